@@ -1,0 +1,1 @@
+"""The bit source, which bits feed which path, and the tables that turn bits into draws."""

@@ -1,0 +1,123 @@
+"""Which random bits feed which step of which path. Every back end follows this one mapping.
+
+A block's paths are numbered in order, `GROUP` to a group and `rounds` groups to a stream. A stream
+has one generator for each channel of draws. It runs its groups one after another, and a group step
+by step: each step takes the next `GROUP` slots from every generator, one for each path in turn. A
+slot is 8 bits of a word for tables of up to 8 bits, else 16, lowest slot first, and the table index
+is the top of the slot. Paths beyond the block's count take their slots and are not counted.
+
+Generator number `stream * channels + channel` starts that many times `SPACING` clocks after the
+block's origin, and the origin lies at a distance from the seed's own point that spells out the
+block's address. So no two generators of a run ever meet.
+"""
+
+import hashlib
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from bitwalk.bits import xoshiro
+
+GROUP = 32
+SPACING = 2**40
+MAX_LEVEL = 24
+MAX_PATHS = 2**32 - 1
+MAX_ROUNDS = 2**16 - 1
+
+# The fields of an address, from the lowest. Together with SPACING they take 110 of the 128 bits.
+_GENERATOR_BITS, _INDEX_BITS, _LEVEL_BITS, _TERM_BITS = 24, 32, 5, 8
+_STREAM_STEPS = 2**16  # makes the jump between streams a small part of the work
+_FEW_STREAMS = 64  # fills the vectors of a CPU and the lanes of a board
+
+
+@dataclass(frozen=True)
+class Block:
+    """A batch of paths on one level, whose bits follow from (seed, term, level, index) alone."""
+
+    seed: int
+    term: int
+    level: int
+    index: int
+    paths: int
+    coupled: bool = False
+    rounds: int = 0  # groups to a stream; 0 picks a number that suits the block's size
+
+    def __post_init__(self) -> None:
+        if not self.rounds:
+            most = min(_STREAM_STEPS >> self.level, self.paths // _FEW_STREAMS) // GROUP
+            object.__setattr__(self, "rounds", 1 << max(most.bit_length() - 1, 0))
+        if not (
+            0 <= self.term < 2**_TERM_BITS
+            and self.coupled <= self.level <= MAX_LEVEL
+            and 0 <= self.index < 2**_INDEX_BITS
+            and 0 < self.paths <= MAX_PATHS
+            and 0 < self.rounds <= MAX_ROUNDS
+            and self.rounds * GROUP << self.level <= SPACING
+        ):
+            raise ValueError(f"no such block: {self}")
+
+    @property
+    def steps(self) -> int:
+        """Fine steps in each path."""
+        return 1 << self.level
+
+    @property
+    def streams(self) -> int:
+        return -(-self.paths // (GROUP * self.rounds))
+
+    def origin(self, channels: int, *, extension: bool = False) -> xoshiro.State:
+        """The state of the block's first generator.
+
+        With `extension`, that of a second family, for the bits that extend a table index to a
+        double-precision uniform.
+        """
+        if self.streams * channels > 2**_GENERATOR_BITS:
+            raise ValueError(f"{self} needs more than 2^{_GENERATOR_BITS} generators")
+        address = (extension << _TERM_BITS | self.term) << _LEVEL_BITS | self.level
+        address = (address << _INDEX_BITS | self.index) << _GENERATOR_BITS
+        return _state_at(self.seed, address * SPACING)
+
+
+@lru_cache(maxsize=4096)
+def _state_at(seed: int, clocks: int) -> xoshiro.State:
+    if clocks == 0:
+        digest = hashlib.blake2b(b"%d" % seed, digest_size=16, person=b"bitwalk").digest()
+        a, b, c, d = struct.unpack("<4I", digest)
+        return a | 1, b, c, d  # never the all-zero state
+    # One set bit at a time, so that neighbouring blocks share all but one jump through the cache.
+    lowest = clocks & -clocks
+    return xoshiro.jump(_state_at(seed, clocks - lowest), xoshiro.jump_polynomial(lowest))
+
+
+def slot_bits(table_bits: int) -> int:
+    return 8 if table_bits <= 8 else 16
+
+
+def generators(origin: xoshiro.State, count: int) -> xoshiro.State:
+    """The states of `count` generators from `origin` on, as four arrays."""
+    states = np.array(origin, dtype=np.uint32)[:, None]
+    while (have := states.shape[1]) < count:
+        ahead = xoshiro.jump(tuple(states), xoshiro.jump_polynomial(have * SPACING))
+        states = np.hstack([states, ahead])
+    return tuple(states[:, :count])
+
+
+def table_indices(block: Block, channels: int, table_bits: int) -> Iterator[np.ndarray]:
+    """For each round and then each step, the table indices as `[channel, stream, path in group]`."""
+    width = slot_bits(table_bits)
+    state = generators(block.origin(channels), block.streams * channels)
+    for _ in range(block.rounds * block.steps):
+        slots = []
+        for _ in range(GROUP * width // xoshiro.WORD_BITS):
+            word, state = xoshiro.output(state), xoshiro.advance(state)
+            slots += [word >> low & (1 << width) - 1 for low in range(0, xoshiro.WORD_BITS, width)]
+        indices = np.stack(slots, axis=-1).astype(np.int64) >> (width - table_bits)
+        yield indices.reshape(block.streams, channels, GROUP).swapaxes(0, 1)
+
+
+def in_path_order(block: Block, rounds: list[np.ndarray]) -> np.ndarray:
+    """One value a path, from an array `[stream, path in group]` for each round."""
+    return np.stack(rounds, axis=1).reshape(-1)[: block.paths]

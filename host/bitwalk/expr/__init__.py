@@ -1,0 +1,48 @@
+"""Real-valued expression graphs: the form in which equations pass from the reader to the kernels."""
+
+from bitwalk.expr.evaluate import evaluate, evaluate_all
+from bitwalk.expr.graph import (
+    COARSE_TIME,
+    FUNCTIONALS,
+    FUNCTIONS,
+    HORIZON,
+    ONE,
+    STEP,
+    TIME,
+    ZERO,
+    Expr,
+    apply,
+    const,
+    draw,
+    is_uniform,
+    leaves,
+    param,
+    state,
+    substitute,
+    walk,
+)
+from bitwalk.expr.text import show
+
+__all__ = [
+    "COARSE_TIME",
+    "FUNCTIONALS",
+    "FUNCTIONS",
+    "HORIZON",
+    "ONE",
+    "STEP",
+    "TIME",
+    "ZERO",
+    "Expr",
+    "apply",
+    "const",
+    "draw",
+    "evaluate",
+    "evaluate_all",
+    "is_uniform",
+    "leaves",
+    "param",
+    "show",
+    "state",
+    "substitute",
+    "walk",
+]

@@ -1,0 +1,61 @@
+"""What each operation means, in numpy."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from bitwalk.expr.graph import STEP, Expr, param, walk
+
+
+def _normal_cdf(x: Any) -> Any:
+    from scipy.special import ndtr
+
+    return ndtr(x)
+
+
+MEANING: dict[str, Callable[..., Any]] = {
+    "add": np.add,
+    "sub": np.subtract,
+    "mul": np.multiply,
+    "div": np.divide,
+    "pow": np.power,
+    "neg": np.negative,
+    "min": np.minimum,
+    "max": np.maximum,
+    # A comparison hands a NaN on, or a digital payoff would count a broken path as a zero.
+    "less": lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, a < b),
+    "less_equal": lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, a <= b),
+    "select": lambda c, a, b: np.where(np.isnan(c), np.nan, np.where(c != 0, a, b)),
+    "abs": np.abs,
+    "sqrt": np.sqrt,
+    "exp": np.exp,
+    "log": np.log,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tanh": np.tanh,
+    "asinh": np.arcsinh,
+    "normal_cdf": _normal_cdf,
+}
+
+
+def evaluate_all(nodes: Iterable[Expr], given: Mapping[Expr, Any]) -> dict[Expr, Any]:
+    """The values of `nodes`, which stand in `walk` order. Undefined values are NaN or infinite."""
+    values = dict(given)
+    with np.errstate(all="ignore"):
+        for node in nodes:
+            if node.op == "const":
+                values[node] = node.value
+            elif node not in values:
+                values[node] = MEANING[node.op](*[values[arg] for arg in node.args])
+    return values
+
+
+def evaluate(root: Expr, given: Mapping[Expr, Any]) -> Any:
+    """The value of `root`, from numbers or arrays for its leaves."""
+    return evaluate_all(walk([root]), given)[root]
+
+
+def uniform_leaves(values: Mapping[str, float], level: int) -> dict[Expr, Any]:
+    """The leaves that are fixed on a level, from the parameters, initial values and `T`."""
+    return {**{param(name): value for name, value in values.items()}, STEP: values["T"] / 2**level}

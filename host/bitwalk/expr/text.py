@@ -1,0 +1,46 @@
+"""Expressions written out for people."""
+
+from bitwalk.expr.graph import Expr, walk
+
+_ATOM = 6
+_INFIX = {
+    "less": (" < ", 1),
+    "less_equal": (" <= ", 1),
+    "add": (" + ", 2),
+    "sub": (" - ", 2),
+    "mul": ("*", 3),
+    "div": ("/", 3),
+    "pow": ("^", 5),
+}
+_NEGATION = 4
+_LEAF_NAMES = {"step": "dt", "time": "t", "coarse_time": "t"}
+
+
+def show(root: Expr, *, limit: int = 200) -> str:
+    """`root` in the notation of a problem file, with the middle cut out beyond `limit` characters."""
+    written: dict[Expr, tuple[str, int]] = {}
+
+    def operand(node: Expr, binding: int) -> str:
+        text, own = written[node]
+        return text if own >= binding else f"({text})"
+
+    for node in walk([root]):
+        if node.op == "const":
+            text, binding = f"{node.value:.12g}", _ATOM if node.value >= 0 else _NEGATION
+        elif node.op == "draw":
+            text, binding = f"Z{int(node.value) + 1}", _ATOM
+        elif not node.args:
+            text, binding = _LEAF_NAMES.get(node.op, node.name), _ATOM
+        elif node.op == "neg":
+            text, binding = "-" + operand(node.args[0], _NEGATION), _NEGATION
+        elif node.op in _INFIX:
+            symbol, binding = _INFIX[node.op]
+            left = binding + (node.op in ("pow", "less", "less_equal"))
+            text = operand(node.args[0], left) + symbol + operand(node.args[1], binding + 1)
+        else:
+            text = f"{node.op}({', '.join(written[arg][0] for arg in node.args)})"
+            binding = _ATOM
+        if len(text) > limit:
+            text = f"{text[: limit // 2 - 2]}...{text[-(limit // 2 - 2) :]}"
+        written[node] = text, binding
+    return written[root][0]

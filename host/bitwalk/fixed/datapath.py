@@ -1,0 +1,182 @@
+"""The datapath: a step graph in signed integers, as the three back ends receive it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from bitwalk.bits.tables import Law
+from bitwalk.expr import ONE, ZERO, Expr, evaluate, evaluate_all, walk
+from bitwalk.expr.evaluate import uniform_leaves
+from bitwalk.fixed.profile import Profile, Rounding
+
+MAX_WIDTH = 32
+
+ARITY = {
+    "const": 0,  # run-time constant number `index`
+    "literal": 0,  # the number `index` itself
+    "state": 0,  # register number `index`
+    "draw": 0,  # `table` at the random index from channel `index`
+    "time": 0,  # the share of T gone when the fine (`index` 1) or coarse (2) step begins
+    "add": 2,
+    "sub": 2,
+    "mul": 2,  # the exact product, then shifted right by `shift` ≥ 0 and rounded
+    "shift": 1,  # right by `shift` and rounded, or left if `shift` is negative
+    "min": 2,
+    "max": 2,
+    "less": 2,  # 1 or 0
+    "select": 3,  # the second argument where the first is not 0, else the third
+    "low": 1,  # the lowest `width` − 1 bits, as a number ≥ 0
+    "lookup": 1,  # `table` at the argument modulo the table's length, a power of two
+}
+Part = Literal["even", "odd", "output"]
+
+
+@dataclass(frozen=True)
+class Op:
+    """One signal: a two's-complement integer of `width` bits that stands for itself × 2^exponent.
+
+    If `saturates`, a result beyond the width is clamped and its path is counted as saturated.
+    If not, range analysis has shown that the result always fits.
+    """
+
+    kind: str
+    args: tuple[int, ...]  # numbers of earlier operations
+    width: int
+    exponent: int = 0
+    index: int = 0
+    shift: int = 0
+    rounding: Rounding = "floor"
+    saturates: bool = False
+    table: tuple[int, ...] = ()
+    label: str = ""  # under which a profile can give the signal a width of its own
+
+    @property
+    def limits(self) -> tuple[int, int]:
+        return -(1 << self.width - 1), (1 << self.width - 1) - 1
+
+
+@dataclass(frozen=True)
+class Constant:
+    """A run-time register that the host fills with `value` / 2^exponent, within [low, high].
+
+    The value is rounded to a multiple of 2^`spare_bits` units, which lets the fine and the coarse
+    path round a shared coefficient alike.
+    """
+
+    value: Expr
+    exponent: int
+    low: int
+    high: int
+    spare_bits: int = 0
+
+    @property
+    def width(self) -> int:
+        return width_for(self.low, self.high)
+
+
+@dataclass(frozen=True)
+class Register:
+    """As in a step graph. `initial` is a `const` or `literal`; both operations fit `width`."""
+
+    name: str
+    width: int
+    initial: int
+    update: int
+    stride: int = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Datapath:
+    """Integer operations in order, the registers that they update, and four outputs.
+
+    The sample that a device sums is `difference` on a coupled level and `single` otherwise. The
+    histograms count `fine` and `coarse`. An output's real value is `gain` × signal × 2^exponent,
+    plus `offset` except for the difference.
+    """
+
+    ops: tuple[Op, ...]
+    constants: tuple[Constant, ...]
+    registers: tuple[Register, ...]
+    laws: tuple[Law, ...]  # one for each channel of draws
+    fine: int
+    coarse: int
+    single: int
+    difference: int
+    profile: Profile
+    gain: Expr = ONE
+    offset: Expr = ZERO
+    scheme: str = "euler"
+
+    def sample(self, coupled: bool) -> int:
+        return self.difference if coupled else self.single
+
+    def live_registers(self, coupled: bool) -> tuple[int, ...]:
+        """The numbers of the registers on which the outputs depend."""
+        return self._liveness[coupled][0]
+
+    def live_ops(self, coupled: bool, part: Part) -> tuple[int, ...]:
+        """The operations that run in steps 0, 2, …, in steps 1, 3, …, or after the last step.
+
+        Only these can mark a path as saturated.
+        """
+        return self._liveness[coupled][1][part]
+
+    @cached_property
+    def _liveness(self) -> list[tuple[tuple[int, ...], dict[Part, tuple[int, ...]]]]:
+        found = []
+        for outputs in ([self.fine, self.single], [self.fine, self.coarse, self.difference]):
+            live: set[int] = set()
+            roots = outputs
+            while new := self._states_under(roots) - live:
+                live |= new
+                roots = [self.registers[number].update for number in new]
+            due = [self.registers[number] for number in live]
+            parts: dict[Part, tuple[int, ...]] = {
+                "even": self.cone(r.update for r in due if r.stride == 1),
+                "odd": self.cone(r.update for r in due),
+                "output": self.cone(outputs),
+            }
+            found.append((tuple(sorted(live)), parts))
+        return found
+
+    def _states_under(self, roots: Iterable[int]) -> set[int]:
+        return {self.ops[n].index for n in self.cone(roots) if self.ops[n].kind == "state"}
+
+    def cone(self, roots: Iterable[int]) -> tuple[int, ...]:
+        """`roots` and all the operations that feed them within one step, in order."""
+        needed = set(roots)
+        for number in reversed(range(max(needed, default=-1) + 1)):
+            if number in needed:
+                needed.update(self.ops[number].args)
+        return tuple(sorted(needed))
+
+    def bind(self, values: Mapping[str, float], level: int) -> tuple[int, ...]:
+        """The constants for these parameters on this level.
+
+        One that does not fit is clamped. That costs variance only, since the correction runs with
+        the same constants.
+        """
+        nodes = walk(constant.value for constant in self.constants)
+        known = evaluate_all(nodes, uniform_leaves(values, level))
+        bound = []
+        for constant in self.constants:
+            units = float(known[constant.value]) * 2.0 ** -(constant.exponent + constant.spare_bits)
+            whole = round(max(-(2.0**62), min(units, 2.0**62))) if units == units else 0
+            bound.append(max(constant.low, min(whole << constant.spare_bits, constant.high)))
+        return tuple(bound)
+
+    def scale(self, output: int, values: Mapping[str, float], level: int) -> tuple[float, float]:
+        """(unit, zero) such that unit × signal + zero is the real value of the output signal."""
+        given = uniform_leaves(values, level)
+        unit = float(evaluate(self.gain, given) * np.exp2(self.ops[output].exponent))
+        return unit, 0.0 if output == self.difference else float(evaluate(self.offset, given))
+
+
+def width_for(low: int, high: int) -> int:
+    """The fewest two's-complement bits, at least 2, that hold every integer from low to high."""
+    return max(max(~low, 0).bit_length(), max(high, 1).bit_length()) + 1

@@ -1,0 +1,120 @@
+"""The meaning of a datapath, in plain numpy. The twin and the gateware equal it bit for bit."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bitwalk.bits.streams import GROUP, in_path_order, table_indices
+from bitwalk.fixed.datapath import Datapath, Op, Part
+from bitwalk.fixed.job import Binning, Job, Sums
+from bitwalk.fixed.profile import Rounding
+
+
+@dataclass(frozen=True)
+class Paths:
+    """A job's results, path by path. `coarse` is 0 if the block is not coupled."""
+
+    sample: np.ndarray
+    fine: np.ndarray
+    coarse: np.ndarray
+    saturated: np.ndarray
+
+
+def shifted(x: Any, shift: int, rounding: Rounding) -> Any:
+    """x / 2^shift, rounded to an integer."""
+    if shift <= 0:
+        return x << -shift
+    half = 1 << shift - 1
+    if rounding == "even":
+        return (x + half - 1 + (x >> shift & 1)) >> shift
+    return (x + half) >> shift if rounding == "nearest" else x >> shift
+
+
+def operate(op: Op, *args: Any) -> Any:
+    """The exact result of an operation that has arguments, before saturation."""
+    match op.kind:
+        case "add":
+            return args[0] + args[1]
+        case "sub":
+            return args[0] - args[1]
+        case "mul":
+            return shifted(args[0] * args[1], op.shift, op.rounding)
+        case "shift":
+            return shifted(args[0], op.shift, op.rounding)
+        case "min":
+            return np.minimum(*args)
+        case "max":
+            return np.maximum(*args)
+        case "less":
+            return np.int64(args[0] < args[1])
+        case "select":
+            return np.where(args[0] != 0, args[1], args[2])
+        case "low":
+            return args[0] & (1 << op.width - 1) - 1
+        case "lookup":
+            return np.array(op.table)[args[0] % len(op.table)]
+    raise ValueError(f"no operation {op.kind!r}")
+
+
+def run_paths(datapath: Datapath, job: Job) -> Paths:
+    block, ops = job.block, datapath.ops
+    indices = table_indices(block, len(datapath.laws), datapath.profile.table_bits)
+    zeros = np.zeros((block.streams, GROUP), dtype=np.int64)
+
+    def leaf(op: Op, registers: dict[int, Any], step: int, drawn: Any) -> Any:
+        match op.kind:
+            case "const":
+                return zeros + job.constants[op.index]
+            case "literal":
+                return zeros + op.index
+            case "state":
+                return registers[op.index]
+            case "draw":
+                return np.array(op.table)[drawn[op.index]]
+        return zeros + ((step - step % op.index) << op.width - 1 >> block.level)
+
+    def run_part(part: Part, saturated: np.ndarray, *inputs: Any) -> dict[int, Any]:
+        signals: dict[int, Any] = {}
+        for number in datapath.live_ops(block.coupled, part):
+            op = ops[number]
+            exact = operate(op, *(signals[a] for a in op.args)) if op.args else leaf(op, *inputs)
+            signals[number] = np.clip(exact, *op.limits) if op.saturates else exact
+            if op.saturates:
+                saturated |= signals[number] != exact
+        return signals
+
+    live = {number: datapath.registers[number] for number in datapath.live_registers(block.coupled)}
+    rounds = []
+    for _ in range(block.rounds):
+        saturated = zeros.astype(bool)
+        registers = {number: leaf(ops[r.initial], {}, 0, None) for number, r in live.items()}
+        for step in range(block.steps):
+            part: Part = "odd" if step % 2 else "even"
+            signals = run_part(part, saturated, registers, step, next(indices))
+            registers |= {
+                n: signals[r.update] for n, r in live.items() if (step + 1) % r.stride == 0
+            }
+        signals = run_part("output", saturated, registers, 0, None)
+        coarse = signals[datapath.coarse] if block.coupled else zeros
+        sample = signals[datapath.sample(block.coupled)]
+        rounds.append((sample, signals[datapath.fine], coarse, saturated))
+    return Paths(*(in_path_order(block, list(column)) for column in zip(*rounds, strict=True)))
+
+
+def bin_numbers(outputs: np.ndarray, binning: Binning, histogram_bits: int) -> np.ndarray:
+    return np.clip((outputs - binning.low) >> binning.shift, 0, 2**histogram_bits - 1)
+
+
+def run(datapath: Datapath, job: Job) -> Sums:
+    """The sums that any device must return for `job`."""
+    paths = run_paths(datapath, job)
+    samples = paths.sample.tolist()
+    histograms = []
+    if job.binning is not None:
+        bits = datapath.profile.histogram_bits
+        for outputs in [paths.fine, paths.coarse][: 1 + job.block.coupled]:
+            counts = np.bincount(bin_numbers(outputs, job.binning, bits), minlength=2**bits)
+            histograms.append(tuple(counts.tolist()))
+    squares = sum(sample * sample for sample in samples)
+    return Sums(len(samples), sum(samples), squares, int(paths.saturated.sum()), *histograms)

@@ -1,0 +1,1 @@
+"""Time-stepping schemes, each of which turns a problem into a step graph."""

@@ -1,0 +1,93 @@
+"""The step graph: a fine path and its coupled coarse path as one recurrence over real numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bitwalk.bits.tables import Law
+from bitwalk.expr import COARSE_TIME, TIME, Expr, draw, evaluate_all, leaves, state, walk
+from bitwalk.expr.evaluate import uniform_leaves
+
+
+@dataclass(frozen=True)
+class Register:
+    """A number that a path carries from step to step, read as `state(name)`.
+
+    All registers change at once. One of stride 1 takes `update` in every fine step; one of
+    stride 2 only in the second fine step of each pair, as the coarse path does. A register whose
+    update is a draw hands the first step's draw to the second.
+    """
+
+    name: str
+    initial: Expr  # uniform
+    update: Expr
+    stride: int = 1
+
+
+@dataclass(frozen=True)
+class StepGraph:
+    """Level l runs 2^l fine steps, then reads `fine` and `coarse` off the registers.
+
+    The level's sample is `fine − coarse`, or `fine` alone on the coarsest level, which is not
+    *coupled*. The outputs use registers and uniform leaves only.
+    """
+
+    scheme: str
+    laws: tuple[Law, ...]  # of `draw(0)`, `draw(1)`, …, which are independent and new in each step
+    registers: tuple[Register, ...]
+    fine: Expr
+    coarse: Expr
+
+    def outputs(self, coupled: bool) -> list[Expr]:
+        return [self.fine, self.coarse] if coupled else [self.fine]
+
+    def live_registers(self, coupled: bool) -> list[Register]:
+        """The registers on which the outputs depend."""
+        by_name = {register.name: register for register in self.registers}
+        live: set[str] = set()
+        roots = self.outputs(coupled)
+        while found := {leaf.name for leaf in leaves(roots, "state")} - live:
+            live |= found
+            roots = [by_name[name].update for name in found]
+        return [register for register in self.registers if register.name in live]
+
+    def trace(
+        self,
+        values: Mapping[str, float],
+        level: int,
+        draws: Callable[[int], Any],
+        *,
+        coupled: bool,
+    ) -> Iterator[dict[Expr, Any]]:
+        """The meaning of the graph: the values of its nodes in each step, and last in the outputs.
+
+        `draws(n)` gives the draws of step n, indexed by channel and then by path.
+        """
+        fixed = uniform_leaves(values, level)
+        registers = self.live_registers(coupled)
+        start = evaluate_all(walk(r.initial for r in registers), fixed)
+        current = {state(r.name): start[r.initial] for r in registers}
+        due = [[r for r in registers if r.stride == 1], registers]
+        nodes = [walk(r.update for r in group) for group in due]
+        h = values["T"] / 2**level
+        for n in range(2**level):
+            inputs = {draw(channel): column for channel, column in enumerate(draws(n))}
+            clock = {TIME: n * h, COARSE_TIME: (n - n % 2) * h}
+            known = evaluate_all(nodes[n % 2], fixed | current | inputs | clock)
+            yield known
+            current = current | {state(r.name): known[r.update] for r in due[n % 2]}
+        yield evaluate_all(walk(self.outputs(coupled)), fixed | current)
+
+    def interpret(
+        self, values: Mapping[str, float], draws: np.ndarray, *, coupled: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The fine and coarse outputs for `draws[step, channel, path]`; coarse is 0 if uncoupled."""
+        steps, _, paths = draws.shape
+        for known in self.trace(values, steps.bit_length() - 1, draws.__getitem__, coupled=coupled):
+            last = known
+        zeros = np.zeros(paths)
+        return zeros + last[self.fine], zeros + (last[self.coarse] if coupled else 0.0)

@@ -1,0 +1,16 @@
+import os
+from pathlib import Path
+
+from hypothesis import HealthCheck, settings
+
+# Kernels and simulators are cached inside the checkout, so the tests leave the user's cache alone.
+os.environ.setdefault("BITWALK_CACHE", str(Path(__file__).parent.parent / "build" / "cache"))
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
