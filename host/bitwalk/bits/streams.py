@@ -106,7 +106,7 @@ def generators(origin: xoshiro.State, count: int) -> xoshiro.State:
 
 
 def table_indices(block: Block, channels: int, table_bits: int) -> Iterator[np.ndarray]:
-    """For each round and then each step, the table indices as `[channel, stream, path in group]`."""
+    """For each round and then each step, the indices as `[channel, stream, path in group]`."""
     width = slot_bits(table_bits)
     state = generators(block.origin(channels), block.streams * channels)
     for _ in range(block.rounds * block.steps):

@@ -1,4 +1,4 @@
-"""Tables that turn q random bits into a draw (Mayer, "Random Bits for Quadrature of SDEs", III.2.1).
+"""Tables from q random bits to a draw (Mayer, "Random Bits for Quadrature of SDEs", III.2.1).
 
 Index j stands for the cell [j, j + 1) / 2^q of a uniform U, and the exact draw is the law's
 quantile function at U.

@@ -1,4 +1,4 @@
-"""Real-valued expression graphs: the form in which equations pass from the reader to the kernels."""
+"""Real-valued expression graphs, in which equations pass from the reader to the kernels."""
 
 from bitwalk.expr.evaluate import evaluate, evaluate_all
 from bitwalk.expr.graph import (

@@ -26,7 +26,7 @@ _interning = threading.Lock()
 
 
 class Expr:
-    """An immutable node. Build one with the leaf functions, `apply` and the arithmetic operators."""
+    """An immutable node, built with the leaf functions, `apply` and the arithmetic operators."""
 
     __slots__ = ("__weakref__", "args", "name", "op", "value")
     op: str

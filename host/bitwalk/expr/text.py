@@ -17,7 +17,7 @@ _LEAF_NAMES = {"step": "dt", "time": "t", "coarse_time": "t"}
 
 
 def show(root: Expr, *, limit: int = 200) -> str:
-    """`root` in the notation of a problem file, with the middle cut out beyond `limit` characters."""
+    """`root` in the notation of a problem file, its middle cut out beyond `limit` characters."""
     written: dict[Expr, tuple[str, int]] = {}
 
     def operand(node: Expr, binding: int) -> str:

@@ -1,1 +1,1 @@
-"""The fixed-point datapath: its definition, its compiler and the reference that gives it meaning."""
+"""The fixed-point datapath: its definition, its compiler and its numpy reference."""

@@ -85,7 +85,7 @@ class StepGraph:
     def interpret(
         self, values: Mapping[str, float], draws: np.ndarray, *, coupled: bool
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The fine and coarse outputs for `draws[step, channel, path]`; coarse is 0 if uncoupled."""
+        """Fine and coarse outputs for `draws[step, channel, path]`; coarse is 0 if uncoupled."""
         steps, _, paths = draws.shape
         for known in self.trace(values, steps.bit_length() - 1, draws.__getitem__, coupled=coupled):
             last = known
