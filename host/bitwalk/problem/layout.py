@@ -1,0 +1,115 @@
+"""Which keys a problem has and where they stand."""
+
+import re
+from typing import NamedTuple
+
+from bitwalk.errors import InputError
+from bitwalk.problem.document import Entry, Table
+from bitwalk.problem.source import Span
+from bitwalk.wording import closest, printable, quoted
+
+_SAMPLES = {
+    "T": "T = 1",
+    "sde": 'sde = "dX = -X*dt + dW"',
+    "output": 'output = "X^2"',
+    "reflect": 'reflect = ["X >= 0"]',
+}
+_TABLES = ("initial", "params")
+_SYNONYMS = {
+    **dict.fromkeys(("maturity", "horizon", "time", "t_end", "tmax", "t_max", "expiry"), "T"),
+    **dict.fromkeys(("equation", "equations", "model", "dynamics"), "sde"),
+    **dict.fromkeys(("payoff", "result", "observable", "functional"), "output"),
+    **dict.fromkeys(("walls", "boundary", "boundaries"), "reflect"),
+    **dict.fromkeys(("start", "x0", "ic", "state", "states", "initial_conditions"), "initial"),
+    **dict.fromkeys(("parameters", "constants"), "params"),
+}
+_OPTIONS = ("eps", "seed", "scheme", "method", "device", "threads")
+
+
+class Layout(NamedTuple):
+    horizon: Span
+    equations: list[Span]
+    output: Span
+    walls: list[Span]
+    initial: Table
+    params: Table
+
+
+def read_layout(document: Table, label: str) -> Layout:
+    for name, entry in document.items():
+        if name not in _SAMPLES and name not in _TABLES:
+            raise _unknown_key(name, entry, document)
+    initial, params = (_table(document, heading) for heading in _TABLES)
+    for name, sample in _SAMPLES.items():
+        if name != "reflect" and name not in document:
+            raise InputError(
+                f"{printable(label)}: the key {name} is missing. Add a line such as {sample} at the"
+                " top. `bitwalk examples european_call` prints a whole problem file."
+            )
+    equations = _texts(document["sde"])
+    if not equations:
+        raise document["sde"].key.error(
+            f"there is no equation. Write one, as in {_SAMPLES['sde']}."
+        )
+    walls = _texts(document["reflect"]) if "reflect" in document else []
+    return Layout(
+        single(document["T"]), equations, single(document["output"]), walls, initial, params
+    )
+
+
+def single(entry: Entry) -> Span:
+    if not isinstance(entry.value, Span):
+        kind = "list" if isinstance(entry.value, list) else "table"
+        raise entry.key.error(f"{quoted(entry.key.text)} takes one value, not a {kind}.")
+    return entry.value
+
+
+def _texts(entry: Entry) -> list[Span]:
+    items = entry.value if isinstance(entry.value, list) else [entry.value]
+    texts = [item for item in items if isinstance(item, Span)]
+    if len(texts) < len(items):
+        name = entry.key.text
+        raise entry.key.error(f"{name} takes a text or a list of texts, as in {_SAMPLES[name]}.")
+    return texts
+
+
+def _table(document: Table, heading: str) -> Table:
+    if heading not in document:
+        return {}
+    key, table = document[heading]
+    if not isinstance(table, dict):
+        raise key.error(
+            f"{heading} holds numbers by name. Write the heading [{heading}], and below it lines"
+            " such as X = 1."
+        )
+    for name, entry in table.items():
+        is_text = not isinstance(entry.value, Span) or re.search("[<>=]", entry.value.text)
+        meant = closest(name, ("sde", "reflect")) if is_text else None
+        if meant or (name in _SAMPLES and name != "reflect" and name not in document):
+            raise entry.key.error(
+                f"{meant or name} stands under [{heading}], so it counts as one of its numbers."
+                " Move this line to the top of the file, above the first [heading]."
+            )
+    return table
+
+
+def _unknown_key(name: str, entry: Entry, document: Table) -> InputError:
+    is_table = isinstance(entry.value, dict)
+    message = (
+        f"unknown {'heading' if is_table else 'key'} {quoted(name)}."
+        " A problem has T, sde, output, reflect, [initial] and [params]."
+    )
+    if name in _OPTIONS:
+        return entry.key.error(f"{message} Give this on the command line, as --{name}.")
+    free = [key for key in (_TABLES if is_table else _SAMPLES) if key not in document]
+    meant = _SYNONYMS.get(name.lower()) or closest(name, free)
+    if meant in free:
+        return entry.key.error(message, meant)
+    if isinstance(entry.value, Span) and name.startswith("d") and "dt" in entry.value.text:
+        equation = f'sde = "{name} = {entry.value.text}"'
+        return entry.key.error(message, [(entry.key.to(entry.value), equation)])
+    if is_table:
+        return entry.key.error(message)
+    return entry.key.error(
+        f"{message} A number belongs under [params] or [initial], and a remark after a #."
+    )

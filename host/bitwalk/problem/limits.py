@@ -1,0 +1,6 @@
+"""The sizes beyond which a problem is refused."""
+
+MAX_BYTES = 2**20
+MAX_EQUATIONS = 200
+MAX_NOISES = 1000
+MAX_NESTING = 100

@@ -1,0 +1,173 @@
+"""An SDE with its numbers and the output whose law is wanted."""
+
+from __future__ import annotations
+
+import copy
+import os
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from bitwalk.expr import ZERO, Expr, show
+from bitwalk.problem.arguments import as_document, as_text
+from bitwalk.problem.decoding import canonical, plain
+from bitwalk.problem.document import read_document
+from bitwalk.problem.equations import read_output
+from bitwalk.problem.files import check_size, find_problem
+from bitwalk.problem.meaning import Scope
+from bitwalk.problem.model import Model
+from bitwalk.problem.reader import Reading, read_problem
+from bitwalk.problem.source import Source, Span
+from bitwalk.problem.unknown import similar_name
+from bitwalk.problem.values import check_values, read_horizon, read_number
+from bitwalk.wording import listed, printable, quoted
+
+_LONGEST_SLUG = 64
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Problem:
+    """The arguments are the keys of a problem file. A number may be given as text, such as "1/12".
+
+    Two problems are equal if their equations and numbers are.
+    """
+
+    name: str = field(compare=False)
+    model: Model
+    warnings: tuple[str, ...] = field(compare=False)  # about the text, such as an unused parameter
+    _values: dict[str, float] = field(hash=False)
+    _file_values: dict[str, float] = field(compare=False)
+
+    def __init__(
+        self,
+        *,
+        T: float | str,
+        sde: str | Sequence[str],
+        output: str,
+        initial: Mapping[str, float | str],
+        params: Mapping[str, float | str] | None = None,
+        reflect: str | Sequence[str] = (),
+        name: str = "problem",
+    ) -> None:
+        document = as_document(
+            {
+                "T": T,
+                "sde": sde,
+                "output": output,
+                "initial": initial,
+                "params": params,
+                "reflect": reflect,
+            }
+        )
+        self._fill(name, read_problem(document, name))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Problem:
+        """The problem in a file, or the example of that name."""
+        where = os.fspath(path)
+        found = find_problem(where)
+        problem = cls._from_text(found.text, found.name, label=where)
+        return problem._changed(warnings=found.warnings + problem.warnings)
+
+    @classmethod
+    def parse(cls, text: str, *, name: str = "problem") -> Problem:
+        """The problem in the text of a problem file."""
+        check_size(len(text), name)
+        return cls._from_text(text, name, label=name)
+
+    @property
+    def values(self) -> dict[str, float]:
+        """`T`, the initial values by state, and the parameters."""
+        return dict(self._values)
+
+    @property
+    def file_values(self) -> dict[str, float]:
+        """The values as first given, before any `with_values`."""
+        return dict(self._file_values)
+
+    @property
+    def T(self) -> float:
+        return self._values["T"]
+
+    @property
+    def initial(self) -> dict[str, float]:
+        return {name: self._values[name] for name in self.model.states}
+
+    @property
+    def params(self) -> dict[str, float]:
+        others = {"T", *self.model.states}
+        return {name: value for name, value in self._values.items() if name not in others}
+
+    @property
+    def slug(self) -> str:
+        """The name in ASCII letters, digits and underscores, fit for a file name."""
+        letters = unicodedata.normalize("NFKD", self.name).encode("ascii", "ignore").decode()
+        return "_".join(re.findall("[A-Za-z0-9]+", letters))[:_LONGEST_SLUG] or "problem"
+
+    def with_values(self, values: Mapping[str, float | str]) -> Problem:
+        """The same equations with other values for some of `T`, the states and the parameters."""
+        return self._with_texts(
+            [(as_text(str(name), "values"), as_text(v, str(name))) for name, v in values.items()]
+        )
+
+    def with_output(self, output: str | Expr) -> Problem:
+        """The same SDE with another output."""
+        model = replace(
+            self.model, output=output if isinstance(output, Expr) else self.expression(output)
+        )
+        check_values(model, self._values, {})
+        return self._changed(model=model)
+
+    def expression(self, text: str) -> Expr:
+        """The graph of `text`, which is written like an output."""
+        return read_output(as_text(text, "output"), Scope(self.model.states, self.params))
+
+    def __repr__(self) -> str:
+        model = self.model
+        equations = []
+        for name, drift, row in zip(model.states, model.drift, model.diffusion, strict=True):
+            terms = zip((drift, *row), ("dt", *model.noises), strict=True)
+            right = " + ".join(f"({show(value)})*{d}" for value, d in terms if value is not ZERO)
+            equations.append(f"d{name} = {right or 0}")
+        walls = [f"{show(gap)} >= 0" for gap in model.walls]
+        return (
+            f"Problem(T={self.T!r}, sde={equations!r}, output={show(model.output)!r},"
+            f" initial={self.initial!r}, params={self.params!r}, reflect={walls!r},"
+            f" name={self.name!r})"
+        )
+
+    @classmethod
+    def _from_text(cls, text: str, name: str, *, label: str) -> Problem:
+        document = read_document(Source(label, plain(text), is_file=True))
+        problem = cls.__new__(cls)
+        problem._fill(name, read_problem(document, label))
+        return problem
+
+    def _with_texts(self, settings: list[tuple[Span, Span]]) -> Problem:
+        values = self.values
+        for key, text in settings:
+            name = canonical(key.text)
+            if name not in values:
+                raise key.error(
+                    f"the problem has no value {quoted(name)}. It has {listed(values)}.",
+                    similar_name(name, values),
+                )
+            values[name] = (read_horizon if name == "T" else read_number)(text, values)
+        check_values(self.model, values, {})
+        return self._changed(_values=values)
+
+    def _fill(self, name: str, reading: Reading) -> None:
+        vars(self).update(
+            name=printable(name).replace("\n", " "),
+            model=reading.model,
+            warnings=reading.warnings,
+            _values=reading.values,
+            _file_values=reading.values,
+        )
+
+    def _changed(self, **changes: Any) -> Problem:
+        changed = copy.copy(self)
+        vars(changed).update(changes)
+        return changed

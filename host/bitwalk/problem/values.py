@@ -1,0 +1,68 @@
+"""The numbers of a problem: reading one, and checking that all of them suit the model."""
+
+import math
+import re
+from collections.abc import Collection, Mapping
+
+from bitwalk.errors import InputError
+from bitwalk.expr import FUNCTIONALS, TIME, Expr, evaluate, evaluate_all, param, show, state, walk
+from bitwalk.problem.meaning import Scope
+from bitwalk.problem.model import Model
+from bitwalk.problem.source import Span
+from bitwalk.wording import listed, quoted
+
+_WALL_TOLERANCE = 1e-14  # a start on a wall may miss it by a rounding error
+
+
+def read_number(text: Span, names: Collection[str] = ()) -> float:
+    """A number, or arithmetic on numbers. `names` are the problem's own, which may hide pi."""
+    text = text.stripped()
+    if match := re.fullmatch(r"([-+]?[0-9]{1,20}(?:[.,][0-9]{1,20})?) ?%", text.text):
+        fraction = float(match[1].replace(",", ".")) / 100
+        raise text.error("write a percentage as a fraction.", f"{fraction:.12g}")
+    if re.fullmatch(r"[0-9]{1,4}([-/])[0-9]{1,2}\1[0-9]{2,4}", text.text):
+        raise text.error("this looks like a date. Write a number, or for arithmetic add brackets.")
+    if text.text.endswith((",", ";")):
+        raise text.part(len(text.text) - 1, len(text.text)).error("nothing follows a value.", "")
+    return (
+        Scope((), [name for name in ("pi", "π") if name in names]).read(text, "number").factor.value
+    )
+
+
+def read_horizon(text: Span, names: Collection[str] = ()) -> float:
+    horizon = read_number(text, names)
+    if horizon <= 0:
+        raise text.error("the end time T must be greater than 0.")
+    return horizon
+
+
+def check_values(model: Model, values: Mapping[str, float], places: Mapping[Expr, Span]) -> None:
+    """Refuse values that make a part of the model undefined, or that start outside a wall."""
+    given = {param(name): value for name, value in values.items()}
+
+    def error(node: Expr, message: str) -> InputError:
+        names = dict.fromkeys(leaf.name for leaf in walk([node]) if leaf.name)
+        settings = listed(f"{name} = {values[name]:.12g}" for name in names)
+        message = message.format(settings=settings, text=quoted(show(node)))
+        return places[node].error(message) if node in places else InputError(message)
+
+    diffusion = (entry for row in model.diffusion for entry in row)
+    constants: dict[Expr, None] = {}
+    for node in walk([*model.drift, *diffusion, model.output, *model.walls]):
+        varies = node.op in ("state", "time", *FUNCTIONALS)
+        if not varies and all(arg in constants for arg in node.args):
+            constants[node] = None
+    for node, value in evaluate_all(constants, given).items():
+        if not math.isfinite(value):
+            fault = "undefined" if math.isnan(value) else "infinite"
+            raise error(node, f"{{text}} is {fault} for {{settings}}. Change the value.")
+
+    start = given | {state(name): values[name] for name in model.states} | {TIME: 0.0}
+    for gap in model.walls:
+        size = abs(evaluate(gap.args[0], start)) if gap.op == "sub" else 0.0
+        if not evaluate(gap, start) >= -_WALL_TOLERANCE * size:
+            raise error(
+                gap,
+                "the path starts outside a wall: {text} must not be negative, but it is for"
+                " {settings}. Move the start or the wall.",
+            )
