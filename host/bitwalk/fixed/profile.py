@@ -29,7 +29,7 @@ class Profile:
     state_bits: int = 24  # registers, and the sums that feed them
     operand_bits: int = 16  # both inputs of a multiplier
     output_bits: int = 16  # the sample that is summed and squared
-    function_bits: int = 6  # a function table has 2^function_bits linear pieces
+    function_bits: int = 8  # a function table has 2^function_bits linear pieces
     histogram_bits: int = 0  # 2^histogram_bits bins; 0 leaves the histogram out
     rounding: Rounding = "even"
     widths: tuple[tuple[str, int], ...] = ()  # own word lengths for single signals, by label

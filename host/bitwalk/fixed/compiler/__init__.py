@@ -1,0 +1,107 @@
+"""From a step graph to a datapath: factoring, range analysis, scaling, lowering."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bitwalk.errors import InputError
+from bitwalk.expr import Expr, evaluate_all, is_uniform, walk
+from bitwalk.expr.evaluate import uniform_leaves
+from bitwalk.fixed.compiler.factoring import Factored, factor
+from bitwalk.fixed.compiler.formats import Formats
+from bitwalk.fixed.compiler.lowering import Lowering
+from bitwalk.fixed.compiler.ranges import (
+    Interval,
+    Values,
+    hull,
+    magnitude,
+    signal_intervals,
+    stable_levels,
+    state_intervals,
+)
+from bitwalk.fixed.datapath import Datapath
+from bitwalk.fixed.profile import Profile
+from bitwalk.fixed.verify import verify
+from bitwalk.schemes.stepgraph import StepGraph
+
+_CENTRING = 16  # a state that moves less than 1/16 of its size is held as a distance from its start
+
+
+class Unrepresentable(InputError):
+    """The problem has no sensible fixed-point form."""
+
+
+def compile_datapath(
+    graph: StepGraph,
+    values: Mapping[str, float],
+    profile: Profile,
+    *,
+    levels: tuple[int, int],
+    ranges: Mapping[str, Interval] | None = None,
+) -> Datapath:
+    """A datapath whose formats suit these levels, for `values` or anywhere within `ranges`."""
+    nominal: Values = tuple(values.items())
+    try:
+        factored = factored_for(graph, nominal, levels[1])
+        intervals = _intervals(factored, nominal, levels, ranges or {})
+        formats = Formats(factored, intervals, profile)
+        datapath = Lowering(formats, fixed_topology=levels[0] == levels[1]).datapath()
+    except RecursionError:
+        raise Unrepresentable("the equations are nested too deeply for a datapath") from None
+    for output in (datapath.single, datapath.difference):
+        if not all(map(math.isfinite, datapath.scale(output, values, levels[0]))):
+            raise Unrepresentable("a constant factor or term of the output is not a finite number")
+    verify(datapath)
+    return datapath
+
+
+def factored_for(graph: StepGraph, values: Values, level: int) -> Factored:
+    plain = factor(graph)
+    # Level 0 never moves the coarse path, so it cannot judge it.
+    intervals = state_intervals(plain.graph, values, max(level, 1))
+    centred = frozenset(
+        held.name
+        for held, (low, high) in intervals.items()
+        if (high - low) * _CENTRING < magnitude((low, high))
+    )
+    return factor(graph, centred) if centred else plain
+
+
+def _intervals(
+    factored: Factored, nominal: Values, levels: tuple[int, int], ranges: Mapping[str, Interval]
+) -> dict[Expr, Interval]:
+    """States are followed with one parameter at a time at its limit, constants over the whole box."""
+    graph = factored.graph
+    stable = stable_levels(graph, nominal, levels) if levels[0] < levels[1] else [levels[0]]
+    # Ranges change steadily with the level, so the first few and the last bound them all.
+    probed = sorted({*stable[:3], *stable[4:5], stable[-1]})
+    cases = [nominal] + [
+        tuple((dict(nominal) | {name: end}).items())
+        for name, ends in ranges.items()
+        for end in ends
+        if end != dict(nominal)[name]
+    ]
+    found = [signal_intervals(graph, case, level) for case in cases for level in probed]
+    initials = walk(register.initial for register in graph.registers)
+    uniform = [*initials, *(node for node in found[0] if ranges and is_uniform(node))]
+    for node in uniform:
+        names = [leaf.name for leaf in walk([node]) if leaf.name in ranges]
+        box = _corners(dict(nominal), ranges, [*names, "T"])
+        for level in (stable[0], stable[-1]):
+            at = np.ravel(evaluate_all(walk([node]), uniform_leaves(box, level))[node])
+            if (at := at[np.isfinite(at)]).size:
+                found.append({node: (float(at.min()), float(at.max()))})
+        found.append({node: (0.0, 0.0)} if node not in found[0] else {})
+    return hull(found)
+
+
+def _corners(
+    values: dict[str, float], ranges: Mapping[str, Interval], names: list[str]
+) -> dict[str, Any]:
+    """`values`, with arrays that run through a grid over the ranges of `names`."""
+    names = [name for name in dict.fromkeys(names) if name in ranges][:8]
+    grid = itertools.product(*((*ranges[name], values[name]) for name in names))
+    return values | dict(zip(names, np.array(list(grid)).T, strict=True))

@@ -1,0 +1,109 @@
+"""Piecewise linear tables of the functions that a datapath cannot work out."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from bitwalk.expr import Expr, evaluate, state, substitute
+from bitwalk.fixed.compiler.factoring import PERIODIC
+from bitwalk.fixed.compiler.ranges import Interval, magnitude
+
+_X = state("x")
+_MARGIN = 0.08  # of the argument's range, on each side
+_POLE = 4  # values are cut off at this many times the largest that the pilot saw
+_BOUNDED = (*PERIODIC, "normal_cdf", "tanh")
+_FLAT = 2.0**-10  # a function that varies by less than this share of its span needs no pieces
+_SIMILAR = 4  # domains that together are at most this many times the narrowest share a table
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """A function's values at equally spaced knots from centre − 2^top to centre + 2^top."""
+
+    centre: float
+    top: int
+    knots: np.ndarray
+    periodic: bool = False
+    flat: tuple[bool, bool] = (False, False)  # below and above the domain: no saturation there
+
+    def table_order(self, column: np.ndarray) -> np.ndarray:
+        """One value a piece, reordered for a two's-complement index."""
+        return np.roll(column, len(column) // 2)
+
+
+def tabulate_all(
+    arguments: Mapping[Expr, Expr], intervals: Mapping[Expr, Interval], bits: int
+) -> dict[Expr, Pieces]:
+    """Pieces for each node, as a function of its argument.
+
+    Like uses of a function get one table, and its pieces join up. A table's error then changes the
+    model a little, alike for the fine and the coarse path, but does not drive the two apart.
+    """
+    families: list[tuple[Expr, list[Expr]]] = []
+    for node, argument in arguments.items():
+        function = substitute(node, {argument: _X})
+        for known, members in families:
+            domains = [intervals[arguments[member]] for member in (*members, node)]
+            low, high = _hull(domains)
+            if known is function and high - low <= _SIMILAR * min(b - a for a, b in domains):
+                members.append(node)
+                break
+        else:
+            families.append((function, [node]))
+    tables = {}
+    for function, members in families:
+        domain = _hull([intervals[arguments[member]] for member in members])
+        largest = magnitude(_hull([intervals[member] for member in members]))
+        tables |= dict.fromkeys(members, _tabulate(function, domain, largest, bits))
+    return tables
+
+
+def _hull(intervals: list[Interval]) -> Interval:
+    return min(low for low, _ in intervals), max(high for _, high in intervals)
+
+
+def _sample(function: Expr, low: float, high: float, count: int, ceiling: float) -> np.ndarray:
+    """The function on a grid; where it is undefined, the nearest value that is defined."""
+    grid = np.linspace(low, high, count)
+    values = evaluate(function, {_X: grid})
+    defined = ~np.isnan(values)
+    if not defined.any():
+        return np.zeros(count)
+    return np.interp(grid, grid[defined], np.clip(values[defined], -ceiling, ceiling))
+
+
+def _without_flat_ends(function: Expr, domain: Interval, ceiling: float) -> Interval:
+    low, high = domain
+    while True:
+        values = _sample(function, low, high, 257, ceiling)
+        tolerance = _FLAT * np.ptp(values)
+        if not tolerance:
+            return low, high
+        first = int(np.argmax(np.abs(values - values[0]) > tolerance)) - 1
+        last = 257 - int(np.argmax(np.abs(values - values[-1])[::-1] > tolerance))
+        step = (high - low) / 256
+        low, high = low + first * step, high - (256 - last) * step
+        if last - first > 64 or step < magnitude(domain) * 2.0**-30:
+            return low, high
+
+
+def _tabulate(function: Expr, domain: Interval, largest: float, bits: int) -> Pieces:
+    ceiling = 1.0 if function.op in _BOUNDED else _POLE * largest
+    if function.op in PERIODIC:
+        return Pieces(0.0, -1, _sample(function, -0.5, 0.5, 2**bits + 1, ceiling), periodic=True)
+    low, high = _without_flat_ends(function, domain, ceiling)
+    flat = low > domain[0], high < domain[1]
+    below, above = ((0 if is_flat else _MARGIN) * (high - low) for is_flat in flat)
+    low, high = low - below, high + above
+    # One piece is kept spare, since the knots are moved onto round numbers.
+    half = (high - low) / 2 / (1 - 2.0 ** (1 - bits))
+    top = math.ceil(math.log2(max(half, magnitude((low, high)) * 2.0**-10, 2.0**-60)))
+    piece = 2.0 ** (top + 1 - bits)
+    if flat == (True, False):
+        centre = math.floor(low / piece) * piece + 2.0**top
+    else:
+        centre = round((low + high) / 2 / piece) * piece
+    knots = _sample(function, centre - 2.0**top, centre + 2.0**top, 2**bits + 1, ceiling)
+    return Pieces(centre, top, knots, flat=flat)

@@ -1,0 +1,176 @@
+"""Range analysis: how far each signal goes, from a short pilot run with exaggerated noise.
+
+Interval arithmetic over a whole path is uselessly wide. A range that proves too narrow costs
+saturations, which the correction removes.
+"""
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from bitwalk.bits.tables import draw_table
+from bitwalk.expr import COARSE_TIME, TIME, Expr, draw, evaluate_all, state, walk
+from bitwalk.expr.evaluate import uniform_leaves
+from bitwalk.schemes.stepgraph import StepGraph
+
+Interval = tuple[float, float]
+Registers = dict[Expr, np.ndarray]
+Values = tuple[tuple[str, float], ...]  # hashable
+
+_PATHS = 384
+_EXAGGERATION = 1.5  # the widest of so few paths then goes about 4.5 standard deviations
+_PILOT_LEVEL, _LAST_PILOT_LEVEL = 4, 12
+_SNAPSHOTS = 8
+_OVERSHOOT = 1.6  # of the extrapolation to finer levels, whose first terms understate it
+_NOISE = 0.03  # a shift by this share of a state's range is chance
+_WILD = 8  # a level whose states go this many times further than another's is unstable
+
+
+@dataclass(frozen=True)
+class _Pilot:
+    snapshots: Registers  # the registers, where pairs of steps begin
+    progress: np.ndarray  # the share of T gone at each of them
+    final: Registers
+    intervals: dict[Expr, Interval]  # of the registers
+
+
+def magnitude(interval: Interval) -> float:
+    return max(-interval[0], interval[1])
+
+
+def hull(tables: Iterable[Mapping[Expr, Interval]]) -> dict[Expr, Interval]:
+    merged: dict[Expr, Interval] = {}
+    for table in tables:
+        for node, (low, high) in table.items():
+            known = merged.get(node, (low, high))
+            merged[node] = min(known[0], low), max(known[1], high)
+    return merged
+
+
+def _interval(samples: Any) -> Interval:
+    samples = np.asarray(samples)
+    low, high = float(samples.min()), float(samples.max())
+    if not (low > -1e100 and high < 1e100):
+        usable = samples[np.abs(samples) < 1e100]
+        return _interval(usable) if usable.size else (0.0, 0.0)
+    return low, high
+
+
+def _draws(graph: StepGraph, label: str, count: int, exaggeration: float) -> list[np.ndarray]:
+    # A hash gives the same numbers under every numpy, so a design is the same on every machine.
+    noise = hashlib.shake_128(label.encode()).digest(len(graph.laws) * count)
+    indices = np.frombuffer(noise, np.uint8).reshape(len(graph.laws), count)
+    return [
+        draw_table(law, 8)[row] * (1.0 if law == "uniform" else exaggeration)
+        for law, row in zip(graph.laws, indices, strict=True)
+    ]
+
+
+@lru_cache(maxsize=32)
+def _pilot(graph: StepGraph, values: Values, level: int) -> _Pilot:
+    registers = graph.live_registers(coupled=True)
+    start = evaluate_all(walk(r.initial for r in registers), uniform_leaves(dict(values), level))
+    current = {state(r.name): np.full(_PATHS, start[r.initial]) for r in registers}
+    every = max(2**level // _SNAPSHOTS, 2)
+    kept = []
+    steps = graph.trace(
+        dict(values), level, lambda n: _draws(graph, str(n), _PATHS, _EXAGGERATION), coupled=True
+    )
+    for n, known in zip(range(2**level), steps, strict=False):
+        if n % every == 0:
+            kept.append(current)
+        due = [r for r in registers if (n + 1) % r.stride == 0]
+        current = current | {state(r.name): np.zeros(_PATHS) + known[r.update] for r in due}
+    snapshots = {held: np.concatenate([each[held] for each in kept]) for held in current}
+    intervals = {held: _interval(np.append(snapshots[held], current[held])) for held in current}
+    progress = np.repeat(np.arange(len(kept)) / len(kept), _PATHS)
+    return _Pilot(snapshots, progress, current, intervals)
+
+
+def _goes_further(one: Mapping[Expr, Interval], other: Mapping[Expr, Interval], by: float) -> bool:
+    return any(magnitude(one[n]) > by * magnitude(other[n]) > 0 for n in one.keys() & other.keys())
+
+
+def settled_level(graph: StepGraph, values: Values, limit: int) -> int:
+    """The level, at most `limit`, whose pilot can stand in for all finer ones."""
+    level = min(_PILOT_LEVEL, limit)
+    while level < min(limit, _LAST_PILOT_LEVEL):
+        this, below = (_pilot(graph, values, n).intervals for n in (level, level - 1))
+        if not (_goes_further(this, below, _WILD) or _goes_further(below, this, _WILD)):
+            break
+        level += 1
+    return level
+
+
+def state_intervals(graph: StepGraph, values: Values, level: int) -> dict[Expr, Interval]:
+    return _pilot(graph, values, settled_level(graph, values, level)).intervals
+
+
+def stable_levels(graph: StepGraph, values: Values, levels: tuple[int, int]) -> list[int]:
+    """The levels on which the scheme does not blow up, and the finest in any case."""
+    low, high = levels
+    finest = state_intervals(graph, values, high)
+    finest = {
+        state(r.name): finest[state(r.name)]
+        for r in graph.live_registers(coupled=True)
+        if any(node.op == "state" for node in walk([r.update]))  # the others shrink with the step
+    }
+    return [
+        level
+        for level in range(low, high + 1)
+        if not _goes_further(state_intervals(graph, values, level), finest, _WILD)
+    ]
+
+
+def _extrapolated(pilot: _Pilot, below: _Pilot) -> tuple[Registers, Registers]:
+    """The pilot's snapshots and final states, every other path moved to where finer steps lead.
+
+    With a bias of order 1, the middle has as far to go as it came from the level below.
+    """
+    snapshots, final = {}, {}
+    moved = np.arange(_PATHS) % 2
+    for held, column in pilot.final.items():
+        gap = np.nan_to_num(np.median(column) - np.median(below.final[held]), posinf=0, neginf=0)
+        gap = _OVERSHOOT * gap if abs(gap) > _NOISE * np.ptp(_interval(column)) else 0.0
+        final[held] = column + gap * moved
+        snapshots[held] = pilot.snapshots[held].copy()
+        # The last pair of steps starts from the final states, which go furthest.
+        snapshots[held][-_PATHS:] = final[held]
+    return snapshots, final
+
+
+@lru_cache(maxsize=32)
+def signal_intervals(graph: StepGraph, values: Values, level: int) -> dict[Expr, Interval]:
+    """The range of every node, from two steps of this level's length out of the pilot's states."""
+    pilot_level = settled_level(graph, values, level)
+    pilot = _pilot(graph, values, pilot_level)
+    fixed = uniform_leaves(dict(values), level)
+    horizon = dict(values)["T"]
+    count = len(pilot.progress)
+    # Times between the pilot's grid points show forcing that the grid aliases.
+    between = np.arange(count) % _PATHS * (0.5**0.5) % 1 * (level > pilot_level)
+    begin = (pilot.progress + between * _PATHS / count) * horizon
+
+    registers = graph.live_registers(coupled=True)
+    current, final = pilot.snapshots, pilot.final
+    if level > pilot_level:
+        current, final = _extrapolated(pilot, _pilot(graph, values, pilot_level - 1))
+    found = [pilot.intervals, {held: _interval(column) for held, column in final.items()}]
+    for n in range(2):
+        due = [r for r in registers if (n + 1) % r.stride == 0]
+        clock = {TIME: begin + n * (level > 0) * horizon / 2**level, COARSE_TIME: begin}
+        drawn = {draw(c): row for c, row in enumerate(_draws(graph, f"probe {n}", count, 1.0))}
+        nodes = walk(r.update for r in due)
+        known = evaluate_all(nodes, fixed | current | clock | drawn)
+        # Level 0 has no second step, but the coarse path's signals need a format all the same.
+        wanted = nodes if level or n == 0 else [node for node in nodes if node not in found[-1]]
+        found.append({node: _interval(known[node]) for node in wanted})
+        current = current | {state(r.name): known[r.update] for r in due}
+
+    nodes = walk([graph.fine - graph.coarse, graph.fine, graph.coarse])
+    known = evaluate_all(nodes, fixed | final)
+    return hull([*found, {node: _interval(known[node]) for node in nodes}])
