@@ -1,0 +1,35 @@
+"""Multilevel Monte Carlo for SDEs on a random-bit, fixed-point pipeline.
+
+The public names load on first use, so that the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from bitwalk.version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from bitwalk.errors import BitwalkError as BitwalkError
+    from bitwalk.errors import DeviceError as DeviceError
+    from bitwalk.errors import InputError as InputError
+    from bitwalk.errors import PathError as PathError
+    from bitwalk.problem import Problem as Problem
+
+_HOMES = {
+    "BitwalkError": "bitwalk.errors",
+    "DeviceError": "bitwalk.errors",
+    "InputError": "bitwalk.errors",
+    "PathError": "bitwalk.errors",
+    "Problem": "bitwalk.problem",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bitwalk' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_HOMES})

@@ -12,17 +12,16 @@ from typing import Any
 
 from bitwalk.expr import ZERO, Expr, show
 from bitwalk.problem.arguments import as_document, as_text
-from bitwalk.problem.decoding import canonical, plain
+from bitwalk.problem.decoding import plain
 from bitwalk.problem.document import read_document
 from bitwalk.problem.equations import read_output
 from bitwalk.problem.files import check_size, find_problem
 from bitwalk.problem.meaning import Scope
 from bitwalk.problem.model import Model
 from bitwalk.problem.reader import Reading, read_problem
-from bitwalk.problem.source import Source, Span
-from bitwalk.problem.unknown import similar_name
-from bitwalk.problem.values import check_values, read_horizon, read_number
-from bitwalk.wording import listed, printable, quoted
+from bitwalk.problem.source import Source
+from bitwalk.problem.values import check_values, read_changes
+from bitwalk.wording import printable
 
 _LONGEST_SLUG = 64
 
@@ -108,9 +107,10 @@ class Problem:
 
     def with_values(self, values: Mapping[str, float | str]) -> Problem:
         """The same equations with other values for some of `T`, the states and the parameters."""
-        return self._with_texts(
-            [(as_text(str(name), "values"), as_text(v, str(name))) for name, v in values.items()]
-        )
+        pairs = [(as_text(str(k), "values"), as_text(v, str(k))) for k, v in values.items()]
+        changed = self._values | read_changes(pairs, self._values)
+        check_values(self.model, changed, {})
+        return self._changed(_values=changed)
 
     def with_output(self, output: str | Expr) -> Problem:
         """The same SDE with another output."""
@@ -144,19 +144,6 @@ class Problem:
         problem = cls.__new__(cls)
         problem._fill(name, read_problem(document, label))
         return problem
-
-    def _with_texts(self, settings: list[tuple[Span, Span]]) -> Problem:
-        values = self.values
-        for key, text in settings:
-            name = canonical(key.text)
-            if name not in values:
-                raise key.error(
-                    f"the problem has no value {quoted(name)}. It has {listed(values)}.",
-                    similar_name(name, values),
-                )
-            values[name] = (read_horizon if name == "T" else read_number)(text, values)
-        check_values(self.model, values, {})
-        return self._changed(_values=values)
 
     def _fill(self, name: str, reading: Reading) -> None:
         vars(self).update(

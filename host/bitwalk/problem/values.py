@@ -2,13 +2,15 @@
 
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from bitwalk.errors import InputError
 from bitwalk.expr import FUNCTIONALS, TIME, Expr, evaluate, evaluate_all, param, show, state, walk
+from bitwalk.problem.decoding import canonical
 from bitwalk.problem.meaning import Scope
 from bitwalk.problem.model import Model
 from bitwalk.problem.source import Span
+from bitwalk.problem.unknown import similar_name
 from bitwalk.wording import listed, quoted
 
 _WALL_TOLERANCE = 1e-14  # a start on a wall may miss it by a rounding error
@@ -34,6 +36,34 @@ def read_horizon(text: Span, names: Collection[str] = ()) -> float:
     if horizon <= 0:
         raise text.error("the end time T must be greater than 0.")
     return horizon
+
+
+def read_changes(pairs: Iterable[tuple[Span, Span]], names: Collection[str]) -> dict[str, float]:
+    """New values for some of `names`, from pairs of a name and a number."""
+    changes: dict[str, float] = {}
+    for key, text in pairs:
+        name = canonical(key.text)
+        if name not in names:
+            raise key.error(
+                f"the problem has no value {quoted(name)}. It has {listed(names)}.",
+                similar_name(name, names),
+            )
+        if name in changes:
+            raise key.error(f"{quoted(name)} is set twice. Remove one of the two.")
+        changes[name] = (read_horizon if name == "T" else read_number)(text, names)
+    return changes
+
+
+def read_settings(settings: Iterable[Span], names: Collection[str]) -> dict[str, float]:
+    """New values for some of `names`, from texts of the form NAME=VALUE."""
+    pairs = []
+    for setting in settings:
+        name, *rest = setting.text.split("=")
+        if len(rest) != 1:
+            raise setting.error("expected one NAME=VALUE, such as K=110. Repeat --set for more.")
+        value = setting.part(len(name) + 1, len(setting.text))
+        pairs.append((setting.part(0, len(name)).stripped(), value))
+    return read_changes(pairs, names)
 
 
 def check_values(model: Model, values: Mapping[str, float], places: Mapping[Expr, Span]) -> None:

@@ -1,0 +1,99 @@
+"""Results on standard output, remarks on standard error. Whatever a user wrote stays plain text."""
+
+from __future__ import annotations
+
+import codecs
+import io
+import json
+import math
+import os
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TextIO
+
+from bitwalk.wording import printable
+
+NOT_CONVERGED = 3
+
+_IN_ASCII = {"±": "+/-", "−": "-", "×": "x", "·": "*", "≤": "<=", "≥": ">=", "≈": "~", "…": "..."}
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    letters = error.object[error.start : error.end]
+    return "".join(_IN_ASCII.get(c, ascii(c)[1:-1]) for c in letters), error.end
+
+
+def prepare_streams() -> None:
+    """Let the standard streams take any text, also in an ASCII locale."""
+    codecs.register_error("bitwalk.spell_out", _spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="bitwalk.spell_out")
+
+
+def say(text: str = "") -> None:
+    _write(sys.stdout, printable(text))
+
+
+def remark(text: str) -> None:
+    _write(sys.stderr, printable(text))
+
+
+def warn(text: str) -> None:
+    remark(f"warning: {text}")
+
+
+def complain(text: str) -> None:
+    remark(f"error: {text}")
+
+
+def say_json(content: Mapping[str, Any]) -> None:
+    """One object in strict JSON: a number that is not finite becomes null."""
+    _write(sys.stdout, json.dumps(_strict(content), indent=2, allow_nan=False))
+
+
+def say_table(headings: Sequence[str], rows: Iterable[Sequence[object]], *, left: int = 0) -> None:
+    """A table whose first `left` columns hold text, and the others numbers. No cell is cut short."""
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=None, pad_edge=False)
+    for index, heading in enumerate(headings):
+        table.add_column(Text(printable(heading)), justify="left" if index < left else "right")
+    for row in rows:
+        table.add_row(*(Text(printable(str(cell))) for cell in row))
+    console = Console(width=10_000, height=1)
+    with console.capture() as captured:
+        console.print(table)
+    _write(sys.stdout, "\n".join(line.rstrip() for line in captured.get().splitlines()))
+
+
+def conclude(warnings: Iterable[str], *, converged: bool = True) -> int:
+    """Print a result's warnings, and give the exit status for its command to return."""
+    for warning in warnings:
+        warn(warning)
+    return 0 if converged else NOT_CONVERGED
+
+
+def _strict(content: Any) -> Any:
+    if hasattr(content, "tolist"):  # numpy's arrays and numbers
+        content = content.tolist()
+    if isinstance(content, Mapping):
+        return {key: _strict(value) for key, value in content.items()}
+    if isinstance(content, list | tuple):
+        return [_strict(item) for item in content]
+    return None if isinstance(content, float) and not math.isfinite(content) else content
+
+
+def _write(stream: TextIO | None, text: str) -> None:
+    if stream is None:  # closed before the start
+        return
+    try:
+        print(text, file=stream, flush=True)
+    except OSError as error:
+        # Drop what is left in the buffer, or Python would try again on leaving.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        if stream is sys.stdout and not isinstance(error, BrokenPipeError):
+            raise
