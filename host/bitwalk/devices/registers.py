@@ -1,0 +1,80 @@
+"""The core's register map: a job as 32-bit words, and words as sums. See docs/core.md."""
+
+from collections.abc import Sequence
+
+from bitwalk.fixed.datapath import Datapath
+from bitwalk.fixed.job import Binning, Job, Sums
+
+MAP_VERSION = 1
+WORD_BITS = 32
+ADDRESS_BITS = 18  # addresses count words
+
+CONTROL = 0x00
+START, ABORT = 1, 2  # written to CONTROL
+BUSY = 1  # read from CONTROL
+IDENTITY = 0x01
+
+# Results, read only. Numbers of several words have the lowest first.
+COUNT, SATURATED, TOTAL, SQUARES = 0x08, 0x09, 0x0A, 0x0C
+TOTAL_WORDS, SQUARES_WORDS = 2, 3
+RESULTS = range(COUNT, SQUARES + SQUARES_WORDS)
+FINE_BINS, COARSE_BINS = 0x20000, 0x30000
+
+# The job, write only, in consecutive words.
+JOB = 0x10
+MODE, PATHS, ROUNDS, BIN_LOW, ORIGIN, CONSTANTS = JOB, 0x11, 0x12, 0x13, 0x14, 0x18
+
+# The fields of MODE, from bit 0 up, with their widths.
+MODE_FIELDS = {"level": 5, "coupled": 1, "histogram": 1, "bin_shift": 5}
+
+
+def job_length(datapath: Datapath) -> int:
+    """The number of words in each job."""
+    return CONSTANTS - JOB + len(datapath.constants)
+
+
+def job_words(datapath: Datapath, job: Job) -> list[int]:
+    """What to write from address `JOB` on, before each start."""
+    block, binning = job.block, job.binning or Binning(0, 0)
+    if len(job.constants) != len(datapath.constants):
+        raise ValueError("the job's constants belong to another datapath")
+    if job.binning and not datapath.profile.histogram_bits:
+        raise ValueError("the job asks for a histogram, and the datapath has none")
+    fields = {
+        "level": block.level,
+        "coupled": block.coupled,
+        "histogram": job.binning is not None,
+        "bin_shift": binning.shift,
+    }
+    mode = 0
+    for name, width in reversed(MODE_FIELDS.items()):
+        mode = mode << width | fields[name]
+    origin = block.origin(len(datapath.laws))
+    words = [mode, block.paths, block.rounds, binning.low, *origin, *job.constants]
+    return [int(word) % 2**WORD_BITS for word in words]
+
+
+def result_addresses(datapath: Datapath, job: Job) -> list[int]:
+    """What to read once the job has ended: the sums, then the fine and the coarse bins it uses."""
+    bins = range(2**datapath.profile.histogram_bits if job.binning else 0)
+    bases = [FINE_BINS, COARSE_BINS][: 1 + job.block.coupled]
+    return [*RESULTS, *(base + number for base in bases for number in bins)]
+
+
+def sums_from(datapath: Datapath, words: Sequence[int]) -> Sums:
+    """The sums in the words that were read from `result_addresses`."""
+
+    def number(address: int, length: int = 1, *, signed: bool = False) -> int:
+        own = words[address - RESULTS.start :][:length]
+        content = b"".join(word.to_bytes(WORD_BITS // 8, "little") for word in own)
+        return int.from_bytes(content, "little", signed=signed)
+
+    counts, bins = tuple(words[len(RESULTS) :]), 2**datapath.profile.histogram_bits
+    return Sums(
+        count=number(COUNT),
+        total=number(TOTAL, TOTAL_WORDS, signed=True),
+        squares=number(SQUARES, SQUARES_WORDS),
+        saturated=number(SATURATED),
+        fine_counts=counts[:bins],
+        coarse_counts=counts[bins:],
+    )

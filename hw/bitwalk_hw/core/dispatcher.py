@@ -1,0 +1,99 @@
+"""The life of a job: clear, cut the paths into streams, hand those out, and drain."""
+
+from amaranth import Module, Mux, Signal, signed
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from bitwalk.devices.registers import WORD_BITS
+from bitwalk.fixed.datapath import Datapath, width_for
+from bitwalk_hw.core.delay import register
+from bitwalk_hw.core.generator import STATE_WORDS, Seeder
+from bitwalk_hw.core.histogram import HISTOGRAM_LATENCY
+from bitwalk_hw.core.orders import ROUND_BITS, SLOT_BITS, offer_signature
+from bitwalk_hw.core.totals import TOTALS_LATENCY
+from bitwalk_hw.schedule import channel_count, round_trip, schedule_for
+
+
+class Dispatcher(wiring.Component):
+    """Offers the generators of a job in order, whenever a lane is free.
+
+    Invariants: an offer is made only when the last one's effect on `any_free` has come back, so
+    some lane takes it; and `clearing` outlasts whatever an aborted job left in the pipelines.
+    """
+
+    def __init__(self, datapath: Datapath, *, lanes: int) -> None:
+        self._datapath, self._lanes = datapath, lanes
+        super().__init__(
+            {
+                "write_data": In(WORD_BITS),
+                "write_paths": In(1),
+                "write_rounds": In(1),
+                "write_origin": In(STATE_WORDS),
+                "start": In(1),
+                "abort": In(1),
+                "histogram": In(1),  # the bins have to be cleared too
+                "any_free": In(1),
+                "all_free": In(1),
+                "offer": Out(offer_signature(datapath)),
+                "last_slot": Out(SLOT_BITS),
+                "busy": Out(1),
+                "clearing": Out(1),
+                "sweep": Out(datapath.profile.histogram_bits),  # visits every bin while clearing
+                "running": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        offer = self.offer
+        m.submodules.seeder = seeder = Seeder()
+        m.d.comb += [
+            seeder.write.eq(self.write_origin),
+            seeder.write_data.eq(self.write_data),
+            seeder.running.eq(self.running),
+            seeder.jump.eq(offer.valid),
+            offer.seed.eq(seeder.state),
+        ]
+
+        # Counts are kept less one, so that a sign bit says when nothing is left.
+        groups_left = Signal(signed(WORD_BITS - SLOT_BITS + 1), init=-1)
+        last_round = Signal(ROUND_BITS, reset_less=True)
+        less_one = self.write_data - 1
+        with m.If(self.write_paths):
+            m.d.sync += [self.last_slot.eq(less_one), groups_left.eq(less_one[SLOT_BITS:])]
+        with m.If(self.write_rounds):
+            m.d.sync += last_round.eq(less_one)
+        rest = register(m, groups_left - last_round - 1, "rest", groups_left.shape())
+        stream = register(m, Mux(rest[-1], groups_left, last_round), "stream", ROUND_BITS)
+        m.d.comb += [offer.last_round.eq(stream), offer.ends_job.eq(rest[-1])]
+        with m.If(offer.valid):
+            m.d.sync += offer.channel.eq(offer.channel + 1)
+            with m.If(offer.channel == channel_count(self._datapath) - 1):
+                m.d.sync += [offer.channel.eq(0), groups_left.eq(rest)]
+
+        answer = round_trip(self._lanes)
+        flush = answer + schedule_for(self._datapath).depth + max(TOTALS_LATENCY, HISTOGRAM_LATENCY)
+        longest = flush + 2 ** len(self.sweep)
+        timer = Signal(signed(width_for(-1, longest)), init=-1)
+        expired = timer[-1]
+        m.d.comb += self.sweep.eq(timer)
+        with m.If(~expired):
+            m.d.sync += timer.eq(timer - 1)
+
+        draining = Signal()
+        m.d.sync += offer.valid.eq(0)
+        with m.If(self.abort | draining & expired):
+            m.d.sync += [flag.eq(0) for flag in (self.busy, self.clearing, self.running, draining)]
+        with m.Elif(~self.busy):
+            with m.If(self.start):
+                m.d.sync += [self.busy.eq(1), self.clearing.eq(1), offer.channel.eq(0)]
+                m.d.sync += timer.eq(Mux(self.histogram, longest, flush))
+        with m.Elif(expired):
+            with m.If(self.clearing):
+                m.d.sync += [self.clearing.eq(0), self.running.eq(1)]
+            with m.Elif(groups_left[-1]):
+                with m.If(self.all_free):
+                    m.d.sync += [draining.eq(1), timer.eq(flush)]
+            with m.Elif(self.any_free & seeder.ready):
+                m.d.sync += [offer.valid.eq(1), timer.eq(answer)]
+        return m

@@ -1,0 +1,76 @@
+"""What the blocks of the core tell one another."""
+
+from typing import Any
+
+from amaranth import Const, Value, signed
+from amaranth.lib import wiring
+from amaranth.lib.wiring import Out
+from amaranth.utils import ceil_log2
+
+from bitwalk.bits.streams import GROUP, MAX_LEVEL, MAX_ROUNDS
+from bitwalk.bits.xoshiro import STATE_BITS
+from bitwalk.devices.registers import MODE_FIELDS
+from bitwalk.fixed.datapath import Datapath, Op
+from bitwalk_hw.schedule import channel_count, schedule_for
+
+SLOT_BITS = ceil_log2(GROUP)
+ROUND_BITS = MAX_ROUNDS.bit_length()
+
+Orders = Any  # an interface with `orders_signature`
+
+
+def orders_signature(datapath: Datapath) -> wiring.Signature:
+    """What every cluster is told about the job. All but the last three hold still while it runs."""
+    constants = {f"constant{n}": Out(signed(c.width)) for n, c in enumerate(datapath.constants)}
+    return wiring.Signature(
+        {
+            **constants,
+            "step_share": Out(MAX_LEVEL + 1),  # a fine step's share of T, in units of 2^-MAX_LEVEL
+            "coupled": Out(1),
+            "histogram": Out(1),
+            "bin_shift": Out(MODE_FIELDS["bin_shift"]),
+            "bin_low": Out(signed(datapath.ops[datapath.fine].width)),
+            "last_slot": Out(SLOT_BITS),  # the place of the job's last path in its group
+            "clearing": Out(1),  # before the job, until the pipelines are empty
+            "running": Out(1),
+            "probe": Out(datapath.profile.histogram_bits),  # the bin that is cleared or read
+        }
+    )
+
+
+def offer_signature(datapath: Datapath) -> wiring.Signature:
+    """One generator of a stream, for the first lane that wants it.
+
+    `valid` lasts one clock; the rest also holds in the next.
+    """
+    return wiring.Signature(
+        {
+            "valid": Out(1),
+            "channel": Out(range(channel_count(datapath))),
+            "seed": Out(STATE_BITS),
+            "last_round": Out(ROUND_BITS),  # the stream's groups, less one
+            "ends_job": Out(1),  # the stream's last group ends at `last_slot`
+        }
+    )
+
+
+def path_signature(datapath: Datapath) -> wiring.Signature:
+    """A finished path, in each clock with `valid`. Else `sample` and `saturated` are 0."""
+    schedule = schedule_for(datapath)
+    widths = {name: schedule.output.widths[number] for name, number in schedule.results.items()}
+    return wiring.Signature(
+        {
+            "valid": Out(1),
+            "sample": Out(signed(max(widths["single"], widths["difference"]))),
+            "fine": Out(signed(widths["fine"])),
+            "coarse": Out(signed(widths["coarse"])),
+            "saturated": Out(1),
+        }
+    )
+
+
+def constant(orders: Orders, op: Op) -> Value:
+    """The value of a `const` or `literal` operation."""
+    if op.kind == "literal":
+        return Const(op.index, signed(op.width))
+    return getattr(orders, f"constant{op.index}")

@@ -1,0 +1,171 @@
+"""The core: a register port in front of a dispatcher, a chain of clusters and their sums."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from amaranth import Cat, Const, Module, Mux, Signal, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from bitwalk.bits.streams import MAX_LEVEL
+from bitwalk.devices import registers
+from bitwalk.devices.registers import ADDRESS_BITS, WORD_BITS
+from bitwalk.errors import InputError
+from bitwalk.fixed.datapath import Datapath
+from bitwalk.fixed.verify import verify
+from bitwalk_hw.core.cluster import Cluster
+from bitwalk_hw.core.delay import chained_sum, delayed, register
+from bitwalk_hw.core.dispatcher import Dispatcher
+from bitwalk_hw.core.generator import STATE_WORDS
+from bitwalk_hw.core.histogram import PROBE_LATENCY, Histogram
+from bitwalk_hw.core.orders import Orders, orders_signature
+from bitwalk_hw.core.totals import COUNT_BITS, Totals
+from bitwalk_hw.schedule import MAX_LANES, cluster_sizes
+
+
+class Core(wiring.Component):
+    """Runs the jobs of `datapath`, with sums equal to `bitwalk.fixed.reference.run`.
+
+    `bitwalk.devices.registers` is the map behind the port. A write takes one clock. For a read,
+    pulse `read` and hold `address` until `read_valid`. While `busy`, only an abort is written.
+    `identity` is what the register of that name reads.
+    """
+
+    address: In(ADDRESS_BITS)
+    write: In(1)
+    write_data: In(WORD_BITS)
+    read: In(1)
+    read_data: Out(WORD_BITS)
+    read_valid: Out(1)
+    busy: Out(1)
+
+    def __init__(self, datapath: Datapath, *, lanes: int, identity: int = 0) -> None:
+        if not 1 <= lanes <= MAX_LANES:
+            raise InputError(f"a core has 1 to {MAX_LANES} lanes, not {lanes}")
+        verify(datapath)
+        self._datapath, self._lanes, self._identity = datapath, lanes, identity
+        super().__init__()
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        datapath = self._datapath
+        m.submodules.dispatcher = dispatcher = Dispatcher(datapath, lanes=self._lanes)
+        clusters = [Cluster(datapath, lanes=size) for size in cluster_sizes(self._lanes)]
+        m.submodules.totals = totals = Totals(datapath, clusters=len(clusters))
+        m.d.comb += [self.busy.eq(dispatcher.busy), totals.clear.eq(dispatcher.clearing)]
+
+        # Each cluster hears from its neighbour a clock later, so no net reaches across the chip.
+        wiring.connect(m, self._orders(m, dispatcher), clusters[0].orders)
+        wiring.connect(m, dispatcher.offer, clusters[0].offer)
+        for number, cluster in enumerate(clusters):
+            m.submodules[f"cluster{number}"] = cluster
+            wiring.connect(m, cluster.path, totals.paths[number])
+            if number:
+                nearer = clusters[number - 1]
+                _relay(m, nearer.orders, cluster.orders, f"orders{number}")
+                _relay(m, nearer.offer, cluster.offer, f"offer{number}", valid=nearer.declined)
+        any_free, all_free = Const(0, 1), Const(1, 1)
+        for number, cluster in reversed(list(enumerate(clusters))):
+            any_free = register(m, any_free | cluster.free.any(), f"any_free{number}")
+            all_free = register(m, all_free & cluster.free.all(), f"all_free{number}")
+        m.d.comb += [dispatcher.any_free.eq(any_free), dispatcher.all_free.eq(all_free)]
+
+        self._answer_reads(m, totals, clusters)
+        return m
+
+    def _orders(self, m: Module, dispatcher: Dispatcher) -> Orders:
+        """Decode the writes into the job's registers."""
+        orders = orders_signature(self._datapath).create(path=("orders",))
+
+        def written(address: int) -> Value:
+            return self.write & (self.address == address) & ~self.busy
+
+        def stored(address: int, width: int, name: str) -> Signal:
+            content = Signal(width, name=name, reset_less=True)
+            with m.If(written(address)):
+                m.d.sync += content.eq(self.write_data)
+            return content
+
+        mode = stored(registers.MODE, sum(registers.MODE_FIELDS.values()), "mode")
+        level = Signal(registers.MODE_FIELDS["level"])
+        fields = [level if f == "level" else getattr(orders, f) for f in registers.MODE_FIELDS]
+        share = Cat(level >= MAX_LEVEL, *(level == n for n in reversed(range(MAX_LEVEL))))
+        for number in range(len(self._datapath.constants)):
+            port = getattr(orders, f"constant{number}")
+            m.d.comb += port.eq(stored(registers.CONSTANTS + number, len(port), f"job_{number}"))
+        control = Mux(self.write & (self.address == registers.CONTROL), self.write_data, 0)
+        probe = Mux(dispatcher.clearing, dispatcher.sweep, self.address)
+        m.d.comb += [
+            Cat(fields).eq(mode),
+            orders.step_share.eq(register(m, share, "step_share")),
+            orders.bin_low.eq(stored(registers.BIN_LOW, len(orders.bin_low), "bin_low")),
+            orders.last_slot.eq(dispatcher.last_slot),
+            orders.clearing.eq(register(m, dispatcher.clearing, "clearing")),
+            orders.running.eq(register(m, dispatcher.running, "running")),
+            orders.probe.eq(register(m, probe, "probe", len(orders.probe))),
+            dispatcher.write_data.eq(self.write_data),
+            dispatcher.write_paths.eq(written(registers.PATHS)),
+            dispatcher.write_rounds.eq(written(registers.ROUNDS)),
+            dispatcher.write_origin.eq(
+                Cat(written(registers.ORIGIN + n) for n in range(STATE_WORDS))
+            ),
+            dispatcher.start.eq((control & registers.START).any()),
+            dispatcher.abort.eq((control & registers.ABORT).any()),
+            dispatcher.histogram.eq(orders.histogram),
+        ]
+        return orders
+
+    def _answer_reads(self, m: Module, totals: Totals, clusters: Sequence[Cluster]) -> None:
+        words = {registers.CONTROL: self.busy, registers.IDENTITY: Const(self._identity)}
+        for address, length, number in (
+            (registers.COUNT, 1, totals.count),
+            (registers.SATURATED, 1, totals.saturated),
+            (registers.TOTAL, registers.TOTAL_WORDS, totals.total),
+            (registers.SQUARES, registers.SQUARES_WORDS, totals.squares),
+        ):
+            words |= {address + n: number.shift_right(n * WORD_BITS) for n in range(length)}
+        selects = {a: register(m, self.address == a, f"reading_{a}") for a in words}
+        latency = 2
+        if bits := self._datapath.profile.histogram_bits:
+            counts = [self._bin_count(m, cluster, n) for n, cluster in enumerate(clusters)]
+            words[registers.FINE_BINS] = chained_sum(m, counts, COUNT_BITS, "bin_count")
+            page = self.address[bits:]
+            in_bins = page.matches(registers.FINE_BINS >> bits, registers.COARSE_BINS >> bits)
+            selects[registers.FINE_BINS] = register(m, in_bins, "reading_bins")
+            latency = 2 * len(clusters) + PROBE_LATENCY + 1
+
+        answer: Value = Const(0)
+        for address, word in words.items():
+            answer |= Mux(selects[address], word, 0)
+        m.d.comb += [
+            self.read_data.eq(register(m, answer, "answer", WORD_BITS)),
+            self.read_valid.eq(delayed(m, self.read, latency, "read")),
+        ]
+
+    def _bin_count(self, m: Module, cluster: Cluster, number: int) -> Value:
+        """Give a cluster its two histograms, and return its share of the addressed bin."""
+        orders, path = cluster.orders, cluster.path
+        counts = {}
+        for name, wanted in (("fine", 1), ("coarse", orders.coupled)):
+            value = getattr(path, name)
+            histogram = Histogram(value.shape(), orders.bin_low.shape(), bits=len(orders.probe))
+            m.submodules[f"{name}_histogram{number}"] = histogram
+            m.d.comb += [
+                histogram.valid.eq(path.valid & orders.histogram & wanted),
+                histogram.value.eq(value),
+                histogram.low.eq(orders.bin_low),
+                histogram.shift.eq(orders.bin_shift),
+                histogram.clear.eq(orders.clearing),
+                histogram.probe.eq(orders.probe),
+            ]
+            counts[name] = histogram.count
+        in_coarse = (self.address & (registers.FINE_BINS ^ registers.COARSE_BINS)).any()
+        coarse = delayed(m, in_coarse, number + 1, f"in_coarse{number}")
+        return register(m, Mux(coarse, counts["coarse"], counts["fine"]), f"bin_share{number}")
+
+
+def _relay(m: Module, source: Any, sink: Any, name: str, **replaced: Value) -> None:
+    """Drive each member of `sink` with that of `source`, or its replacement, one clock later."""
+    for member in sink.signature.members:
+        value = replaced.get(member, getattr(source, member))
+        m.d.comb += getattr(sink, member).eq(register(m, value, f"{name}_{member}"))

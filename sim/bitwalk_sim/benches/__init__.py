@@ -1,0 +1,1 @@
+"""cocotb benches. Each is a module that `bitwalk_sim.harness.run_bench` runs."""
