@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint constraints
+.PHONY: demo test lint bench accuracy bitstreams constraints
 
 demo: .venv/has-core
 	$(BIN)/bitwalk run european_call --eps 0.002 --seed 1
@@ -14,6 +14,15 @@ lint: .venv/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+bench: .venv/has-bench
+	$(BIN)/python -m tests.benchmarks.speed
+
+accuracy: .venv/has-dev
+	$(BIN)/python -m tests.benchmarks.accuracy
+
+bitstreams: .venv/has-dev
+	$(BIN)/python -m bitwalk_sim.shipped bitstreams
 
 constraints: .venv/has-bench
 	{ head -n 1 constraints.txt; $(BIN)/pip freeze --exclude-editable; } > constraints.new

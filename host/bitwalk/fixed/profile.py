@@ -1,10 +1,19 @@
 """Precision profiles: the word lengths and table sizes from which a datapath is derived."""
 
-from dataclasses import dataclass
-from typing import Literal, get_args
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any, Literal, get_args
 
 from bitwalk.bits.tables import TableKind
 from bitwalk.errors import InputError
+from bitwalk.storage import write_atomically
+from bitwalk.wording import did_you_mean, quoted
+
+FORMAT = 1
 
 # Ties go to the even neighbour, which is unbiased, or up; `floor` just drops the bits.
 Rounding = Literal["even", "nearest", "floor"]
@@ -35,6 +44,7 @@ class Profile:
     widths: tuple[tuple[str, int], ...] = ()  # own word lengths for single signals, by label
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "widths", tuple(sorted(self.widths)))
         bounded = [(name, getattr(self, name), limits) for name, limits in LIMITS.items()]
         bounded += [(f"the width of {label!r}", bits, WIDTH_LIMITS) for label, bits in self.widths]
         for name, bits, (low, high) in bounded:
@@ -45,6 +55,48 @@ class Profile:
         for name, choices in (("table_kind", TableKind), ("rounding", Rounding)):
             if (choice := getattr(self, name)) not in get_args(choices):
                 raise InputError(f"{name} must be one of {get_args(choices)}, not {choice!r}")
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self) | {"widths": dict(self.widths)}
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> Profile:
+        """Keys that are left out take their defaults."""
+        keys = [field.name for field in fields(cls)]
+        for key in stored:
+            if key not in keys:
+                raise InputError(f"a profile has no key {quoted(key)}.{did_you_mean(key, keys)}")
+        widths = stored.get("widths", {})
+        if not isinstance(widths, Mapping):
+            raise InputError("widths must map the labels of signals to numbers of bits")
+        return cls(**{**stored, "widths": tuple(widths.items())})
+
+
+def save_profile(profile: Profile, path: str | Path) -> None:
+    write_atomically(Path(path), profile_text(profile).encode())
+
+
+def profile_text(profile: Profile) -> str:
+    """The content of a profile's file."""
+    return json.dumps({"format": FORMAT} | profile.to_json(), indent=2) + "\n"
+
+
+def load_profile(path: str | Path) -> Profile:
+    place = f"the precision profile {quoted(str(path))}"
+    try:
+        stored = json.loads(Path(path).read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot read {place}: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{place} is not JSON: {error}") from None
+    if not isinstance(stored, dict) or "format" not in stored:
+        raise InputError(f'{place} must be a JSON object with "format": {FORMAT}')
+    if (found := stored.pop("format")) != FORMAT:
+        raise InputError(f"{place} has format {found!r}, not {FORMAT}. Upgrade bitwalk to read it")
+    try:
+        return Profile.from_json(stored)
+    except InputError as error:
+        raise InputError(f"in {place}: {error}") from None
 
 
 # The twin's two profiles fill 16-bit and 32-bit vector lanes, and keep their tables in registers.

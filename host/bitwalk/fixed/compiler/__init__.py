@@ -94,8 +94,8 @@ def _intervals(
             at = np.ravel(evaluate_all(walk([node]), uniform_leaves(box, level))[node])
             if (at := at[np.isfinite(at)]).size:
                 found.append({node: (float(at.min()), float(at.max()))})
-        found.append({node: (0.0, 0.0)} if node not in found[0] else {})
-    return hull(found)
+    # A constant that is undefined everywhere still needs a format.
+    return dict.fromkeys(uniform, (0.0, 0.0)) | hull(found)
 
 
 def _corners(

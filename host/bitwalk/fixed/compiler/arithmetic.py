@@ -23,8 +23,11 @@ class Fixed(NamedTuple):
 
 
 class Arithmetic:
-    def __init__(self, profile: Profile) -> None:
+    """With `merge`, equal operations and constants are made once."""
+
+    def __init__(self, profile: Profile, *, merge: bool) -> None:
         self.profile = profile
+        self.merge = merge
         self.builder = Builder()
         self._known: dict[Any, int] = {}
 
@@ -33,7 +36,7 @@ class Arithmetic:
 
     def emit(self, kind: str, exponent: int, *args: Fixed, **fields: Any) -> Fixed:
         key = (kind, exponent, args, tuple(fields.items()))
-        if key not in self._known:
+        if key not in self._known or not (self.merge or kind == "literal"):
             signals = (arg.signal for arg in args)
             self._known[key] = self.builder.emit(kind, *signals, exponent=exponent, **fields)
         return Fixed(self._known[key], exponent)
@@ -55,7 +58,7 @@ class Arithmetic:
         low, high = (max(-most, min(math.ldexp(end, -exponent), most)) for end in interval)
         low, high = max(math.floor(low) - slack, -most), min(math.ceil(high) + slack, most)
         constant = Constant(value, exponent, low, high)
-        if constant not in self._known:
+        if constant not in self._known or not self.merge:
             self._known[constant] = self.builder.constant(constant)
         return Fixed(self._known[constant], exponent)
 
@@ -82,6 +85,23 @@ class Arithmetic:
             return self.rescale(self.multiply(a, b, exponent - shift, bits), exponent, bits)
         rounding = self.profile.rounding
         return self.emit("mul", exponent, a, b, shift=shift, rounding=rounding, most_bits=bits)
+
+    def from_centre(self, pieces: Pieces, x: Fixed) -> Fixed:
+        """`x` less the centre of a table's domain. Leaving the domain saturates, except where flat."""
+        bits, unit = self.profile.state_bits, x.exponent
+
+        def number(value: float) -> Fixed:
+            return self.constant(const(value), (value, value), unit, bits)
+
+        half, far = 2.0**pieces.top, 2.0 ** (unit + bits)
+        edges = pieces.centre - half, pieces.centre + half - 2.0**unit
+        for kind, edge, flat, idle in zip(
+            ("max", "min"), edges, pieces.flat, (-far, far), strict=True
+        ):
+            if flat or (pieces.may_be_flat and not self.merge):
+                x = self.emit(kind, unit, x, number(edge if flat else idle))
+        domain_bits = min(max(pieces.top + 1 - unit, 2), bits)
+        return self.emit("sub", unit, x, number(pieces.centre), most_bits=domain_bits)
 
     def interpolate(
         self, pieces: Pieces, x: Fixed, exponent: int, bits: int, *, upper_half: bool

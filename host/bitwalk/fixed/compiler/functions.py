@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bitwalk.expr import Expr, evaluate, state, substitute
+from bitwalk.expr import Expr, evaluate, state, substitute, walk
 from bitwalk.fixed.compiler.factoring import PERIODIC
 from bitwalk.fixed.compiler.ranges import Interval, magnitude
 
@@ -14,6 +14,7 @@ _X = state("x")
 _MARGIN = 0.08  # of the argument's range, on each side
 _POLE = 4  # values are cut off at this many times the largest that the pilot saw
 _BOUNDED = (*PERIODIC, "normal_cdf", "tanh")
+_FLATTENING = ("min", "max", "exp", "normal_cdf", "tanh")
 _FLAT = 2.0**-10  # a function that varies by less than this share of its span needs no pieces
 _SIMILAR = 4  # domains that together are at most this many times the narrowest share a table
 
@@ -27,6 +28,7 @@ class Pieces:
     knots: np.ndarray
     periodic: bool = False
     flat: tuple[bool, bool] = (False, False)  # below and above the domain: no saturation there
+    may_be_flat: bool = False  # on another domain
 
     def table_order(self, column: np.ndarray) -> np.ndarray:
         """One value a piece, reordered for a two's-complement index."""
@@ -93,7 +95,8 @@ def _tabulate(function: Expr, domain: Interval, largest: float, bits: int) -> Pi
     ceiling = 1.0 if function.op in _BOUNDED else _POLE * largest
     if function.op in PERIODIC:
         return Pieces(0.0, -1, _sample(function, -0.5, 0.5, 2**bits + 1, ceiling), periodic=True)
-    low, high = _without_flat_ends(function, domain, ceiling)
+    may_be_flat = any(node.op in _FLATTENING for node in walk([function]))
+    low, high = _without_flat_ends(function, domain, ceiling) if may_be_flat else domain
     flat = low > domain[0], high < domain[1]
     below, above = ((0 if is_flat else _MARGIN) * (high - low) for is_flat in flat)
     low, high = low - below, high + above
@@ -106,4 +109,4 @@ def _tabulate(function: Expr, domain: Interval, largest: float, bits: int) -> Pi
     else:
         centre = round((low + high) / 2 / piece) * piece
     knots = _sample(function, centre - 2.0**top, centre + 2.0**top, 2**bits + 1, ceiling)
-    return Pieces(centre, top, knots, flat=flat)
+    return Pieces(centre, top, knots, flat=flat, may_be_flat=may_be_flat)

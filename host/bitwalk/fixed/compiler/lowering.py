@@ -7,7 +7,7 @@ the format that the user wants, and only a shared node has a format of its own.
 import numpy as np
 
 from bitwalk.bits.tables import draw_table
-from bitwalk.expr import Expr, const
+from bitwalk.expr import Expr
 from bitwalk.fixed.compiler.arithmetic import UPPER_HALF_SHIFT, Arithmetic, Fixed
 from bitwalk.fixed.compiler.factoring import COMPARISONS, PROGRESS
 from bitwalk.fixed.compiler.formats import Formats, top_of
@@ -19,13 +19,16 @@ _DIFFERENCE_EXTRA_BITS = 3  # the most by which a difference is resolved better 
 
 
 class Lowering:
-    """With `fixed_topology`, shifts by zero stay in, so that other ranges give the same graph."""
+    """With `fixed_topology`, other ranges give the same graph, and so the same compiled twin.
+
+    Shifts by zero then stay in, and nothing is merged that is equal only at these ranges.
+    """
 
     def __init__(self, formats: Formats, *, fixed_topology: bool) -> None:
         self.formats = formats
         self.profile = formats.profile
         self.fixed_topology = fixed_topology
-        self.math = Arithmetic(self.profile)
+        self.math = Arithmetic(self.profile, merge=not fixed_topology)
         self.delays = formats.factored.delays
         self.made: dict[Expr, Fixed] = {}
         self.numbers: dict[Expr, int] = {}  # of the registers
@@ -245,24 +248,15 @@ class Lowering:
         return a, self.operand(second, coarsest)
 
     def _function(self, node: Expr, exponent: int, bits: int) -> Fixed:
-        formats, math, profile = self.formats, self.math, self.profile
+        formats, profile = self.formats, self.profile
         pieces, (argument,) = formats.pieces[node], formats.inputs(node)
-        # The position inside a piece needs at least one bit, and has to fit a multiplier.
-        piece_top = pieces.top + 1 - profile.function_bits
+        # The position inside a piece has to fit a multiplier.
         top = max(formats.extents[argument], top_of(abs(pieces.centre)))
+        piece_top = pieces.top + 1 - profile.function_bits
         unit = max(top + 1 - profile.state_bits, piece_top + 1 - profile.operand_bits)
         x = self.at(argument, unit, profile.state_bits)
         if not pieces.periodic:
-            half = 2.0**pieces.top
-            for kind, edge, flat in zip(("max", "min"), (-half, half), pieces.flat, strict=True):
-                if flat:
-                    inside = pieces.centre + edge - (edge > 0) * 2.0**unit
-                    limit = math.constant(const(inside), (inside, inside), unit, profile.state_bits)
-                    x = math.emit(kind, unit, x, limit)
-            at = pieces.centre
-            centre = math.constant(const(at), (at, at), unit, profile.state_bits)
-            domain_bits = min(max(pieces.top + 1 - unit, 2), profile.state_bits)
-            x = math.emit("sub", unit, x, centre, most_bits=domain_bits)
+            x = self.math.from_centre(pieces, x)
         if unit >= piece_top:
-            x = math.rescale(x, piece_top - 1, profile.state_bits)
-        return math.interpolate(pieces, x, exponent, bits, upper_half=formats.upper_half)
+            x = self.math.rescale(x, piece_top - 1, profile.state_bits)
+        return self.math.interpolate(pieces, x, exponent, bits, upper_half=formats.upper_half)

@@ -1,0 +1,155 @@
+"""A design: the one datapath that a bitstream holds, with the parameter ranges that it serves."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from bitwalk.errors import DeviceError, InputError
+from bitwalk.expr import leaves
+from bitwalk.expr.graph import from_rows, to_rows
+from bitwalk.fixed.compiler import compile_datapath
+from bitwalk.fixed.compiler.parameters import default_range
+from bitwalk.fixed.datapath import Constant, Datapath, Op, Register
+from bitwalk.fixed.profile import Profile
+from bitwalk.fixed.verify import verify
+from bitwalk.schemes import step_graph
+from bitwalk.wording import did_you_mean, quoted
+
+if TYPE_CHECKING:
+    from bitwalk.problem import Problem
+
+FORMAT = 1
+LEVELS = (0, 10)  # for which the formats are chosen; a design runs finer ones too
+
+
+@dataclass(frozen=True)
+class Design:
+    datapath: Datapath
+    ranges: Mapping[str, tuple[float, float]]
+    model_digest: str
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of what the design computes; the names of its signals do not count."""
+        stored = self.to_json()
+        for op in stored["ops"]:
+            op.pop("label", None)
+        for register in stored["registers"]:
+            del register["name"]
+        del stored["format"]
+        return hashlib.sha256(json.dumps(stored, sort_keys=True).encode()).hexdigest()
+
+    def check(self, problem: Problem) -> None:
+        """Raise `DeviceError` unless this design serves `problem` at its present values."""
+        if problem.model.digest != self.model_digest:
+            raise DeviceError(
+                "the bitstream was built for other equations or another output. Make one for "
+                "this problem with `bitwalk build PROBLEM --board BOARD`, then `bitwalk flash`"
+            )
+        for name, (low, high) in self.ranges.items():
+            if not low <= (value := problem.values[name]) <= high:
+                wider = f"{name}={min(low, value)!r}:{max(high, value)!r}"
+                raise DeviceError(
+                    f"{name} = {value:g} is outside the bitstream's range of {low:g} to {high:g}. "
+                    f"Rebuild it with `bitwalk build PROBLEM --board BOARD --range {wider}`, "
+                    "then `bitwalk flash`"
+                )
+
+    def to_json(self) -> dict[str, Any]:
+        datapath = self.datapath
+        stored = {field.name: getattr(datapath, field.name) for field in fields(datapath)} | {
+            "format": FORMAT,
+            "model_digest": self.model_digest,
+            "ranges": dict(sorted(self.ranges.items())),
+            "profile": datapath.profile.to_json(),
+            "ops": [_without_defaults(op) for op in datapath.ops],
+            "constants": [vars(c) | {"value": to_rows(c.value)} for c in datapath.constants],
+            "registers": [asdict(register) for register in datapath.registers],
+            "gain": to_rows(datapath.gain),
+            "offset": to_rows(datapath.offset),
+        }
+        return dict(json.loads(json.dumps(stored)))
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> Design:
+        try:
+            if stored["format"] != FORMAT:
+                raise InputError(
+                    f"the stored datapath has format {stored['format']!r}, and this bitwalk reads "
+                    f"format {FORMAT}. Upgrade bitwalk"
+                )
+            datapath = Datapath(
+                ops=tuple(
+                    Op(**op | {"args": tuple(op["args"]), "table": tuple(op.get("table", ()))})
+                    for op in stored["ops"]
+                ),
+                constants=tuple(
+                    Constant(**c | {"value": from_rows(c["value"])}) for c in stored["constants"]
+                ),
+                registers=tuple(Register(**register) for register in stored["registers"]),
+                laws=tuple(stored["laws"]),
+                profile=Profile.from_json(stored["profile"]),
+                gain=from_rows(stored["gain"]),
+                offset=from_rows(stored["offset"]),
+                **{
+                    key: stored[key] for key in ("fine", "coarse", "single", "difference", "scheme")
+                },
+            )
+            verify(datapath)
+            ranges = {name: (float(a), float(b)) for name, (a, b) in stored["ranges"].items()}
+            return cls(datapath, ranges, str(stored["model_digest"]))
+        except InputError:
+            raise
+        except (LookupError, TypeError, ValueError, AttributeError) as error:
+            raise InputError(f"the stored datapath is damaged ({error!r})") from error
+
+
+def _without_defaults(op: Op) -> dict[str, Any]:
+    return {f.name: getattr(op, f.name) for f in fields(op) if getattr(op, f.name) != f.default}
+
+
+def derive_design(
+    problem: Problem,
+    profile: Profile,
+    *,
+    scheme: str = "euler",
+    ranges: Mapping[str, tuple[float, float]] | None = None,
+) -> Design:
+    """The design for the values in the problem's file, so that `--set` needs no other.
+
+    A parameter without an entry in `ranges` gets up to half to double its value.
+    """
+    graph = step_graph(problem.model, scheme)
+    values = dict(sorted(problem.file_values.items()))
+    chosen = {name: _checked(name, ends, values) for name, ends in (ranges or {}).items()}
+    values |= {name: min(max(values[name], low), high) for name, (low, high) in chosen.items()}
+
+    registers = graph.live_registers(coupled=True)
+    roots = [graph.fine, graph.coarse, *(x for r in registers for x in (r.initial, r.update))]
+    used = {"T", *(leaf.name for leaf in leaves(roots, "param"))}
+    values = {name: value for name, value in values.items() if name in used}
+    served = {name: chosen.get(name) or default_range(graph, values, name) for name in values}
+    datapath = compile_datapath(graph, values, profile, levels=LEVELS, ranges=served)
+    return Design(datapath, served, problem.model.digest)
+
+
+def _checked(
+    name: str, ends: tuple[float, float], values: Mapping[str, float]
+) -> tuple[float, float]:
+    if name not in values:
+        raise InputError(
+            f"a range is given for {quoted(name)}, which the problem does not have."
+            + did_you_mean(name, values)
+        )
+    low, high = map(float, ends)
+    if not (math.isfinite(low) and math.isfinite(high) and low <= high):
+        raise InputError(f"the range of {name} must be two finite numbers, the lower one first")
+    if name == "T" and low <= 0:
+        raise InputError("the range of T must lie above 0")
+    return low, high
