@@ -1,0 +1,55 @@
+"""The loop over a block's streams, rounds and steps, which makes the calls of a schedule."""
+
+from llvmlite import ir
+
+from bitwalk.bits.streams import GROUP
+from bitwalk.kernels.codegen.generators import leap
+from bitwalk.kernels.codegen.stage import SIGNATURE, Library, Stage, Variable, when
+from bitwalk.kernels.codegen.values import I64, Value
+from bitwalk.kernels.layout import STREAMS, Cursor, Phase
+
+
+def emit(library: Library) -> None:
+    library.add("run", _run)
+    library.add("leap", leap)
+
+
+def _run(stage: Stage) -> None:
+    """Its arguments are where each phase's calls begin among them, one more bound, and the calls."""
+    bounds = [stage.number() for _ in range(len(Phase) + 1)]
+
+    def perform(phase: Phase) -> None:
+        _make_calls(stage, bounds[phase], bounds[phase + 1])
+
+    paths, rounds, level = map(stage.cursor, (Cursor.PATHS, Cursor.ROUNDS, Cursor.LEVEL))
+    stream_length = rounds * GROUP
+    perform(Phase.BLOCK)
+    with stage.loop(paths, stream_length * STREAMS) as first_of_streams:
+        perform(Phase.STREAMS)
+        with stage.loop(stream_length, GROUP) as within_stream:
+            first = first_of_streams + within_stream
+            stage.leave_if(first >= paths)
+            stage.cell(Cursor.FIRST_PATH).store(first)
+            ragged = first + stream_length * (STREAMS - 1) + GROUP > paths
+            stage.cell(Cursor.RAGGED).store(ragged.to(I64, signed=False))
+            perform(Phase.START)
+            with stage.loop(level.like(1) << level, 2) as step:
+                stage.cell(Cursor.STEP).store(step)
+                perform(Phase.STEPS)
+            perform(Phase.FINISH)
+            stage.leave_if(stage.cursor(Cursor.FAULT).differs(0))
+
+
+def _make_calls(stage: Stage, begin: Value, end: Value) -> None:
+    """A call is the stage's address, the position of the next call, and the stage's arguments."""
+    builder, position = stage.builder, Variable(begin)
+    with when(begin < end):
+        body, after = builder.append_basic_block(), builder.append_basic_block()
+        builder.branch(body)
+        builder.position_at_end(body)
+        call = stage.arguments.at(position.value, I64)
+        position.value = call.at(1, I64).load(I64)
+        function = builder.inttoptr(call.load(I64).ir, ir.PointerType(SIGNATURE))
+        builder.call(function, [stage.workspace.ir, call.at(2, I64).ir])
+        builder.cbranch((position.value < end).ir, body, after)
+        builder.position_at_end(after)

@@ -1,0 +1,88 @@
+"""The passes of a step graph, each as one loop over the tile."""
+
+import math
+import operator
+from collections.abc import Callable
+
+from bitwalk.kernels.codegen import elementary
+from bitwalk.kernels.codegen.elementary import is_nan
+from bitwalk.kernels.codegen.stage import Library, Stage
+from bitwalk.kernels.codegen.values import F64, Value, vector
+from bitwalk.kernels.layout import TILE, Cursor, row_bytes
+from bitwalk.kernels.program import Node, Pass
+
+_LONG_PASS = 300  # nodes; beyond this a pass has enough independent work in one vector
+
+
+def _truth(holds: Value, a: Value, b: Value) -> Value:
+    return (is_nan(a) | is_nan(b)).select(math.nan, holds.select(1, 0))
+
+
+_OPERATIONS: dict[str, Callable[..., Value]] = {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "div": operator.truediv,
+    "neg": operator.neg,
+    "abs": abs,
+    "min": lambda a, b: is_nan(a).select(a, (a < b).select(a, b)),
+    "max": lambda a, b: is_nan(a).select(a, (a > b).select(a, b)),
+    "less": lambda a, b: _truth(a < b, a, b),
+    "less_equal": lambda a, b: _truth(a <= b, a, b),
+    "select": lambda c, a, b: is_nan(c).select(c, c.differs(0).select(a, b)),
+    "sqrt": lambda x: x.intrinsic("sqrt"),
+    "pow": elementary.power,
+    "exp": elementary.exp,
+    "log": elementary.log,
+    "sin": elementary.sin,
+    "cos": elementary.cos,
+    "tanh": elementary.tanh,
+    "asinh": elementary.asinh,
+    "normal_cdf": elementary.normal_cdf,
+}
+
+
+def emit(library: Library, passes: tuple[Pass, ...]) -> None:
+    for number, work in enumerate(passes):
+        library.add(f"pass{number}", _pass, work)
+
+
+def _pass(stage: Stage, work: Pass) -> None:
+    """(uniforms, registers, draws, results, faults). The first uniform is the step's length.
+
+    A path's entry in `faults` turns NaN once a register or an output is not finite.
+    """
+    uniforms, registers, draws, results, faults = (stage.place() for _ in range(5))
+    lanes = stage.target.vector_bits // 64 * (1 if len(work.nodes) > _LONG_PASS else 2)
+    reals, first_step = vector(F64, lanes), stage.cursor(Cursor.STEP)
+
+    with stage.loop(TILE, lanes) as position:
+
+        def entry(rows: Value, row: int) -> Value:
+            return rows.at(position, F64).at(row * row_bytes(64))
+
+        def compute(node: Node, args: list[Value]) -> Value:
+            match node.kind:
+                case "uniform":
+                    return uniforms.at(node.index, F64).load(F64).splat(lanes)
+                case "state":
+                    return entry(registers, node.index).load(reals)
+                case "draw":
+                    return entry(draws, 2 * node.index + node.step).load(reals)
+                case "time":
+                    step = first_step + (node.step - node.step % node.index)
+                    return (step.to(F64) * uniforms.load(F64)).splat(lanes)
+                case "whole_power":
+                    return elementary.whole_power(args[0], node.index)
+            return _OPERATIONS[node.kind](*args)
+
+        watched = {*work.updates, *(node for _, node in work.results)}
+        fault = entry(faults, 0).load(reals)
+        values: list[Value] = []
+        for number, node in enumerate(work.nodes):
+            values.append(compute(node, [values[arg] for arg in node.args]))
+            if number in watched and node.kind != "draw":
+                fault = values[number].fma(0, fault)
+        for row, number in work.results:
+            entry(results, row).store(values[number])
+        entry(faults, 0).store(fault)

@@ -1,0 +1,70 @@
+"""Says what broke a path, from a replay of its draws."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bitwalk.errors import PathError
+from bitwalk.expr import Expr, show
+from bitwalk.schemes.stepgraph import StepGraph
+
+_GROWTH = (
+    "The solution may explode before T, or the steps may be too long for so stiff or steep an "
+    "equation. Check the signs and the parameters, or shorten T."
+)
+TOO_LARGE = f"the output is too large for its variance to be a number. {_GROWTH}"
+
+
+def diagnose(
+    graph: StepGraph, values: Mapping[str, float], draws: np.ndarray, *, coupled: bool
+) -> PathError:
+    """The error for the path with `draws[step, channel]`, which met a NaN or an infinity."""
+    steps = len(draws)
+    registers = graph.live_registers(coupled)
+    trace = graph.trace(values, steps.bit_length() - 1, draws.__getitem__, coupled=coupled)
+    for step, known in enumerate(trace):
+        if step == steps:
+            watched, when = graph.outputs(coupled), "in the output"
+        else:
+            watched = [r.update for r in registers if (step + 1) % r.stride == 0]
+            when = f"at t = {values['T'] * step / steps:.6g}, in step {step + 1} of {steps}"
+        for root in watched:
+            if not np.isfinite(known[root]):
+                culprit = _culprit(root, known)
+                outcome = "is not a number" if np.isnan(known[culprit]) else "is infinite"
+                return PathError(f"{show(culprit)} {outcome} {when}: {_reason(culprit, known)}")
+    # The kernel and the replay round differently, which decides at the very edge of a domain.
+    return PathError(
+        "a path met a NaN or an infinity through rounding. Keep the arguments of sqrt and log "
+        "inside their domains with max(…, 0), and divisors away from 0."
+    )
+
+
+def _culprit(node: Expr, known: Mapping[Expr, Any]) -> Expr:
+    """The operation under `node` that turned finite numbers into what reached `node`."""
+    while True:
+        args = node.args
+        if node.op == "select" and not np.isnan(known[args[0]]):
+            args = (args[1] if known[args[0]] else args[2],)
+        broken = [arg for arg in args if not np.isfinite(known[arg])]
+        if not broken:
+            return node
+        node = next((arg for arg in broken if np.isnan(known[arg])), broken[0])
+
+
+def _reason(node: Expr, known: Mapping[Expr, Any]) -> str:
+    if not node.args:
+        return "its initial value or parameter is not a finite number. Check the numbers in it."
+    culprit = node.args[node.op == "div"]
+    text, value = show(culprit, limit=80), float(known[culprit])
+    found = f"{text} is {value:.6g}."
+    if node.op == "sqrt":
+        return f"{found} If it can dip below 0 between steps, write sqrt(max({text}, 0))."
+    if node.op == "log":
+        return f"{found} Keep it above 0, as in log(max({text}, 1e-300))."
+    if node.op == "pow" and np.isnan(known[node]):
+        return f"{found} A fractional power needs a base ≥ 0, such as max({text}, 0)."
+    if node.op in ("div", "pow") and value == 0:
+        return f"{found} Keep it away from 0, for instance with max({text}, 1e-12)."
+    return f"it overflows, where {found} {_GROWTH}"

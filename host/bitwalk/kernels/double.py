@@ -1,0 +1,129 @@
+"""The double-precision kernel: a step graph on vectors of doubles."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from bitwalk.bits.streams import Block
+from bitwalk.kernels import costs
+from bitwalk.kernels.diagnosis import diagnose
+from bitwalk.kernels.layout import Cursor
+from bitwalk.kernels.real_program import RealPrograms
+from bitwalk.kernels.real_tile import RealTile
+from bitwalk.kernels.schedule import Schedule, Workspace, steps_at_once
+from bitwalk.kernels.target import current_target
+from bitwalk.moments import Moments
+from bitwalk.schemes.stepgraph import StepGraph
+
+Values = Mapping[str, float]
+
+
+class DoubleKernel:
+    """Equals `StepGraph.interpret` up to the rounding of the elementary functions.
+
+    Any number of threads may call it at once. A path that meets a NaN or an infinity raises
+    `PathError`.
+    """
+
+    def __init__(self, graph: StepGraph) -> None:
+        self.graph = graph
+        self.target = current_target()
+        self._programs = RealPrograms(graph)
+        self._prepared = cache(self._prepare)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return DoubleKernel, (self.graph,)
+
+    def cost(self, level: int, coupled: bool) -> float:
+        """Nominal nanoseconds a path."""
+        program = self._programs.programs[coupled, steps_at_once(level)]
+        return costs.real_path(program, self.graph.laws, level)
+
+    def moments(self, values: Values, block: Block) -> tuple[Moments, Moments]:
+        """Those of the block's samples, and of its fine outputs."""
+        tile = self._prepared(block.coupled, steps_at_once(block.level), 0, exports=False)
+        workspace = Workspace(tile.schedule)
+        self.run(tile, workspace, values, block, 0)
+        sample, fine = (tile.moments(workspace, r, block.paths) for r in (tile.sample, tile.fine))
+        return sample, fine
+
+    def outputs(
+        self, values: Values, block: Block, table_bits: int = 0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The fine and coarse output of each path; coarse is 0 if the block is not coupled.
+
+        With `table_bits`, each draw lies in the cell that the block's table index names.
+        """
+        tile = self._prepared(block.coupled, steps_at_once(block.level), table_bits, exports=True)
+        workspace = Workspace(tile.schedule)
+        fine, coarse = (tile.exported(workspace, r, block.paths) for r in (tile.fine, tile.coarse))
+        self.run(tile, workspace, values, block, table_bits)
+        return fine, coarse
+
+    def outputs_from(
+        self, values: Values, draws: np.ndarray, coupled: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """As `outputs`, for the caller's `draws[step, channel, path]`."""
+        steps, channels, paths = draws.shape
+        if steps.bit_count() != 1 or steps <= coupled or channels != len(self.graph.laws):
+            raise ValueError(f"draws of shape {draws.shape} fit no level of this step graph")
+        level = steps.bit_length() - 1
+        tile = self._prepared(coupled, steps_at_once(level), None, exports=True)
+        workspace = Workspace(tile.schedule)
+        draws = workspace.share(tile.given, np.ascontiguousarray(draws, dtype=float))
+        fine, coarse = (tile.exported(workspace, row, paths) for row in (tile.fine, tile.coarse))
+        self._bind(tile, workspace, values, level)
+        tile.schedule.run(workspace, paths, level)
+        if workspace.cursor[Cursor.FAULT]:
+            raise diagnose(self.graph, values, draws[..., workspace.broken_path()], coupled=coupled)
+        return fine, coarse
+
+    def tile(
+        self, coupled: bool, steps: int, table_bits: int | None, watched: int | None = None
+    ) -> RealTile:
+        """This kernel's paths in a new schedule, to which the caller may add."""
+        laws = self.graph.laws
+        return RealTile(
+            Schedule(self.target, len(laws)),
+            self._programs,
+            laws,
+            coupled=coupled,
+            steps=steps,
+            table_bits=table_bits,
+            watched=watched,
+        )
+
+    def run(
+        self, tile: RealTile, workspace: Workspace, values: Values, block: Block, table_bits: int
+    ) -> None:
+        """Run the schedule that holds `tile`, and explain a broken path."""
+        self._bind(tile, workspace, values, block.level)
+        tile.schedule.run_block(workspace, block)
+        if fault := int(workspace.cursor[Cursor.FAULT]):
+            # The same run again stops at the same tile, and this time keeps the path's draws.
+            tile = self.tile(block.coupled, steps_at_once(block.level), table_bits, fault - 1)
+            tile.schedule.seal()
+            workspace = Workspace(tile.schedule)
+            draws = workspace.share(tile.recorded, np.zeros((block.steps, len(self.graph.laws))))
+            self._bind(tile, workspace, values, block.level)
+            tile.schedule.run_block(workspace, block)
+            raise diagnose(self.graph, values, draws, coupled=block.coupled)
+
+    def _prepare(
+        self, coupled: bool, steps: int, table_bits: int | None, *, exports: bool
+    ) -> RealTile:
+        tile = self.tile(coupled, steps, table_bits)
+        if exports:
+            tile.add_exports(*[tile.fine, tile.coarse][: 1 + coupled])
+        else:
+            tile.add_moments(tile.sample, tile.fine)
+        tile.schedule.seal()
+        return tile
+
+    def _bind(self, tile: RealTile, workspace: Workspace, values: Values, level: int) -> None:
+        uniforms = self._programs.uniforms(values, level)
+        workspace.array(tile.uniforms, float, len(uniforms))[:] = uniforms

@@ -1,0 +1,46 @@
+"""How a tile of paths lies in memory. Schedules and machine code both follow this.
+
+A tile is one round of `STREAMS` streams. A row holds one number for each of its paths, that of
+path p of stream s at position p × STREAMS + s, so that the streams' generators fill whole vectors.
+"""
+
+from enum import IntEnum
+
+from bitwalk.bits.streams import GROUP
+
+STREAMS = 16
+TILE = STREAMS * GROUP
+LINE = 64  # bytes in a cache line, to which everything is aligned
+GENERATOR_BYTES = 4 * 4 * STREAMS  # four state words for each stream
+
+# An operand that is the same for all paths repeats within this many bytes, and takes no more.
+UNIFORM_BYTES = 256
+
+
+def row_bytes(bits: int) -> int:
+    """The distance between rows. The spare line keeps them out of each other's cache sets."""
+    return TILE * bits // 8 + LINE
+
+
+class Cursor(IntEnum):
+    """The 64-bit cells at the start of a workspace."""
+
+    PATHS = 0
+    ROUNDS = 1
+    LEVEL = 2
+    # The driver keeps these up to date.
+    FIRST_PATH = 3  # the number of the tile's first path within the block
+    RAGGED = 4  # whether the tile holds paths beyond the block's count
+    STEP = 5  # the first step of the current pair
+    # A stage sets this to 1 + the position of a broken path, which ends the run.
+    FAULT = 6
+
+
+class Phase(IntEnum):
+    """When the driver makes a call."""
+
+    BLOCK = 0  # once
+    STREAMS = 1  # for each set of `STREAMS` streams
+    START = 2  # before the first step of each tile
+    STEPS = 3  # for each pair of steps, or the one step of level 0
+    FINISH = 4  # after the last step of each tile

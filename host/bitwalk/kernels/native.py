@@ -1,0 +1,73 @@
+"""Libraries of machine code: compiled once, then kept in memory and on disk."""
+
+import contextlib
+import hashlib
+import platform
+import sys
+import threading
+from collections.abc import Callable, Hashable
+from functools import cache
+from pathlib import Path
+
+from bitwalk.kernels import elf
+from bitwalk.kernels.target import Target
+from bitwalk.storage import cache_dir, write_atomically
+from bitwalk.version import __version__
+
+Library = Callable[[str], int]  # the address of a function, by name
+
+_CHECKSUM_BYTES = 32
+_loaded: dict[tuple[Hashable, ...], Library] = {}
+_loading = threading.Lock()  # LLVM is not thread-safe, and nothing should be compiled twice
+
+
+def library(target: Target, writer: str, *details: Hashable) -> Library:
+    """What the module `codegen.<writer>` emits for `details`, whose `repr` must say all of them."""
+    recipe = (target, writer, *details)
+    if recipe not in _loaded:
+        with _loading:
+            if recipe not in _loaded:
+                _loaded[recipe] = _link(_object_code(target, writer, details))
+    return _loaded[recipe]
+
+
+def _object_code(target: Target, writer: str, details: tuple[Hashable, ...]) -> bytes:
+    key = hashlib.sha256(_writers_digest() + repr((target, writer, details)).encode()).digest()
+    path = cache_dir("kernels") / f"{writer}-{target.name}-{key.hex()[:32]}.bin"
+    with contextlib.suppress(OSError):
+        stored = path.read_bytes()
+        code = stored[_CHECKSUM_BYTES:]
+        if stored[:_CHECKSUM_BYTES] == _checksum(key, code):
+            return code
+
+    from bitwalk.kernels.codegen.backend import compile_library
+
+    code = compile_library(target, writer, details)
+    with contextlib.suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, _checksum(key, code) + code)
+    return code
+
+
+def _checksum(key: bytes, code: bytes) -> bytes:
+    """Covers the key as well, so that a sound file under the wrong name is never run."""
+    return hashlib.sha256(key + code).digest()
+
+
+@cache
+def _writers_digest() -> bytes:
+    """Changes with the release, the platform, and any edit to the code that writes kernels."""
+    digest = hashlib.sha256(f"{__version__} {sys.platform} {platform.machine()}".encode())
+    here = Path(__file__).parent
+    for source in [here / "layout.py", *sorted(here.glob("codegen/*.py"))]:
+        digest.update(source.read_bytes())
+    return digest.digest()
+
+
+def _link(code: bytes) -> Library:
+    try:
+        return elf.load(code).__getitem__
+    except elf.Unsupported:
+        from bitwalk.kernels.codegen.backend import link
+
+        return link(code)

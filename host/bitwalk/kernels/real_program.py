@@ -1,0 +1,77 @@
+"""A step graph as programs over numbered nodes, with all that is fixed on a level set apart."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+
+import numpy as np
+
+from bitwalk.expr import COARSE_TIME, STEP, TIME, Expr, evaluate_all, walk
+from bitwalk.expr.evaluate import uniform_leaves
+from bitwalk.kernels.program import Node, Program, Update, unroll
+from bitwalk.schemes.stepgraph import StepGraph
+
+_LARGEST_WHOLE_POWER = 64
+
+
+class RealPrograms:
+    """The programs hold no number and no name, so graphs of one structure share machine code."""
+
+    def __init__(self, graph: StepGraph) -> None:
+        self._uniforms = {STEP: 0}
+        self._registers = {register.name: n for n, register in enumerate(graph.registers)}
+        self._nodes: list[Node] = []
+        self._numbers: dict[Expr, int] = {}
+        fixed: set[Expr] = set()
+        for expr in walk([*(r.update for r in graph.registers), graph.fine, graph.coarse]):
+            if expr.op in ("const", "param", "step") or (expr.args and fixed.issuperset(expr.args)):
+                fixed.add(expr)
+            else:
+                self._add(expr, self._node(expr))
+
+        self.initial = [self._uniform(register.initial) for register in graph.registers]
+        updates = {
+            n: Update(self._number(register.update), register.stride)
+            for n, register in enumerate(graph.registers)
+        }
+        outputs = [self._number(graph.fine), self._number(graph.coarse)]
+        self.programs: dict[tuple[bool, int], Program] = {
+            (coupled, steps): unroll(self._nodes, updates, outputs[: 1 + coupled], steps)
+            for coupled, steps in ((False, 1), (False, 2), (True, 2))
+        }
+        self.uniform_count = len(self._uniforms)
+        self._uniform_nodes = walk(self._uniforms)
+        self._evaluated = lru_cache(maxsize=64)(self._evaluate)
+
+    def uniforms(self, values: Mapping[str, float], level: int) -> np.ndarray:
+        return self._evaluated(tuple(values.items()), level)
+
+    def _evaluate(self, values: tuple[tuple[str, float], ...], level: int) -> np.ndarray:
+        known = evaluate_all(self._uniform_nodes, uniform_leaves(dict(values), level))
+        return np.array([known[expr] for expr in self._uniforms], dtype=float)
+
+    def _uniform(self, expr: Expr) -> int:
+        return self._uniforms.setdefault(expr, len(self._uniforms))
+
+    def _add(self, expr: Expr, node: Node) -> None:
+        self._numbers[expr] = len(self._nodes)
+        self._nodes.append(node)
+
+    def _number(self, expr: Expr) -> int:
+        if expr not in self._numbers:
+            self._add(expr, Node("uniform", index=self._uniform(expr)))
+        return self._numbers[expr]
+
+    def _node(self, expr: Expr) -> Node:
+        if expr.op == "state":
+            return Node("state", index=self._registers[expr.name])
+        if expr.op == "draw":
+            return Node("draw", index=int(expr.value))
+        if expr in (TIME, COARSE_TIME):
+            return Node("time", index=1 if expr is TIME else 2)
+        if expr.op == "pow" and expr.args[1].op == "const":
+            base, exponent = (self._number(expr.args[0]),), expr.args[1].value
+            if exponent == 0.5:
+                return Node("sqrt", base)
+            if exponent.is_integer() and 0 < abs(exponent) <= _LARGEST_WHOLE_POWER:
+                return Node("whole_power", base, int(exponent))
+        return Node(expr.op, tuple(map(self._number, expr.args)))

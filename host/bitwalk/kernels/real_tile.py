@@ -1,0 +1,122 @@
+"""The double-precision paths of a tile, as calls in a schedule."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from bitwalk.bits.streams import GROUP, slot_bits
+from bitwalk.bits.tables import Law
+from bitwalk.errors import PathError
+from bitwalk.kernels import native
+from bitwalk.kernels.diagnosis import TOO_LARGE
+from bitwalk.kernels.layout import STREAMS, Phase, row_bytes
+from bitwalk.kernels.real_program import RealPrograms
+from bitwalk.kernels.schedule import Schedule, Workspace
+from bitwalk.moments import Moments
+
+_ROW = row_bytes(64)
+
+
+class RealTile:
+    """Adds the draws and the steps to a schedule, and leaves `fine`, `coarse` and `sample` rows.
+
+    With `table_bits` of None the draws come from an array, whose address goes to `given`. If
+    `watched` is a position, the draws of that path go to the array at `recorded`.
+    """
+
+    def __init__(
+        self,
+        schedule: Schedule,
+        programs: RealPrograms,
+        laws: Sequence[Law],
+        *,
+        coupled: bool,
+        steps: int,
+        table_bits: int | None,
+        watched: int | None = None,
+    ) -> None:
+        self.schedule = schedule
+        self.stages = native.library(schedule.target, "real_rows")
+        self.uniforms = schedule.reserve(8 * programs.uniform_count)
+        self.given, self.recorded = schedule.reserve(8), schedule.reserve(8)
+        program = programs.programs[coupled, steps]
+
+        draws = schedule.rows(64, 2 * len(laws))
+        self._indices = schedule.rows(32)
+        for channel in program.steps.leaves("draw"):
+            rows = [draws + (2 * channel + step) * _ROW for step in range(steps)]
+            if table_bits is not None:
+                self._draw(rows, channel, laws[channel], table_bits)
+            for step, row in enumerate(rows):
+                which = len(laws), channel, step
+                if table_bits is None:
+                    self._call(Phase.STEPS, "given_draws", row, self.given, *which)
+                if watched is not None:
+                    self._call(Phase.STEPS, "record", row + 8 * watched, self.recorded, *which)
+
+        registers = schedule.rows(64, len(programs.initial))
+        for number in program.registers:
+            initial = self.uniforms + 8 * programs.initial[number]
+            self._call(Phase.START, "fill", registers + number * _ROW, initial)
+
+        self.fine = self.sample = schedule.rows(64, 2)
+        self.coarse, faults = self.fine + _ROW, schedule.rows(64)
+        # All programs at once, so that another choice of levels never has to compile.
+        passes = tuple(dict.fromkeys(p for each in programs.programs.values() for p in each))
+        code = native.library(schedule.target, "real_steps", passes)
+        for phase, work, results in (
+            (Phase.STEPS, program.steps, registers),
+            (Phase.FINISH, program.outputs, self.fine),
+        ):
+            stage = code(f"pass{passes.index(work)}")
+            schedule.call(phase, stage, self.uniforms, registers, draws, results, faults)
+        self._call(Phase.FINISH, "check", faults)
+        if coupled:
+            self.sample = schedule.rows(64)
+            self._call(Phase.FINISH, "subtract", self.sample, self.fine, self.coarse)
+        self._sums: dict[int, int] = {}
+        self._exports: dict[int, int] = {}
+
+    def _call(self, phase: Phase, stage: str, *arguments: int) -> None:
+        self.schedule.call(phase, self.stages(stage), *arguments)
+
+    def _draw(self, rows: list[int], channel: int, law: Law, table_bits: int) -> None:
+        schedule, code = self.schedule, native.library(self.schedule.target, "draws", law)
+        extension = schedule.generators(channel, extension=True)
+        slots = schedule.generators(channel) if table_bits else 0
+        for row in rows:
+            if table_bits:
+                stage = f"indices{slot_bits(table_bits)}"
+                self._call(Phase.STEPS, stage, slots, self._indices, table_bits)
+            schedule.call(Phase.STEPS, code("tails"), extension, self._indices, table_bits, row)
+            schedule.call(Phase.STEPS, code("quantiles"), row)
+
+    def add_moments(self, *rows: int) -> None:
+        for row in dict.fromkeys(rows):
+            self._sums[row] = self.schedule.reserve(8 * (4 * STREAMS + 1))
+            self._call(Phase.FINISH, "power_sums", row, self._sums[row])
+
+    def moments(self, workspace: Workspace, row: int, count: int) -> Moments:
+        *sums, centre = workspace.array(self._sums[row], float, 4 * STREAMS + 1).tolist()
+        s1, s2, s3, s4 = (sum(sums[n : n + STREAMS]) for n in range(0, len(sums), STREAMS))
+        gap = s1 / count
+        m2 = s2 - gap * s1
+        if not math.isfinite(m2):
+            raise PathError(TOO_LARGE)
+        m3 = s3 - gap * (3 * s2 - 2 * gap * s1)
+        m4 = s4 - gap * (4 * s3 - gap * (6 * s2 - 3 * gap * s1))
+        if not math.isfinite(m4):
+            m3, m4 = 0.0, math.inf
+        return Moments(count, centre + gap, max(m2, 0.0), m3, max(m4, 0.0))
+
+    def add_exports(self, *rows: int) -> None:
+        for row in rows:
+            self._exports[row] = self.schedule.reserve(8)
+            self._call(Phase.FINISH, "export", row, self._exports[row])
+
+    def exported(self, workspace: Workspace, row: int, paths: int) -> np.ndarray:
+        """The array that the coming run fills from `row`, or zeros if that is not exported."""
+        if row not in self._exports:
+            return np.zeros(paths)
+        return workspace.share(self._exports[row], np.empty(paths + GROUP))[:paths]

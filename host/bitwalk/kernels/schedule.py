@@ -1,0 +1,130 @@
+"""Schedules: which stages the native driver calls on each tile, and the memory that they share."""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from bitwalk.bits import xoshiro
+from bitwalk.bits.streams import GROUP, SPACING, Block
+from bitwalk.kernels import native
+from bitwalk.kernels.layout import GENERATOR_BYTES, LINE, STREAMS, Cursor, Phase, row_bytes
+from bitwalk.kernels.target import Target
+
+_Driver = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)  # releases the GIL
+
+
+def steps_at_once(level: int) -> int:
+    """The steps that the calls of `Phase.STEPS` take."""
+    return 2 if level else 1
+
+
+class Schedule:
+    """Built once, then run on any number of blocks and threads, each with its own workspace.
+
+    A *place* is an offset into the workspace.
+    """
+
+    def __init__(self, target: Target, channels: int) -> None:
+        self.target, self.channels = target, channels
+        self.size = LINE  # the cursor
+        self.presets: dict[bytes, int] = {}
+        self._driver = native.library(target, "driver")
+        self._calls: list[list[tuple[int, Sequence[int]]]] = [[] for _ in Phase]
+        self._families: dict[bool, tuple[int, int]] = {}
+
+    def reserve(self, size: int) -> int:
+        """A place that holds zeros when a run begins."""
+        place = self.size
+        self.size += size + -size % LINE
+        return place
+
+    def rows(self, bits: int, count: int = 1) -> int:
+        return self.reserve(count * row_bytes(bits))
+
+    def preset(self, content: np.ndarray) -> int:
+        """A place that holds `content`, and that no stage may change."""
+        data = content.tobytes()
+        if data not in self.presets:
+            self.presets[data] = self.reserve(len(data))
+        return self.presets[data]
+
+    def call(self, phase: Phase, stage: int, *arguments: int) -> None:
+        self._calls[phase].append((stage, arguments))
+
+    def generators(self, channel: int, *, extension: bool = False) -> int:
+        """The place of a new copy of the current streams' generators for `channel`."""
+        if extension not in self._families:
+            origin, first = self.reserve(GENERATOR_BYTES), self.reserve(GENERATOR_BYTES)
+            self._families[extension] = origin, first
+            self._leap(Phase.BLOCK, origin, first, [s * self.channels for s in range(STREAMS)])
+        place = self.reserve(GENERATOR_BYTES)
+        self._leap(Phase.STREAMS, self._families[extension][1], place, [channel] * STREAMS)
+        return place
+
+    def _leap(self, phase: Phase, source: int, destination: int, generators: list[int]) -> None:
+        """Move each lane ahead by its own number of generators."""
+        polynomials = [xoshiro.jump_polynomial(count * SPACING) for count in generators]
+        words = np.frombuffer(b"".join(p.to_bytes(16, "little") for p in polynomials), "<u4")
+        by_word = self.preset(words.reshape(STREAMS, -1).T)
+        self.call(phase, self._driver("leap"), source, destination, by_word)
+
+    def seal(self) -> None:
+        """End the building."""
+        for _, first in self._families.values():
+            self._leap(Phase.STREAMS, first, first, [STREAMS * self.channels] * STREAMS)
+        words = [0] * (len(Phase) + 1)
+        for phase, calls in enumerate(self._calls):
+            words[phase] = len(words)
+            for stage, arguments in calls:
+                words += [stage, len(words) + 2 + len(arguments), *arguments]
+        words[len(Phase)] = len(words)
+        self._words = (ctypes.c_int64 * len(words))(*words)
+        self._run = _Driver(self._driver("run"))
+
+    def run(self, workspace: Workspace, paths: int, level: int, rounds: int = 1) -> None:
+        workspace.cursor[:] = 0
+        workspace.cursor[: Cursor.FIRST_PATH] = paths, rounds, level
+        self._run(workspace.address, self._words)
+
+    def run_block(self, workspace: Workspace, block: Block) -> None:
+        for extension, (origin, _) in self._families.items():
+            state = block.origin(self.channels, extension=extension)
+            workspace.array(origin, np.uint32, 4 * STREAMS).reshape(4, STREAMS).T[:] = state
+        self.run(workspace, block.paths, block.level, block.rounds)
+
+
+class Workspace:
+    """The memory of one run. Its size does not depend on the block."""
+
+    def __init__(self, schedule: Schedule) -> None:
+        memory = np.zeros(schedule.size + LINE, np.uint8)
+        start = memory.ctypes.data
+        self.address = start + -start % LINE
+        self._bytes = memory[-start % LINE :].data
+        self._shared: list[np.ndarray] = []
+        for data, place in schedule.presets.items():
+            self._bytes[place : place + len(data)] = data
+
+    def array(self, place: int, dtype: DTypeLike, count: int) -> np.ndarray:
+        return np.frombuffer(self._bytes, dtype, count, place)
+
+    @cached_property
+    def cursor(self) -> np.ndarray:
+        return self.array(0, np.int64, len(Cursor))
+
+    def share(self, place: int, array: np.ndarray) -> np.ndarray:
+        """Leave at `place` the address of a contiguous array, for a stage to read or fill."""
+        self._shared.append(array)
+        self.array(place, np.uint64, 1)[0] = array.ctypes.data
+        return array
+
+    def broken_path(self) -> int:
+        """The number of the path at which the run ended."""
+        path, stream = divmod(int(self.cursor[Cursor.FAULT]) - 1, STREAMS)
+        first, rounds = self.cursor[[Cursor.FIRST_PATH, Cursor.ROUNDS]].tolist()
+        return first + stream * rounds * GROUP + path

@@ -1,0 +1,58 @@
+"""The instruction sets for which kernels are written, and which of them this CPU has."""
+
+import os
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+
+from bitwalk.errors import InputError
+
+
+@dataclass(frozen=True)
+class Target:
+    name: str
+    vector_bits: int
+    cpu: str = ""  # LLVM's name for the baseline; empty for portable code
+    features: str = ""
+    needs: tuple[str, ...] = ()  # numpy's names for the same
+
+    @property
+    def is_x86(self) -> bool:
+        return bool(self.cpu)
+
+    @property
+    def permutes_bytes(self) -> bool:
+        return "vbmi" in self.features
+
+
+_WHOLE_VECTORS = "-prefer-256-bit"
+TARGETS = (
+    Target(
+        "avx512vbmi",
+        512,
+        "x86-64-v4",
+        f"{_WHOLE_VECTORS},+avx512vbmi",
+        ("AVX512_SKX", "AVX512VBMI"),
+    ),
+    Target("avx512", 512, "x86-64-v4", _WHOLE_VECTORS, ("AVX512_SKX",)),
+    Target("avx2", 256, "x86-64-v3", needs=("AVX2", "FMA3")),
+    Target("portable", 128),
+)
+
+
+@cache
+def host_targets() -> tuple[Target, ...]:
+    """The targets that this CPU can run, fastest first."""
+    # numpy has asked the CPU already, and loading LLVM to ask again would slow every start.
+    has = getattr(import_module("numpy._core._multiarray_umath"), "__cpu_features__", {})
+    return tuple(target for target in TARGETS if all(has.get(need) for need in target.needs))
+
+
+def current_target() -> Target:
+    """The fastest target, or the one that `BITWALK_ISA` names."""
+    wanted = os.environ.get("BITWALK_ISA")
+    for target in host_targets():
+        if not wanted or target.name == wanted:
+            return target
+    choices = ", ".join(target.name for target in host_targets())
+    raise InputError(f"BITWALK_ISA is {wanted!r}, but this CPU runs only {choices}; unset it")
