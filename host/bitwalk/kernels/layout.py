@@ -13,6 +13,8 @@ TILE = STREAMS * GROUP
 LINE = 64  # bytes in a cache line, to which everything is aligned
 GENERATOR_BYTES = 4 * 4 * STREAMS  # four state words for each stream
 
+SUM_LANES = 8  # the twin keeps each of its sums in this many 64-bit parts
+
 # An operand that is the same for all paths repeats within this many bytes, and takes no more.
 UNIFORM_BYTES = 256
 

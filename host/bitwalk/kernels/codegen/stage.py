@@ -55,15 +55,16 @@ class Stage:
         self.target = target
         self.builder = ir.IRBuilder(function.append_basic_block())
         body = function.append_basic_block()
-        self.builder.branch(body)  # the entry block holds only the variables
+        self.builder.branch(body)  # the entry block holds the variables and the arguments
         self.builder.position_at_end(body)
         self.workspace, self.arguments = (Value(self.builder, arg) for arg in function.args)
         self._taken = 0
 
     def number(self) -> Value:
-        """The next argument."""
+        """The next argument, which is read before any loop."""
         self._taken += 1
-        return self.arguments.at(self._taken - 1, I64).load(I64)
+        with self.builder.goto_entry_block():
+            return self.arguments.at(self._taken - 1, I64).load(I64)
 
     def place(self) -> Value:
         """The next argument, as an offset into the workspace."""

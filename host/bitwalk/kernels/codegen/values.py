@@ -85,7 +85,7 @@ class Value:
         """`other` with this value's type."""
         if not isinstance(other, Value):
             return self.wrap(constant(self.type, other))
-        return other.to(self.element).splat(self.lanes) if self.lanes > 0 == other.lanes else other
+        return other.to(self.element).splat(self.lanes) if self.lanes and not other.lanes else other
 
     def call(self, name: str, returns: ir.Type, *others: Value) -> Value:
         """An external function of this value and `others`."""
@@ -114,8 +114,8 @@ class Value:
         return (raised > high).select(high, raised)
 
     def select(self, chosen: Value | float, otherwise: Value | float) -> Value:
-        """`chosen` where this condition holds. Two plain numbers are taken as doubles."""
-        model = next((x for x in (chosen, otherwise) if isinstance(x, Value)), None)
+        """`chosen` in the lanes where this holds. If neither is a vector, both are doubles."""
+        model = next((x for x in (chosen, otherwise) if isinstance(x, Value) and x.lanes), None)
         model = self.wrap(constant(self._with(F64), 0)) if model is None else model
         return self.wrap(
             self.builder.select(self.ir, model.like(chosen).ir, model.like(otherwise).ir)

@@ -1,0 +1,46 @@
+"""A datapath as programs over numbered nodes. An operation's node has its number as `index`."""
+
+from bitwalk.fixed.datapath import Datapath, Op, Part
+from bitwalk.kernels.program import Node, Program, Update, unroll
+
+_PARTS: tuple[Part, ...] = ("even", "odd", "output")
+
+
+def integer_program(datapath: Datapath, coupled: bool, steps: int) -> Program:
+    """Its outputs are the sample, `fine`, and `coarse` if coupled."""
+    nodes: list[Node] = []
+    places: list[int] = []
+    for number, op in enumerate(datapath.ops):
+        if _changes_nothing(op, datapath):
+            places.append(places[op.args[0]])
+            continue
+        places.append(len(nodes))
+        kind = "uniform" if op.kind in ("const", "literal") else op.kind
+        index = op.index if op.kind == "state" else number
+        nodes.append(Node(kind, tuple(places[arg] for arg in op.args), index))
+
+    updates = {
+        number: Update(places[register.update], register.stride)
+        for number, register in enumerate(datapath.registers)
+    }
+    outputs = [datapath.sample(coupled), datapath.fine, datapath.coarse][: 2 + coupled]
+    # A saturation counts even where the result is never read.
+    effects = [
+        [
+            places[n]
+            for n in datapath.live_ops(coupled, part)
+            if datapath.ops[n].saturates and not _changes_nothing(datapath.ops[n], datapath)
+        ]
+        for part in _PARTS
+    ]
+    return unroll(nodes, updates, [places[n] for n in outputs], steps, effects=effects)
+
+
+def live_signals(datapath: Datapath, coupled: bool) -> list[Op]:
+    return [datapath.ops[n] for part in _PARTS for n in datapath.live_ops(coupled, part)]
+
+
+def _changes_nothing(op: Op, datapath: Datapath) -> bool:
+    if op.kind != "shift" or op.shift:
+        return False
+    return not op.saturates or datapath.ops[op.args[0]].width <= op.width

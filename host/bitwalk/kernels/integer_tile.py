@@ -1,0 +1,149 @@
+"""The fixed-point paths of a tile, as calls in a schedule."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bitwalk.bits.streams import slot_bits
+from bitwalk.fixed.datapath import Datapath, Op
+from bitwalk.kernels import native
+from bitwalk.kernels.forms import PERMUTED_ENTRIES, Form, form_of, lane_bits_for
+from bitwalk.kernels.integer_program import integer_program, live_signals
+from bitwalk.kernels.layout import GENERATOR_BYTES, SUM_LANES, UNIFORM_BYTES, Phase, row_bytes
+from bitwalk.kernels.program import Node, Pass
+from bitwalk.kernels.row_calls import Operand, RowCalls
+from bitwalk.kernels.schedule import Schedule, Workspace
+
+
+class IntegerTile:
+    """Adds the draws and the steps to a schedule, and leaves `sample`, `fine` and `coarse` rows.
+
+    If `enumerated`, the table indices of a path spell its number and no generator runs.
+    """
+
+    def __init__(
+        self,
+        schedule: Schedule,
+        datapath: Datapath,
+        *,
+        coupled: bool,
+        steps: int,
+        enumerated: bool = False,
+    ) -> None:
+        self.schedule, self._datapath, self._steps = schedule, datapath, steps
+        self.lane_bits = lane_bits_for(live_signals(datapath, coupled))
+        self._stages = native.library(schedule.target, "integer_rows", self.lane_bits)
+        self._row = row_bytes(self.lane_bits)
+        self.marks = schedule.rows(self.lane_bits)
+        self._calls = RowCalls(schedule, self._stages, self.lane_bits, self.marks)
+        program = integer_program(datapath, coupled, steps)
+
+        initial = {r: datapath.registers[r].initial for r in program.registers}
+        fixed = {*program.steps.leaves("uniform"), *program.outputs.leaves("uniform")}
+        self._fixed = {number: n for n, number in enumerate(sorted(fixed.union(initial.values())))}
+        self._uniforms = schedule.reserve(len(self._fixed) * UNIFORM_BYTES)
+        self._registers = {r: schedule.rows(self.lane_bits) for r in program.registers}
+        for register, number in initial.items():
+            self._calls.copy(Phase.START, self._registers[register], self._uniform(number))
+
+        self._draws = {
+            n: schedule.rows(self.lane_bits, steps) for n in program.steps.leaves("draw")
+        }
+        for channel in range(len(datapath.laws)):
+            if ops := [n for n in self._draws if datapath.ops[n].index == channel]:
+                self._draw(channel, ops, enumerated)
+        self._add_pass(Phase.STEPS, program.steps, self._registers)
+
+        outputs = [schedule.rows(self.lane_bits) for _ in range(3)]
+        self.sample, self.fine, self.coarse = outputs
+        self._add_pass(Phase.FINISH, program.outputs, dict(enumerate(outputs)))
+
+    def call(self, phase: Phase, stage: str, *arguments: int) -> None:
+        self.schedule.call(phase, self._stages(stage), *arguments)
+
+    def bind(self, workspace: Workspace, constants: Sequence[int]) -> None:
+        ops = [self._datapath.ops[number] for number in self._fixed]
+        numbers = [constants[op.index] if op.kind == "const" else op.index for op in ops]
+        lanes = UNIFORM_BYTES * 8 // self.lane_bits
+        operands = workspace.array(self._uniforms, f"i{self.lane_bits // 8}", len(ops) * lanes)
+        operands.reshape(-1, lanes).T[:] = numbers
+
+    def add_tally(self) -> None:
+        """Sum the samples and count the saturations. No later stage may read the marks."""
+        self._sums = self.schedule.reserve(4 * SUM_LANES * 8)
+        self.call(Phase.FINISH, "tally", self.sample, self.marks, self._sums)
+
+    def tally(self, workspace: Workspace) -> tuple[int, int, int]:
+        """The sum of the samples, that of their squares, and the count of saturated paths."""
+        parts = workspace.array(self._sums, np.int64, 4 * SUM_LANES).reshape(4, -1).tolist()
+        total, low, high, saturated = map(sum, parts)
+        return total, low + (high << 32), saturated
+
+    def _uniform(self, number: int) -> Operand:
+        return Operand(self._uniforms + self._fixed[number] * UNIFORM_BYTES, uniform=True)
+
+    def _add_pass(self, phase: Phase, work: Pass, homes: dict[int, int]) -> None:
+        def leaf(node: Node) -> Operand:
+            if node.kind == "uniform":
+                return self._uniform(node.index)
+            if node.kind == "state":
+                return Operand(self._registers[node.index])
+            if node.kind == "draw":
+                return Operand(self._draws[node.index] + node.step * self._row)
+            op, place = self._datapath.ops[node.index], self.schedule.reserve(UNIFORM_BYTES)
+            self.call(phase, "time", place, node.step - node.step % op.index, op.width - 1)
+            return Operand(place, uniform=True)
+
+        self._calls.add_pass(phase, work, homes, leaf, lambda node: self._form(node.index))
+
+    def _form(self, number: int) -> tuple[Form, tuple[int, ...]]:
+        ops = self._datapath.ops
+        op = ops[number]
+        if op.table:
+            return self._lookup(op)
+        return form_of(op, [ops[arg].width for arg in op.args], self.lane_bits)
+
+    def _lookup(self, op: Op) -> tuple[Form, tuple[int, ...]]:
+        schedule, table = self.schedule, np.array(op.table, np.int32)
+        if len(table) > PERMUTED_ENTRIES[-1] or not schedule.target.is_x86:
+            return Form("gather"), (schedule.preset(table), len(table) - 1)
+        # Repeated, since a permute may reach further than the table is long.
+        repeated = np.resize(table, PERMUTED_ENTRIES[-1]).astype(f"i{self.lane_bits // 8}")
+        entries = min(size for size in PERMUTED_ENTRIES if size >= len(table))
+        return Form("lookup", entries=entries), (schedule.preset(repeated),)
+
+    def _draw(self, channel: int, numbers: list[int], enumerated: bool) -> None:
+        """Fill the rows of the draw operations with these numbers, which share a channel."""
+        schedule, datapath = self.schedule, self._datapath
+        table_bits = datapath.profile.table_bits
+        generators = 0 if enumerated else schedule.generators(channel)
+        if (
+            schedule.target.is_x86
+            and not enumerated
+            and table_bits <= 8
+            and all(datapath.ops[n].width <= 16 for n in numbers)
+        ):
+            spare = schedule.reserve(GENERATOR_BYTES)
+            for number in numbers:
+                table = np.repeat(
+                    np.array(datapath.ops[number].table, "<i2"), 2 ** (8 - table_bits)
+                )
+                is_odd = np.array_equal(table, -table[::-1].astype(int))
+                planes = schedule.preset(table.view(np.uint8).reshape(-1, 2).T)
+                after = generators if number == numbers[-1] else spare
+                arguments = generators, after, planes, self._draws[number], self._steps
+                self.call(Phase.STEPS, "odd_draws" if is_odd else "draws", *arguments)
+            return
+        for step in range(self._steps):
+            rows = [self._draws[number] + step * self._row for number in numbers]
+            indices = rows[-1]
+            if enumerated:
+                self.call(
+                    Phase.STEPS, "count", indices, table_bits, len(datapath.laws), channel, step
+                )
+            else:
+                self.call(
+                    Phase.STEPS, f"indices{slot_bits(table_bits)}", generators, indices, table_bits
+                )
+            for number, row in zip(numbers, rows, strict=True):
+                self._calls.operate(Phase.STEPS, *self._form(number), row, [Operand(indices)])
