@@ -25,7 +25,7 @@ class Builder:
         return self._append(op, (constant.low, constant.high))
 
     def emit(self, kind: str, *args: int, most_bits: int = MAX_WIDTH, **fields: Any) -> int:
-        """An operation that is as narrow as it can be, and saturates if it needs over `most_bits`."""
+        """An operation as narrow as it can be, which saturates if it needs over `most_bits`."""
         op = Op(kind, args, most_bits, **fields)
         bounds = exact_bounds(op, [self.bounds[arg] for arg in args])
         needed = width_for(*bounds)

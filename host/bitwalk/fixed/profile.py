@@ -101,4 +101,4 @@ def load_profile(path: str | Path) -> Profile:
 
 # The twin's two profiles fill 16-bit and 32-bit vector lanes, and keep their tables in registers.
 NARROW = Profile(table_bits=8, state_bits=16, function_bits=5, rounding="nearest")
-WIDE = Profile(table_bits=8, state_bits=28, output_bits=24, function_bits=5, rounding="nearest")
+WIDE = Profile(table_bits=8, state_bits=26, output_bits=24, function_bits=5, rounding="nearest")

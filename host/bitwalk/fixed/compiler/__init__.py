@@ -73,7 +73,7 @@ def factored_for(graph: StepGraph, values: Values, level: int) -> Factored:
 def _intervals(
     factored: Factored, nominal: Values, levels: tuple[int, int], ranges: Mapping[str, Interval]
 ) -> dict[Expr, Interval]:
-    """States are followed with one parameter at a time at its limit, constants over the whole box."""
+    """States see one parameter at a time at its limit, constants the whole box of ranges."""
     graph = factored.graph
     stable = stable_levels(graph, nominal, levels) if levels[0] < levels[1] else [levels[0]]
     # Ranges change steadily with the level, so the first few and the last bound them all.

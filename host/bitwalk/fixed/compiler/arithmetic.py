@@ -87,7 +87,7 @@ class Arithmetic:
         return self.emit("mul", exponent, a, b, shift=shift, rounding=rounding, most_bits=bits)
 
     def from_centre(self, pieces: Pieces, x: Fixed) -> Fixed:
-        """`x` less the centre of a table's domain. Leaving the domain saturates, except where flat."""
+        """`x` less the centre of a table's domain. Leaving it saturates, except where flat."""
         bits, unit = self.profile.state_bits, x.exponent
 
         def number(value: float) -> Fixed:

@@ -16,7 +16,7 @@ _POLE = 4  # values are cut off at this many times the largest that the pilot sa
 _BOUNDED = (*PERIODIC, "normal_cdf", "tanh")
 _FLATTENING = ("min", "max", "exp", "normal_cdf", "tanh")
 _FLAT = 2.0**-10  # a function that varies by less than this share of its span needs no pieces
-_SIMILAR = 4  # domains that together are at most this many times the narrowest share a table
+_SIMILAR = 8  # domains that together are at most this many times the narrowest share a table
 
 
 @dataclass(frozen=True)
@@ -49,12 +49,13 @@ def tabulate_all(
         for known, members in families:
             domains = [intervals[arguments[member]] for member in (*members, node)]
             low, high = _hull(domains)
-            if known is function and high - low <= _SIMILAR * min(b - a for a, b in domains):
+            narrowest = min(max(b - a, magnitude((a, b))) for a, b in domains)
+            if known is function and high - low <= _SIMILAR * narrowest:
                 members.append(node)
                 break
         else:
             families.append((function, [node]))
-    tables = {}
+    tables: dict[Expr, Pieces] = {}
     for function, members in families:
         domain = _hull([intervals[arguments[member]] for member in members])
         largest = magnitude(_hull([intervals[member] for member in members]))
@@ -102,7 +103,7 @@ def _tabulate(function: Expr, domain: Interval, largest: float, bits: int) -> Pi
     low, high = low - below, high + above
     # One piece is kept spare, since the knots are moved onto round numbers.
     half = (high - low) / 2 / (1 - 2.0 ** (1 - bits))
-    top = math.ceil(math.log2(max(half, magnitude((low, high)) * 2.0**-10, 2.0**-60)))
+    top = math.ceil(math.log2(max(half, magnitude((low, high)) * 2.0**-6, 2.0**-60)))
     piece = 2.0 ** (top + 1 - bits)
     if flat == (True, False):
         centre = math.floor(low / piece) * piece + 2.0**top

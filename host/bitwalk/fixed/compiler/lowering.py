@@ -172,8 +172,9 @@ class Lowering:
             return self._comparison(node)
         if formats.is_pair(node):
             earlier, now = (self.own(arg) for arg in node.args)
-            bits = max(math.width(now), formats.extents[node] + 1 - now.exponent)
-            return math.emit("add", now.exponent, earlier, now, most_bits=min(bits, MAX_WIDTH))
+            needed = min(formats.extents[node] + 1 - now.exponent, self.profile.state_bits)
+            bits = max(math.width(now), needed)
+            return math.emit("add", now.exponent, earlier, now, most_bits=bits)
         if node in self.updated:
             current = self.own(self.updated[node])
             return self._compute(node, current.exponent, math.width(current), self.updated[node])

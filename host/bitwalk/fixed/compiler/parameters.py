@@ -14,7 +14,7 @@ _MOST_GROWTH = 6  # of any sum or state; more would take too many bits from the 
 
 
 def default_range(graph: StepGraph, values: Mapping[str, float], name: str) -> Interval:
-    """Half to double the value, or less where that leaves a function's domain or costs many bits."""
+    """Half to double the value, or less where that leaves a function's domain or costs bits."""
     nominal = tuple(values.items())
     factored = factored_for(graph, nominal, 4).graph
     level = settled_level(factored, nominal, 12)

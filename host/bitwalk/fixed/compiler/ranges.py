@@ -25,6 +25,7 @@ _PATHS = 384
 _EXAGGERATION = 1.5  # the widest of so few paths then goes about 4.5 standard deviations
 _PILOT_LEVEL, _LAST_PILOT_LEVEL = 4, 12
 _SNAPSHOTS = 8
+_HUGE = 1e100  # beyond which a path has blown up, and says nothing about ranges
 _OVERSHOOT = 1.6  # of the extrapolation to finer levels, whose first terms understate it
 _NOISE = 0.03  # a shift by this share of a state's range is chance
 _WILD = 8  # a level whose states go this many times further than another's is unstable
@@ -54,8 +55,8 @@ def hull(tables: Iterable[Mapping[Expr, Interval]]) -> dict[Expr, Interval]:
 def _interval(samples: Any) -> Interval:
     samples = np.asarray(samples)
     low, high = float(samples.min()), float(samples.max())
-    if not (low > -1e100 and high < 1e100):
-        usable = samples[np.abs(samples) < 1e100]
+    if not (low > -_HUGE and high < _HUGE):
+        usable = samples[np.abs(samples) < _HUGE]
         return _interval(usable) if usable.size else (0.0, 0.0)
     return low, high
 
@@ -126,6 +127,10 @@ def stable_levels(graph: StepGraph, values: Values, levels: tuple[int, int]) -> 
     ]
 
 
+def _median(column: np.ndarray) -> float:
+    return float(np.sort(column)[len(column) // 2])  # np.median imports numpy.ma, which is slow
+
+
 def _extrapolated(pilot: _Pilot, below: _Pilot) -> tuple[Registers, Registers]:
     """The pilot's snapshots and final states, every other path moved to where finer steps lead.
 
@@ -134,9 +139,10 @@ def _extrapolated(pilot: _Pilot, below: _Pilot) -> tuple[Registers, Registers]:
     snapshots, final = {}, {}
     moved = np.arange(_PATHS) % 2
     for held, column in pilot.final.items():
-        gap = np.nan_to_num(np.median(column) - np.median(below.final[held]), posinf=0, neginf=0)
-        gap = _OVERSHOOT * gap if abs(gap) > _NOISE * np.ptp(_interval(column)) else 0.0
-        final[held] = column + gap * moved
+        low, high = _interval(column)
+        gap = _median(column) - _median(below.final[held])
+        real = _NOISE * (high - low) < abs(gap) < _HUGE
+        final[held] = column + _OVERSHOOT * gap * moved if real else column
         snapshots[held] = pilot.snapshots[held].copy()
         # The last pair of steps starts from the final states, which go furthest.
         snapshots[held][-_PATHS:] = final[held]
