@@ -1,44 +1,66 @@
 """Says what broke a path, from a replay of its draws."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from bitwalk.errors import PathError
-from bitwalk.expr import Expr, show
+from bitwalk.expr import COARSE_TIME, STEP, TIME, Expr, const, show, substitute
 from bitwalk.schemes.stepgraph import StepGraph
 
 _GROWTH = (
     "The solution may explode before T, or the steps may be too long for so stiff or steep an "
     "equation. Check the signs and the parameters, or shorten T."
 )
+# The kernel and the replay round differently, which decides at the very edge of a domain.
+_BY_ROUNDING = (
+    "a path met a NaN or an infinity through rounding. Keep the arguments of sqrt and log "
+    "inside their domains with max(…, 0), and divisors away from 0."
+)
 TOO_LARGE = f"the output is too large for its variance to be a number. {_GROWTH}"
 
 
 def diagnose(
-    graph: StepGraph, values: Mapping[str, float], draws: np.ndarray, *, coupled: bool
+    graph: StepGraph,
+    values: Mapping[str, float],
+    level: int,
+    draws: np.ndarray,
+    *,
+    coupled: bool,
+    first_step: int = 0,
 ) -> PathError:
-    """The error for the path with `draws[step, channel]`, which met a NaN or an infinity."""
-    steps = len(draws)
-    registers = graph.live_registers(coupled)
-    trace = graph.trace(values, steps.bit_length() - 1, draws.__getitem__, coupled=coupled)
-    for step, known in enumerate(trace):
-        if step == steps:
-            watched, when = graph.outputs(coupled), "in the output"
-        else:
-            watched = [r.update for r in registers if (step + 1) % r.stride == 0]
-            when = f"at t = {values['T'] * step / steps:.6g}, in step {step + 1} of {steps}"
-        for root in watched:
-            if not np.isfinite(known[root]):
-                culprit = _culprit(root, known)
-                outcome = "is not a number" if np.isnan(known[culprit]) else "is infinite"
-                return PathError(f"{show(culprit)} {outcome} {when}: {_reason(culprit, known)}")
-    # The kernel and the replay round differently, which decides at the very edge of a domain.
-    return PathError(
-        "a path met a NaN or an infinity through rounding. Keep the arguments of sqrt and log "
-        "inside their domains with max(…, 0), and divisors away from 0."
-    )
+    """The error for the path that broke on `draws[step, channel]`, or in its output after them."""
+    steps, registers = 2**level, graph.live_registers(coupled)
+    trace = graph.trace(values, level, draws.__getitem__, coupled=coupled)
+    for step, known in zip(range(first_step, first_step + len(draws)), trace, strict=False):
+        updates = [r.update for r in registers if (step + 1) % r.stride == 0]
+        if not all(np.isfinite(known[update]) for update in updates):
+            time = values["T"] * step / steps
+            return explain(updates, known, f"at t = {time:.6g}, in step {step + 1} of {steps}")
+    if len(draws) < steps:
+        return PathError(_BY_ROUNDING)
+    return explain(graph.outputs(coupled), next(trace))
+
+
+def resumed(graph: StepGraph, contents: np.ndarray, step: int) -> StepGraph:
+    """The graph whose paths begin at `step` of the given one, with these registers."""
+    later = {clock: clock + step * STEP for clock in (TIME, COARSE_TIME)}
+    registers = [
+        replace(register, initial=const(content), update=substitute(register.update, later))
+        for register, content in zip(graph.registers, contents, strict=True)
+    ]
+    return replace(graph, registers=tuple(registers))
+
+
+def explain(roots: list[Expr], known: Mapping[Expr, Any], when: str = "in the output") -> PathError:
+    for root in roots:
+        if not np.isfinite(known[root]):
+            culprit = _culprit(root, known)
+            outcome = "is not a number" if np.isnan(known[culprit]) else "is infinite"
+            return PathError(f"{show(culprit)} {outcome} {when}: {_reason(culprit, known)}")
+    return PathError(_BY_ROUNDING)
 
 
 def _culprit(node: Expr, known: Mapping[Expr, Any]) -> Expr:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cache
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 from bitwalk.bits.streams import Block
 from bitwalk.kernels import costs
 from bitwalk.kernels.diagnosis import diagnose
+from bitwalk.kernels.given import GivenPaths
 from bitwalk.kernels.layout import Cursor
 from bitwalk.kernels.real_program import RealPrograms
 from bitwalk.kernels.real_tile import RealTile
@@ -33,6 +34,7 @@ class DoubleKernel:
         self.graph = graph
         self.target = current_target()
         self._programs = RealPrograms(graph)
+        self._given = GivenPaths(graph, self._programs, self.target)
         self._prepared = cache(self._prepare)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -68,22 +70,16 @@ class DoubleKernel:
         self, values: Values, draws: np.ndarray, coupled: bool
     ) -> tuple[np.ndarray, np.ndarray]:
         """As `outputs`, for the caller's `draws[step, channel, path]`."""
-        steps, channels, paths = draws.shape
-        if steps.bit_count() != 1 or steps <= coupled or channels != len(self.graph.laws):
-            raise ValueError(f"draws of shape {draws.shape} fit no level of this step graph")
-        level = steps.bit_length() - 1
-        tile = self._prepared(coupled, steps_at_once(level), None, exports=True)
-        workspace = Workspace(tile.schedule)
-        draws = workspace.share(tile.given, np.ascontiguousarray(draws, dtype=float))
-        fine, coarse = (tile.exported(workspace, row, paths) for row in (tile.fine, tile.coarse))
-        self._bind(tile, workspace, values, level)
-        tile.schedule.run(workspace, paths, level)
-        if workspace.cursor[Cursor.FAULT]:
-            raise diagnose(self.graph, values, draws[..., workspace.broken_path()], coupled=coupled)
-        return fine, coarse
+        return self.outputs_along(values, len(draws).bit_length() - 1, [draws], coupled)
+
+    def outputs_along(
+        self, values: Values, level: int, segments: Iterable[np.ndarray], coupled: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """As `outputs_from`, for draws that come an even number of steps at a time."""
+        return self._given.outputs(values, level, segments, coupled)
 
     def tile(
-        self, coupled: bool, steps: int, table_bits: int | None, watched: int | None = None
+        self, coupled: bool, steps: int, table_bits: int, watched: int | None = None
     ) -> RealTile:
         """This kernel's paths in a new schedule, to which the caller may add."""
         laws = self.graph.laws
@@ -111,11 +107,9 @@ class DoubleKernel:
             draws = workspace.share(tile.recorded, np.zeros((block.steps, len(self.graph.laws))))
             self._bind(tile, workspace, values, block.level)
             tile.schedule.run_block(workspace, block)
-            raise diagnose(self.graph, values, draws, coupled=block.coupled)
+            raise diagnose(self.graph, values, block.level, draws, coupled=block.coupled)
 
-    def _prepare(
-        self, coupled: bool, steps: int, table_bits: int | None, *, exports: bool
-    ) -> RealTile:
+    def _prepare(self, coupled: bool, steps: int, table_bits: int, *, exports: bool) -> RealTile:
         tile = self.tile(coupled, steps, table_bits)
         if exports:
             tile.add_exports(*[tile.fine, tile.coarse][: 1 + coupled])

@@ -30,12 +30,15 @@ class Cursor(IntEnum):
     PATHS = 0
     ROUNDS = 1
     LEVEL = 2
+    FIRST_STEP = 3
+    END_STEP = 4
+    EXTENT = 5  # double-precision passes may skip the positions from here on
     # The driver keeps these up to date.
-    FIRST_PATH = 3  # the number of the tile's first path within the block
-    RAGGED = 4  # whether the tile holds paths beyond the block's count
-    STEP = 5  # the first step of the current pair
+    FIRST_PATH = 6  # the number of the tile's first path within the block
+    RAGGED = 7  # whether the tile holds paths beyond the block's count
+    STEP = 8  # the first step of the current pair
     # A stage sets this to 1 + the position of a broken path, which ends the run.
-    FAULT = 6
+    FAULT = 9
 
 
 class Phase(IntEnum):

@@ -7,7 +7,9 @@ import numpy as np
 
 from bitwalk.expr import COARSE_TIME, STEP, TIME, Expr, evaluate_all, walk
 from bitwalk.expr.evaluate import uniform_leaves
-from bitwalk.kernels.program import Node, Program, Update, unroll
+from bitwalk.kernels import native
+from bitwalk.kernels.program import Node, Pass, Program, Update, unroll
+from bitwalk.kernels.target import Target
 from bitwalk.schemes.stepgraph import StepGraph
 
 _LARGEST_WHOLE_POWER = 64
@@ -41,6 +43,12 @@ class RealPrograms:
         self.uniform_count = len(self._uniforms)
         self._uniform_nodes = walk(self._uniforms)
         self._evaluated = lru_cache(maxsize=64)(self._evaluate)
+
+    def stage(self, target: Target, work: Pass) -> int:
+        """The machine code of one of the passes."""
+        # All are compiled at once, so that another choice of levels never has to compile.
+        passes = tuple(dict.fromkeys(each for pair in self.programs.values() for each in pair))
+        return native.library(target, "real_steps", passes)(f"pass{passes.index(work)}")
 
     def uniforms(self, values: Mapping[str, float], level: int) -> np.ndarray:
         return self._evaluated(tuple(values.items()), level)

@@ -21,8 +21,7 @@ _ROW = row_bytes(64)
 class RealTile:
     """Adds the draws and the steps to a schedule, and leaves `fine`, `coarse` and `sample` rows.
 
-    With `table_bits` of None the draws come from an array, whose address goes to `given`. If
-    `watched` is a position, the draws of that path go to the array at `recorded`.
+    If `watched` is a position, the draws of that path go to the array shared at `recorded`.
     """
 
     def __init__(
@@ -33,26 +32,23 @@ class RealTile:
         *,
         coupled: bool,
         steps: int,
-        table_bits: int | None,
+        table_bits: int,
         watched: int | None = None,
     ) -> None:
         self.schedule = schedule
         self.stages = native.library(schedule.target, "real_rows")
         self.uniforms = schedule.reserve(8 * programs.uniform_count)
-        self.given, self.recorded = schedule.reserve(8), schedule.reserve(8)
+        self.recorded = schedule.reserve(8)
         program = programs.programs[coupled, steps]
 
         draws = schedule.rows(64, 2 * len(laws))
         self._indices = schedule.rows(32)
         for channel in program.steps.leaves("draw"):
             rows = [draws + (2 * channel + step) * _ROW for step in range(steps)]
-            if table_bits is not None:
-                self._draw(rows, channel, laws[channel], table_bits)
-            for step, row in enumerate(rows):
-                which = len(laws), channel, step
-                if table_bits is None:
-                    self._call(Phase.STEPS, "given_draws", row, self.given, *which)
-                if watched is not None:
+            self._draw(rows, channel, laws[channel], table_bits)
+            if watched is not None:
+                for step, row in enumerate(rows):
+                    which = len(laws), channel, step
                     self._call(Phase.STEPS, "record", row + 8 * watched, self.recorded, *which)
 
         registers = schedule.rows(64, len(programs.initial))
@@ -62,14 +58,11 @@ class RealTile:
 
         self.fine = self.sample = schedule.rows(64, 2)
         self.coarse, faults = self.fine + _ROW, schedule.rows(64)
-        # All programs at once, so that another choice of levels never has to compile.
-        passes = tuple(dict.fromkeys(p for each in programs.programs.values() for p in each))
-        code = native.library(schedule.target, "real_steps", passes)
         for phase, work, results in (
             (Phase.STEPS, program.steps, registers),
             (Phase.FINISH, program.outputs, self.fine),
         ):
-            stage = code(f"pass{passes.index(work)}")
+            stage = programs.stage(schedule.target, work)
             schedule.call(phase, stage, self.uniforms, registers, draws, results, faults)
         self._call(Phase.FINISH, "check", faults)
         if coupled:

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from bitwalk.bits import xoshiro
-from bitwalk.bits.streams import GROUP, SPACING, Block
+from bitwalk.bits.streams import SPACING, Block
 from bitwalk.kernels import native
-from bitwalk.kernels.layout import GENERATOR_BYTES, LINE, STREAMS, Cursor, Phase, row_bytes
+from bitwalk.kernels.layout import GENERATOR_BYTES, LINE, STREAMS, TILE, Cursor, Phase, row_bytes
 from bitwalk.kernels.target import Target
 
 _Driver = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)  # releases the GIL
@@ -31,7 +31,8 @@ class Schedule:
 
     def __init__(self, target: Target, channels: int) -> None:
         self.target, self.channels = target, channels
-        self.size = LINE  # the cursor
+        self.size = 0
+        self.reserve(8 * len(Cursor))
         self.presets: dict[bytes, int] = {}
         self._driver = native.library(target, "driver")
         self._calls: list[list[tuple[int, Sequence[int]]]] = [[] for _ in Phase]
@@ -86,9 +87,18 @@ class Schedule:
         self._words = (ctypes.c_int64 * len(words))(*words)
         self._run = _Driver(self._driver("run"))
 
-    def run(self, workspace: Workspace, paths: int, level: int, rounds: int = 1) -> None:
-        workspace.cursor[:] = 0
-        workspace.cursor[: Cursor.FIRST_PATH] = paths, rounds, level
+    def run(
+        self,
+        workspace: Workspace,
+        paths: int,
+        level: int,
+        rounds: int = 1,
+        *,
+        steps: range | None = None,
+    ) -> None:
+        """Run a new workspace through all the level's steps, or only through `steps`."""
+        steps = steps or range(2**level)
+        workspace.cursor[: Cursor.FIRST_PATH] = paths, rounds, level, steps.start, steps.stop, TILE
         self._run(workspace.address, self._words)
 
     def run_block(self, workspace: Workspace, block: Block) -> None:
@@ -122,9 +132,3 @@ class Workspace:
         self._shared.append(array)
         self.array(place, np.uint64, 1)[0] = array.ctypes.data
         return array
-
-    def broken_path(self) -> int:
-        """The number of the path at which the run ended."""
-        path, stream = divmod(int(self.cursor[Cursor.FAULT]) - 1, STREAMS)
-        first, rounds = self.cursor[[Cursor.FIRST_PATH, Cursor.ROUNDS]].tolist()
-        return first + stream * rounds * GROUP + path

@@ -15,13 +15,14 @@ def emit(library: Library) -> None:
 
 
 def _run(stage: Stage) -> None:
-    """Its arguments are where each phase's calls begin among them, one more bound, and the calls."""
+    """(where each phase begins among the arguments, where the last one ends, the calls)"""
     bounds = [stage.number() for _ in range(len(Phase) + 1)]
 
     def perform(phase: Phase) -> None:
         _make_calls(stage, bounds[phase], bounds[phase + 1])
 
-    paths, rounds, level = map(stage.cursor, (Cursor.PATHS, Cursor.ROUNDS, Cursor.LEVEL))
+    paths, rounds = stage.cursor(Cursor.PATHS), stage.cursor(Cursor.ROUNDS)
+    first_step, end_step = stage.cursor(Cursor.FIRST_STEP), stage.cursor(Cursor.END_STEP)
     stream_length = rounds * GROUP
     perform(Phase.BLOCK)
     with stage.loop(paths, stream_length * STREAMS) as first_of_streams:
@@ -33,8 +34,8 @@ def _run(stage: Stage) -> None:
             ragged = first + stream_length * (STREAMS - 1) + GROUP > paths
             stage.cell(Cursor.RAGGED).store(ragged.to(I64, signed=False))
             perform(Phase.START)
-            with stage.loop(level.like(1) << level, 2) as step:
-                stage.cell(Cursor.STEP).store(step)
+            with stage.loop(end_step - first_step, 2) as step:
+                stage.cell(Cursor.STEP).store(first_step + step)
                 perform(Phase.STEPS)
             perform(Phase.FINISH)
             stage.leave_if(stage.cursor(Cursor.FAULT).differs(0))

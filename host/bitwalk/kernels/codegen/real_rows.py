@@ -6,7 +6,7 @@ from bitwalk.kernels.codegen.generators import indices
 from bitwalk.kernels.codegen.stage import Library, Stage, Variable, when
 from bitwalk.kernels.codegen.transfer import export
 from bitwalk.kernels.codegen.values import F64, I16, I32, I64, POINTER, Value, total, vector
-from bitwalk.kernels.layout import STREAMS, TILE, Cursor
+from bitwalk.kernels.layout import STREAMS, Cursor
 
 # Sums run stream by stream on every target, so their rounding never depends on the vector width.
 _ACROSS = vector(F64, STREAMS)
@@ -18,7 +18,6 @@ def emit(library: Library) -> None:
     library.add("check", _check)
     library.add("power_sums", _power_sums)
     library.add("export", export, F64, F64)
-    library.add("given_draws", _given_draws)
     library.add("record", _record)
     for slot_bits in (8, 16):
         library.add(f"indices{slot_bits}", indices, I32, slot_bits)
@@ -104,17 +103,6 @@ def _power_sums(stage: Stage) -> None:
             for power, summed in enumerate(powers(centre, 4, stage.counts() if ragged else None)):
                 place = sums.at(power, _ACROSS)
                 place.store(place.load(_ACROSS) + summed)
-
-
-def _given_draws(stage: Stage) -> None:
-    """(row, array's address, channels, channel, step of the pair): from `[step, channel, path]`."""
-    row, array = stage.place(), stage.place().load(POINTER)
-    channels, channel, step = stage.number(), stage.number(), stage.number()
-    paths = stage.cursor(Cursor.PATHS)
-    column = array.at(((stage.cursor(Cursor.STEP) + step) * channels + channel) * paths, F64)
-    with stage.loop(TILE) as position:
-        number = stage.path_number(position).intrinsic("smin", paths - 1)
-        row.at(position, F64).store(column.at(number, F64).load(F64))
 
 
 def _record(stage: Stage) -> None:

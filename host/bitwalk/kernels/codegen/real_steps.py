@@ -8,7 +8,7 @@ from bitwalk.kernels.codegen import elementary
 from bitwalk.kernels.codegen.elementary import is_nan
 from bitwalk.kernels.codegen.stage import Library, Stage
 from bitwalk.kernels.codegen.values import F64, Value, vector
-from bitwalk.kernels.layout import TILE, Cursor, row_bytes
+from bitwalk.kernels.layout import Cursor, row_bytes
 from bitwalk.kernels.program import Node, Pass
 
 _LONG_PASS = 300  # nodes; beyond this a pass has enough independent work in one vector
@@ -56,7 +56,7 @@ def _pass(stage: Stage, work: Pass) -> None:
     lanes = stage.target.vector_bits // 64 * (1 if len(work.nodes) > _LONG_PASS else 2)
     reals, first_step = vector(F64, lanes), stage.cursor(Cursor.STEP)
 
-    with stage.loop(TILE, lanes) as position:
+    with stage.loop(stage.cursor(Cursor.EXTENT), lanes) as position:
 
         def entry(rows: Value, row: int) -> Value:
             return rows.at(position, F64).at(row * row_bytes(64))
