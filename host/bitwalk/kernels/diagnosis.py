@@ -22,6 +22,10 @@ _BY_ROUNDING = (
 TOO_LARGE = f"the output is too large for its variance to be a number. {_GROWTH}"
 
 
+class Overflow(PathError):
+    """A path outgrew the doubles, as opposed to leaving a domain. Shorter steps may cure it."""
+
+
 def diagnose(
     graph: StepGraph,
     values: Mapping[str, float],
@@ -59,7 +63,8 @@ def explain(roots: list[Expr], known: Mapping[Expr, Any], when: str = "in the ou
         if not np.isfinite(known[root]):
             culprit = _culprit(root, known)
             outcome = "is not a number" if np.isnan(known[culprit]) else "is infinite"
-            return PathError(f"{show(culprit)} {outcome} {when}: {_reason(culprit, known)}")
+            kind, reason = _cause(culprit, known)
+            return kind(f"{show(culprit)} {outcome} {when}: {reason}")
     return PathError(_BY_ROUNDING)
 
 
@@ -75,18 +80,19 @@ def _culprit(node: Expr, known: Mapping[Expr, Any]) -> Expr:
         node = next((arg for arg in broken if np.isnan(known[arg])), broken[0])
 
 
-def _reason(node: Expr, known: Mapping[Expr, Any]) -> str:
+def _cause(node: Expr, known: Mapping[Expr, Any]) -> tuple[type[PathError], str]:
     if not node.args:
-        return "its initial value or parameter is not a finite number. Check the numbers in it."
-    culprit = node.args[node.op == "div"]
-    text, value = show(culprit, limit=80), float(known[culprit])
-    found = f"{text} is {value:.6g}."
+        return PathError, "its initial value is not a finite number. Check the parameters."
+    operand = node.args[node.op == "div"]
+    text, value = show(operand, limit=80), float(known[operand])
     if node.op == "sqrt":
-        return f"{found} If it can dip below 0 between steps, write sqrt(max({text}, 0))."
-    if node.op == "log":
-        return f"{found} Keep it above 0, as in log(max({text}, 1e-300))."
-    if node.op == "pow" and np.isnan(known[node]):
-        return f"{found} A fractional power needs a base ≥ 0, such as max({text}, 0)."
-    if node.op in ("div", "pow") and value == 0:
-        return f"{found} Keep it away from 0, for instance with max({text}, 1e-12)."
-    return f"it overflows, where {found} {_GROWTH}"
+        remedy = f"If it can dip below 0 between steps, write sqrt(max({text}, 0))."
+    elif node.op == "log":
+        remedy = f"Keep it above 0, as in log(max({text}, 1e-300))."
+    elif node.op == "pow" and np.isnan(known[node]):
+        remedy = f"A fractional power needs a base ≥ 0, such as max({text}, 0)."
+    elif node.op in ("div", "pow") and value == 0:
+        remedy = f"Keep it away from 0, for instance with max({text}, 1e-12)."
+    else:
+        return Overflow, f"it overflows, where {text} is {value:.6g}. {_GROWTH}"
+    return PathError, f"{text} is {value:.6g}. {remedy}"

@@ -10,6 +10,7 @@ from bitwalk.bits.streams import GROUP
 
 STREAMS = 16
 TILE = STREAMS * GROUP
+DRAW_BITS = 64  # that a double-precision draw takes, besides any table index
 LINE = 64  # bytes in a cache line, to which everything is aligned
 GENERATOR_BYTES = 4 * 4 * STREAMS  # four state words for each stream
 

@@ -7,9 +7,8 @@ import numpy as np
 
 from bitwalk.bits.streams import GROUP, slot_bits
 from bitwalk.bits.tables import Law
-from bitwalk.errors import PathError
 from bitwalk.kernels import native
-from bitwalk.kernels.diagnosis import TOO_LARGE
+from bitwalk.kernels.diagnosis import TOO_LARGE, Overflow
 from bitwalk.kernels.layout import STREAMS, Phase, row_bytes
 from bitwalk.kernels.real_program import RealPrograms
 from bitwalk.kernels.schedule import Schedule, Workspace
@@ -96,7 +95,7 @@ class RealTile:
         gap = s1 / count
         m2 = s2 - gap * s1
         if not math.isfinite(m2):
-            raise PathError(TOO_LARGE)
+            raise Overflow(TOO_LARGE)
         m3 = s3 - gap * (3 * s2 - 2 * gap * s1)
         m4 = s4 - gap * (4 * s3 - gap * (6 * s2 - 3 * gap * s1))
         if not math.isfinite(m4):
