@@ -54,7 +54,7 @@ def say_json(content: Mapping[str, Any]) -> None:
 
 
 def say_table(headings: Sequence[str], rows: Iterable[Sequence[object]], *, left: int = 0) -> None:
-    """A table whose first `left` columns hold text, and the others numbers. No cell is cut short."""
+    """A table whose first `left` columns hold text and the others numbers. No cell is cut."""
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text

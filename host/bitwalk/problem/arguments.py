@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from numbers import Number
 from typing import Any
 
 from bitwalk.errors import InputError
@@ -36,8 +37,11 @@ def as_text(given: Any, label: str) -> Span:
     if isinstance(given, str):
         check_size(len(given), label)
         return Source(label, plain(given)).whole()
+    if getattr(given, "shape", None) == ():  # a number of numpy's
+        given = given.item()
+    is_number = isinstance(given, Number) and not isinstance(given, bool)
     try:
-        number = math.nan if isinstance(given, bool | bytes) else float(given)
+        number = float(given) if is_number else math.nan
     except (TypeError, ValueError, OverflowError):
         number = math.nan
     if not math.isfinite(number):

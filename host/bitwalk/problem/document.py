@@ -35,6 +35,8 @@ _STRING = re.compile(
     r'''|"(?!"")((?:[^"\\\n]++|\\.)*+)"'''
     r"""|'(?!'')([^'\n]*+)'"""
 )
+# TOML would read \theta as a tab and 'heta', and the message would make no sense.
+_LATEX = re.compile(r"\\(?:beta|frac|nu|rho|right|tanh|tau|text|theta|times)\b")
 _BARE_VALUE = re.compile(r"[^#\n]*+")
 _BARE_ITEM = re.compile(r"(?:[^#\n,\]}]|(?<=[0-9]),(?=[0-9]))*+")  # 0,05 stays whole, to be refused
 
@@ -69,38 +71,34 @@ class _Reader:
             else:
                 self.pair(current, depth=0)
             if not _LINE_END.match(self.source.text, self.position):
-                raise (
-                    self.skip(_BARE_VALUE)
-                    .stripped()
-                    .error(
-                        "unexpected text at the end of the line. Give each key a line of its own, put"
-                        ' several equations in a list ["...", "..."], and start a comment with #.'
-                    )
+                rest = self.skip(_BARE_VALUE).stripped()
+                raise rest.error(
+                    "unexpected text at the end of the line. Give each key a line of its own, put"
+                    ' several equations in a list ["...", "..."], and start a comment with #.'
                 )
         return top
 
     def pair(self, table: Table, depth: int) -> None:
+        is_item = depth > 0
         key = self.key()
         while self.take("."):
             inner = table.setdefault(canonical(key.text), Entry(key, {})).value
             if not isinstance(inner, dict):
                 raise key.error(f"{quoted(key.text)} has a value already, so it is not a table.")
-            table, key = inner, self.key()
+            table, key, depth = inner, self.key(), depth + 1
+            self.check_depth(depth)
         if not self.take("="):
             raise self.missing_equals(key)
-        add_entry(table, key, self.value(depth))
+        add_entry(table, key, self.value(depth, is_item=is_item))
 
     def missing_equals(self, key: Span) -> Exception:
         rest = self.skip(_BARE_VALUE)
         if colon := re.match(":=?", rest.text):
             edit = (key.after.to(rest.part(0, colon.end())), " =")
             return rest.part(0, 1).error("a key and its value are joined by '='.", [edit])
-        return (
-            key.to(rest)
-            .stripped()
-            .error(
-                "expected a line of the form name = value. A name is one word; a comment starts with #."
-            )
+        line = key.to(rest).stripped()
+        return line.error(
+            "expected a line of the form name = value. A name is one word; a comment starts with #."
         )
 
     def key(self) -> Span:
@@ -110,9 +108,8 @@ class _Reader:
             raise self.here().error("expected a name, as in sigma = 0.2, or a heading.")
         return key
 
-    def value(self, depth: int) -> Value:
-        if depth > _DEEPEST:
-            raise self.here().error("lists and tables do not nest in a problem file.")
+    def value(self, depth: int, *, is_item: bool = True) -> Value:
+        self.check_depth(depth)
         if self.take("["):
             items: list[Value] = []
             opening = self.position - 1
@@ -127,10 +124,14 @@ class _Reader:
             return table
         if string := self.string():
             return string
-        bare = self.skip(_BARE_ITEM if depth else _BARE_VALUE).stripped()
+        bare = self.skip(_BARE_ITEM if is_item else _BARE_VALUE).stripped()
         if not bare.text:
             raise bare.error("a value is missing here.")
         return bare
+
+    def check_depth(self, depth: int) -> None:
+        if depth > _DEEPEST:
+            raise self.here().error("lists and tables do not nest in a problem file.")
 
     def continues(self, opening: int, closing: str, *, first: bool) -> bool:
         """Move to the next item of a list or table, or past its end."""
@@ -160,15 +161,13 @@ class _Reader:
             raise rest.error(f"the closing {mark} is missing.", fix)
         self.position = match.end()
         inside = Span(self.source, *match.span(match.lastindex or 0))
-        if "\\" not in inside.text or match[0][0] == "'":
+        if "\\" not in inside.text or match[0][0] == "'" or _LATEX.search(inside.text):
             return inside
         try:
             unescaped = plain(tomllib.loads(f"text = {match[0]}")["text"])
         except tomllib.TOMLDecodeError:
             return inside  # the expression parser points at the backslash
-        if re.search(r"\\[tnfrb][a-z]{2}", inside.text.replace("\\\\", "")):
-            return inside  # LaTeX, such as \theta, which TOML would read as a tab and 'heta'
-        return Source(f"{self.source.label}, line {inside.line}", unescaped).whole()
+        return self.source._replace(text=unescaped, origin=inside).whole()
 
     def take(self, symbol: str) -> bool:
         self.skip(_SPACE)

@@ -3,9 +3,20 @@
 import re
 from typing import NamedTuple
 
-from bitwalk.expr import FUNCTIONALS, HORIZON, TIME, ZERO, Expr, leaves, state, substitute, walk
+from bitwalk.expr import (
+    FUNCTIONALS,
+    HORIZON,
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    leaves,
+    state,
+    substitute,
+    walk,
+)
 from bitwalk.problem.decoding import canonical
-from bitwalk.problem.limits import MAX_EQUATIONS, MAX_NOISES
+from bitwalk.problem.limits import MAX_EQUATIONS
 from bitwalk.problem.meaning import Scope, require_differential
 from bitwalk.problem.model import Model
 from bitwalk.problem.source import Span
@@ -91,10 +102,6 @@ def read_model(equations: list[Equation], output: Span, walls: list[Span], scope
             )
     present = {name for row in rows for name, value in row.items() if value is not ZERO}
     noises = sorted(present - {"dt"}, key=lambda name: int(name[2:] or -1))
-    if len(noises) > MAX_NOISES:
-        raise scope.used[noises[MAX_NOISES]].error(
-            f"there are more than {MAX_NOISES} noises, which is the limit."
-        )
     return Model(
         states=tuple(equation.state for equation in equations),
         noises=tuple(noises),
@@ -108,16 +115,19 @@ def read_model(equations: list[Equation], output: Span, walls: list[Span], scope
 def _coefficients(equation: Equation, scope: Scope) -> dict[str, Expr]:
     term = scope.read(equation.right_side, "sde")
     require_differential(term)
-    if equation.is_relative:
-        return {name: value * state(equation.state) for name, value in term.coefficients().items()}
-    return term.coefficients()
+    scale = state(equation.state) if equation.is_relative else ONE
+    coefficients = {name: value * scale for name, value in term.coefficients().items()}
+    scope.locate(coefficients.values(), term.span)
+    return coefficients
 
 
 def read_output(text: Span, scope: Scope) -> Expr:
     """The output, in which t runs only inside a functional and is T elsewhere."""
-    output = scope.read(text, "output").factor
-    functionals = {node: node for node in walk([output]) if node.op in FUNCTIONALS}
-    return substitute(output, {TIME: HORIZON, **functionals})
+    term = scope.read(text, "output")
+    functionals = {node: node for node in walk([term.factor]) if node.op in FUNCTIONALS}
+    output = substitute(term.factor, {TIME: HORIZON, **functionals})
+    scope.locate([output], term.span)
+    return output
 
 
 def _gaps(text: Span, scope: Scope) -> list[Expr]:
@@ -136,4 +146,5 @@ def _gaps(text: Span, scope: Scope) -> list[Expr]:
         if not leaves([gap], "state"):
             raise term.span.error("this wall depends on no state, so it can reflect nothing.")
         scope.places[gap] = term.span
+    scope.locate(sides.values(), term.span)
     return list(sides.values())

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import Literal, NamedTuple
 
 from bitwalk.problem import slips
@@ -21,6 +22,7 @@ _INFIX = {
     "/": 6,
     "^": 8,
 }
+_LOOKAHEAD = 4 * MAX_NESTING  # past all closing brackets, and then as far as a slip is traced
 _PREFIX = {"not": 3, "+": 7, "-": 7, "√": 9}
 
 
@@ -49,8 +51,9 @@ def postfix(text: Span, variables: Collection[str]) -> list[Step]:
 
 
 class _Yard:
-    def __init__(self, tokens: list[Token], variables: Collection[str]) -> None:
-        self.tokens = tokens
+    def __init__(self, tokens: Iterator[Token], variables: Collection[str]) -> None:
+        self.unread = tokens
+        self.tokens: list[Token] = []
         self.variables = variables
         self.index = 0
         self.waiting: list[_Waiting] = []
@@ -71,6 +74,9 @@ class _Yard:
     def operand(self) -> Step:
         """Read past signs and opening brackets, up to a number or a name."""
         while True:
+            # Read as needed, so that a megabyte of opening brackets is refused at once.
+            if len(self.tokens) < self.index + _LOOKAHEAD:
+                self.tokens += islice(self.unread, _LOOKAHEAD)
             token = self.tokens[self.index]
             self.index += 1
             if token.kind == "number":

@@ -14,6 +14,7 @@ _SAMPLES = {
     "output": 'output = "X^2"',
     "reflect": 'reflect = ["X >= 0"]',
 }
+_LONGEST_LINE = 200
 _TABLES = ("initial", "params")
 _SYNONYMS = {
     **dict.fromkeys(("maturity", "horizon", "time", "t_end", "tmax", "t_max", "expiry"), "T"),
@@ -86,11 +87,19 @@ def _table(document: Table, heading: str) -> Table:
         is_text = not isinstance(entry.value, Span) or re.search("[<>=]", entry.value.text)
         meant = closest(name, ("sde", "reflect")) if is_text else None
         if meant or (name in _SAMPLES and name != "reflect" and name not in document):
-            raise entry.key.error(
-                f"{meant or name} stands under [{heading}], so it counts as one of its numbers."
-                " Move this line to the top of the file, above the first [heading]."
-            )
+            raise _slipped(meant or name, entry.key, heading, document)
     return table
+
+
+def _slipped(name: str, key: Span, heading: str, document: Table) -> InputError:
+    if not key.source.is_file:
+        return key.error(f"{name} is an argument of Problem itself, not one of the {heading}.")
+    error = key.error(f"{name} stands under [{heading}], so it counts as one of its numbers.")
+    line = name + key.source.text[key.end :].partition("\n")[0][:_LONGEST_LINE]
+    first = next(other for other in document if other in _TABLES)
+    return InputError(
+        f"{error}\nMove it above the first heading:\n    {printable(line)}\n    [{first}]"
+    )
 
 
 def _unknown_key(name: str, entry: Entry, document: Table) -> InputError:

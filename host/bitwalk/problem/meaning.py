@@ -4,13 +4,26 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from functools import reduce
 from typing import Literal
 
-from bitwalk.expr import FUNCTIONALS, ONE, TIME, ZERO, Expr, apply, const, evaluate, param, state
+from bitwalk.expr import (
+    FUNCTIONALS,
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    apply,
+    const,
+    evaluate,
+    param,
+    state,
+    walk,
+)
 from bitwalk.problem.grammar import COMPARISONS, Step, postfix
+from bitwalk.problem.limits import MAX_NOISES
 from bitwalk.problem.source import Span
 from bitwalk.problem.unknown import unknown_name
 from bitwalk.problem.vocabulary import PI, UNARY_FUNCTIONS, is_differential
@@ -47,6 +60,7 @@ class Scope:
         self.params = params
         self.variables = {*states, *params}
         self.used: dict[str, Span] = {}
+        self.differentials = {"dt"}
         self.places: dict[Expr, Span] = {}
 
     def read(self, text: Span, context: Context) -> Term:
@@ -68,6 +82,11 @@ class Scope:
                 self.places.setdefault(term.factor, term.span)
             stack.append(term)
         return stack[0]
+
+    def locate(self, roots: Iterable[Expr], span: Span) -> None:
+        """Give the place `span` to the nodes under `roots` that were built rather than read."""
+        for node in walk(roots):
+            self.places.setdefault(node, span)
 
     def _name(self, name: str, span: Span, context: Context) -> Term:
         if name in PI and self.variables.isdisjoint(PI):
@@ -91,6 +110,9 @@ class Scope:
                 f"{name} can only stand in an equation. integral(x) needs no dt; for a stochastic"
                 ' integral, add an equation such as "dI = X*dW".'
             )
+        self.differentials.add(name)
+        if len(self.differentials) > MAX_NOISES + 1:
+            raise span.error(f"there are more than {MAX_NOISES} noises, which is the limit.")
         return Term(span, ONE, {name: ONE})
 
 

@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from bitwalk.errors import InputError
 from bitwalk.expr import ZERO, Expr, show
 from bitwalk.problem.arguments import as_document, as_text
 from bitwalk.problem.decoding import plain
@@ -107,6 +108,8 @@ class Problem:
 
     def with_values(self, values: Mapping[str, float | str]) -> Problem:
         """The same equations with other values for some of `T`, the states and the parameters."""
+        if not isinstance(values, Mapping):
+            raise InputError("with_values takes a dict of numbers by name, such as {'K': 110}.")
         pairs = [(as_text(str(k), "values"), as_text(v, str(k))) for k, v in values.items()]
         changed = self._values | read_changes(pairs, self._values)
         check_values(self.model, changed, {})

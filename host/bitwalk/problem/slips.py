@@ -62,7 +62,7 @@ def stray_comma(tokens: list[Token], index: int) -> InputError:
     if not joins_digits(tokens, index):
         return comma.error("a comma only separates the arguments of min and max.")
     last = index + 1
-    while tokens[last + 1].text == "," and joins_digits(tokens, last + 1):
+    while last < index + 20 and tokens[last + 1].text == "," and joins_digits(tokens, last + 1):
         last += 2
     number = tokens[index - 1].span.to(tokens[last].span)
     decimal = number.text.replace(".", "").replace(",", ".")

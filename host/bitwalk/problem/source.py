@@ -16,6 +16,7 @@ class Source(NamedTuple):
     label: str  # a file's name, or the name of an argument
     text: str
     is_file: bool = False
+    origin: Span | None = None  # of a string whose escapes have been replaced
 
     def whole(self) -> Span:
         return Span(self, 0, len(self.text))
@@ -72,7 +73,7 @@ class Span(NamedTuple):
 
         place = self.source.label
         if self.source.is_file:
-            place += f", line {self.line}"
+            place += f", line {(self.source.origin or self).line}"
         indent = _columns(_shown(lead + text[first : self.start]))
         carets = "^" * max(1, _columns(_shown(text[self.start : min(self.end, last)])))
         lines = [f"{printable(place)}: {message}"]

@@ -56,12 +56,8 @@ def is_name(text: str) -> bool:
     return bool(re.fullmatch(NAME, text)) and canonical(text).isidentifier()
 
 
-def tokenize(text: Span) -> list[Token]:
+def tokenize(text: Span) -> Iterator[Token]:
     """The tokens of `text`, of which the last is of kind "end"."""
-    return [*_scan(text), Token("end", "", text.stripped().after)]
-
-
-def _scan(text: Span) -> Iterator[Token]:
     for match in _TOKEN.finditer(text.source.text, text.start, text.end):
         word, span = match[0], Span(text.source, *match.span())
         match match.lastgroup:
@@ -83,6 +79,7 @@ def _scan(text: Span) -> Iterator[Token]:
                 yield Token("number", repr(int(numerator) / int(denominator)), span)
             case _:
                 raise _unexpected(span)
+    yield Token("end", "", text.stripped().after)
 
 
 def _unexpected(span: Span) -> InputError:

@@ -24,6 +24,8 @@ def read_number(text: Span, names: Collection[str] = ()) -> float:
         raise text.error("write a percentage as a fraction.", f"{fraction:.12g}")
     if re.fullmatch(r"[0-9]{1,4}([-/])[0-9]{1,2}\1[0-9]{2,4}", text.text):
         raise text.error("this looks like a date. Write a number, or for arithmetic add brackets.")
+    if re.fullmatch(r"[-+]?[0-9.]++\s++(?:[^\W\d_]++|;.*|//.*)", text.text):
+        raise text.error("a value is a bare number. Leave out units, and start a comment with #.")
     if text.text.endswith((",", ";")):
         raise text.part(len(text.text) - 1, len(text.text)).error("nothing follows a value.", "")
     return (
