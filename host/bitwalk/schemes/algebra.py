@@ -1,0 +1,204 @@
+"""What can be proved about an expression for all parameter values. In doubt, the answer is no."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+
+from bitwalk.expr import FUNCTIONALS, ONE, ZERO, Expr, const, is_uniform, walk
+from bitwalk.expr.derivative import factors, fraction
+
+COMPARISONS = ("less", "less_equal")
+JUMPS = (*COMPARISONS, "select")
+KINKS = (*JUMPS, "min", "max", "abs")
+
+Monomial = frozenset[tuple[Expr, int]]  # factors that are not multiplied out, with their powers
+Polynomial = dict[Monomial, float]
+
+_MOST_TERMS = 512  # a product with more is not multiplied out
+_ROUNDING = 1e-13  # of constants that were folded in another order
+
+
+def total(terms: Iterable[Expr]) -> Expr:
+    return sum(terms, start=ZERO)
+
+
+def split_uniform(root: Expr) -> tuple[Expr, Expr]:
+    """`root` as a uniform factor times the rest."""
+    if root is ZERO:
+        return ZERO, ONE
+    sides = factors(root)
+    uniform = [[factor for factor in side if is_uniform(factor)] for side in sides]
+    varying = [[factor for factor in side if not is_uniform(factor)] for side in sides]
+    return fraction(*uniform), fraction(*varying)
+
+
+def square(root: Expr) -> Expr:
+    """`root`², as the same node for `root` and its negative."""
+    above, below = (
+        [const(abs(f.value)) if f.op == "const" else f for f in s] for s in factors(root)
+    )
+    size = fraction(above, below)
+    return size * size
+
+
+def varying_nodes(roots: Iterable[Expr], ops: tuple[str, ...]) -> list[Expr]:
+    """The nodes of these kinds that change along a path."""
+    return [node for node in walk(roots) if node.op in ops and not is_uniform(node)]
+
+
+def has_state(root: Expr) -> bool:
+    return any(node.op == "state" for node in walk([root]))
+
+
+def is_whole(root: Expr) -> bool:
+    return root.op == "const" and root.value == round(root.value)
+
+
+def bounds(root: Expr) -> tuple[float, float]:
+    """An interval that holds every value of `root`."""
+    known: dict[Expr, tuple[float, float]] = {}
+    for node in walk([root]):
+        known[node] = _bounds(node, [known[arg] for arg in node.args])
+    return known[root]
+
+
+def _bounds(node: Expr, args: list[tuple[float, float]]) -> tuple[float, float]:
+    if not args:
+        return (node.value, node.value) if node.op == "const" else (-math.inf, math.inf)
+    (a, b), (c, d) = args[0], args[-1]
+    match node.op:
+        case "add":
+            return a + c, b + d
+        case "sub":
+            return a - d, b - c
+        case "neg":
+            return -b, -a
+        case "mul" if node.args[0] is node.args[1]:
+            return 0, math.inf
+        case "mul":
+            corners = [x * y if x and y else 0 for x in (a, b) for y in (c, d)]
+            return min(corners), max(corners)
+        case "min":
+            return min(a, c), min(b, d)
+        case "max":
+            return max(a, c), max(b, d)
+        case "sqrt":
+            return math.sqrt(max(a, 0)), math.sqrt(max(b, 0))
+        case "pow" if a >= 0 or (is_whole(node.args[1]) and c % 2 == 0):
+            return 0, math.inf
+        case "abs" | "exp":
+            return 0, math.inf
+        case "sin" | "cos" | "tanh":
+            return -1, 1
+        case "less" | "less_equal" | "normal_cdf":
+            return 0, 1
+    return -math.inf, math.inf
+
+
+def is_defined_everywhere(roots: Iterable[Expr]) -> bool:
+    """Whether the roots have a value for all real states, if they have one for some."""
+    for node in varying_nodes(roots, ("sqrt", "log", "div", "pow", *FUNCTIONALS)):
+        first, last = node.args[0], node.args[-1]
+        if node.op == "div":
+            low, high = bounds(last)
+            defined = is_uniform(last) or low > 0 or high < 0
+        elif node.op == "pow":
+            positive = last.op == "const" and last.value > 0
+            low = bounds(first)[0]
+            defined = is_uniform(first) or low > 0 or (positive and (is_whole(last) or low == 0))
+        else:
+            low = bounds(first)[0]
+            defined = low > 0 or (low == 0 and node.op == "sqrt")
+        if not defined:
+            return False
+    return True
+
+
+def polynomial(root: Expr) -> Polynomial:
+    """`root` multiplied out. It is empty only if `root` is zero wherever it is defined."""
+    forms: dict[Expr, Polynomial] = {}
+    for node in walk([root]):
+        form = _expanded(node, [forms[arg] for arg in node.args])
+        forms[node] = {frozenset({(node, 1)}): 1.0} if form is None else form
+    return forms[root]
+
+
+def combination(*parts: tuple[float, Polynomial]) -> Polynomial:
+    result: Polynomial = {}
+    for weight, form in parts:
+        for monomial, number in form.items():
+            term = weight * number
+            result[monomial] = result.get(monomial, 0.0) + term
+            if abs(result[monomial]) <= _ROUNDING * abs(term):
+                del result[monomial]
+    return result
+
+
+def _expanded(node: Expr, args: list[Polynomial]) -> Polynomial | None:
+    match node.op:
+        case "const":
+            return {frozenset(): node.value} if node.value else {}
+        case "add" | "sub":
+            return combination((1, args[0]), (1 if node.op == "add" else -1, args[1]))
+        case "neg":
+            return combination((-1, args[0]))
+        case "mul":
+            return _product(*args)
+        case "div":
+            inverse = _power(args[1], -1) or {frozenset({(node.args[1], -1)}): 1.0}
+            return _product(args[0], inverse)
+        case "pow" if node.args[1] is const(2):
+            return _product(args[0], args[0])
+        case "pow" if is_whole(node.args[1]) and abs(node.args[1].value) <= 16:
+            return _power(args[0], round(node.args[1].value))
+    return None
+
+
+def _power(form: Polynomial, power: int) -> Polynomial | None:
+    if len(form) != 1:
+        return None
+    ((monomial, number),) = form.items()
+    if not 1e-15 < abs(number) < 1e15:
+        return None
+    return {frozenset((factor, n * power) for factor, n in monomial): number**power}
+
+
+def _product(left: Polynomial, right: Polynomial) -> Polynomial | None:
+    if len(left) * len(right) > _MOST_TERMS:
+        return None
+    terms = []
+    for one, a in left.items():
+        for other, b in right.items():
+            powers = Counter(dict(one))
+            powers.update(dict(other))
+            terms.append((a, {frozenset(item for item in powers.items() if item[1]): b}))
+    return combination(*terms)
+
+
+def ratio(one: Expr, other: Expr) -> float | None:
+    """The number c such that `one` − c·`other` is uniform, if there is one and it is not zero."""
+    first, second = (
+        {m: number for m, number in polynomial(root).items() if not _is_uniform(m)}
+        for root in (one, other)
+    )
+    if not first or first.keys() != second.keys():
+        return None
+    leading = next(iter(first))
+    c = first[leading] / second[leading]
+    return None if combination((1, first), (-c, second)) else c
+
+
+def uniform_part(root: Expr) -> Expr:
+    """The sum of the uniform terms of `root`."""
+    order = {node: place for place, node in enumerate(walk([root]))}
+    return total(
+        math.prod(
+            (f**n for f, n in sorted(m, key=lambda item: order[item[0]])), start=const(number)
+        )
+        for m, number in polynomial(root).items()
+        if _is_uniform(m)
+    )
+
+
+def _is_uniform(monomial: Monomial) -> bool:
+    return all(is_uniform(factor) for factor, _ in monomial)

@@ -1,0 +1,230 @@
+"""The schemes: what each one promises for a model, and which are worth a trial."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+from bitwalk.errors import InputError
+from bitwalk.expr import ZERO, Expr, leaves, walk
+from bitwalk.expr.derivative import gradient
+from bitwalk.problem.model import Model
+from bitwalk.schemes import steps
+from bitwalk.schemes.algebra import (
+    JUMPS,
+    KINKS,
+    has_state,
+    is_defined_everywhere,
+    ratio,
+    varying_nodes,
+)
+from bitwalk.schemes.conditions import (
+    Condition,
+    Junction,
+    faces,
+    is_event,
+    is_noisy,
+    margins,
+    read_condition,
+    with_events,
+)
+from bitwalk.schemes.noise import commutes, rows
+from bitwalk.schemes.paths import coupled_paths
+from bitwalk.schemes.stepgraph import StepGraph
+from bitwalk.schemes.walls import floor_at_wall, is_flat, walled_states
+from bitwalk.wording import did_you_mean, quoted
+
+_MOST_RI6_ENTRIES = 64  # of the diffusion matrix; with more, compiling costs more than it can save
+
+
+class Scheme:
+    """Euler's scheme, and what the others have in common with it."""
+
+    name = "euler"
+    finest_only = False
+
+    def steppers(self) -> tuple[steps.Stepper, steps.Stepper]:
+        """Of the fine and the coarse path."""
+        return steps.euler, steps.euler
+
+    def objection(self, model: Model) -> str | None:
+        """Why the scheme does not apply to `model`."""
+        return None
+
+    def describe(self, model: Model) -> str:
+        return "Euler"
+
+    def is_antithetic(self, model: Model) -> bool:
+        return False
+
+    def weak_order(self, model: Model) -> float:
+        """The order of the bias that theory leads one to expect, for regular coefficients."""
+        return 1.0 if _resolves_crossings(model) else 0.5
+
+    def strong_order(self, model: Model) -> float:
+        """The order of the root-mean-square error of the end state."""
+        return 1.0 if _has_additive_noise(model) and _has_plain_walls(model) else 0.5
+
+
+class Milstein(Scheme):
+    name = "milstein"
+
+    def steppers(self) -> tuple[steps.Stepper, steps.Stepper]:
+        return steps.milstein, steps.milstein
+
+    def describe(self, model: Model) -> str:
+        if commutes(model):
+            return "Milstein"
+        return (
+            "Milstein, antithetic" if self.is_antithetic(model) else "Milstein without Lévy areas"
+        )
+
+    def is_antithetic(self, model: Model) -> bool:
+        # Swapping the draws changes the path between the grid points, and so its extrema.
+        return not commutes(model) and not _watching(model)
+
+    def strong_order(self, model: Model) -> float:
+        return 1.0 if commutes(model) and _has_plain_walls(model) else 0.5
+
+
+class RI6(Scheme):
+    name = "ri6"
+    finest_only = True
+
+    def steppers(self) -> tuple[steps.Stepper, steps.Stepper]:
+        return steps.ri6, steps.euler
+
+    def objection(self, model: Model) -> str | None:
+        if model.walls:
+            return "its stages step beyond the walls, and reflection has weak order 1 at best"
+        if _watching(model):
+            return "extrema, barriers and exit times have weak order 1 at best"
+        return None
+
+    def describe(self, model: Model) -> str:
+        return "Euler, with RI6 on the finest level"
+
+    def weak_order(self, model: Model) -> float:
+        integrands = [
+            n.args[0] for op in ("average", "integral") for n in leaves([model.output], op)
+        ]
+        rough = varying_nodes(_coefficients(model), KINKS) or varying_nodes(integrands, JUMPS)
+        return 1.0 if rough else 2.0
+
+    def strong_order(self, model: Model) -> float:
+        return 1.0 if _has_additive_noise(model) or len(model.noises) == 1 else 0.5
+
+
+SCHEMES = {scheme.name: scheme for scheme in (Scheme(), Milstein(), RI6())}
+
+
+class Candidate(NamedTuple):
+    scheme: str
+    base: str  # the scheme of all levels but the finest
+    weak_order: float
+
+
+def candidates(model: Model) -> list[Candidate]:
+    """The schemes that apply to `model` and can be expected to gain on Euler's, which is first."""
+    names = ["euler"] if _has_additive_noise(model) else ["euler", "milstein"]
+    ri6 = SCHEMES["ri6"]
+    entries = sum(b is not ZERO for row in model.diffusion for b in row)
+    # RI6 evaluates the coefficients at points where no path goes.
+    safe = ri6.objection(model) is None and is_defined_everywhere(_coefficients(model))
+    if safe and ri6.weak_order(model) == 2 and entries <= _MOST_RI6_ENTRIES:
+        names.append("ri6")
+    return [
+        Candidate(
+            name, "euler" if SCHEMES[name].finest_only else name, SCHEMES[name].weak_order(model)
+        )
+        for name in names
+    ]
+
+
+def samples_law(model: Model, scheme: str) -> bool:
+    """Whether, without smoothing, `coarse` has the law that `fine` has one level down."""
+    chosen = _applicable(model, scheme)
+    return not chosen.finest_only and not chosen.is_antithetic(model)
+
+
+@lru_cache(maxsize=64)
+def step_graph(
+    model: Model, scheme: str = "euler", *, smooth: bool = False, normal_only: bool = False
+) -> StepGraph:
+    """The fine and the coarse path of `model` under `scheme`.
+
+    With `smooth`, an output that jumps may be replaced by a continuous one with the same mean. With
+    `normal_only`, Euler and Milstein steps draw nothing but the increments of the noises: boundary
+    shifts and mirror images then stand in for Brownian bridges.
+    """
+    chosen = _applicable(model, scheme)
+    return coupled_paths(
+        model,
+        scheme,
+        chosen.steppers(),
+        smooth=smooth,
+        antithetic=chosen.is_antithetic(model),
+        normal_only=normal_only,
+    )
+
+
+def _applicable(model: Model, scheme: str) -> Scheme:
+    if scheme not in SCHEMES:
+        raise InputError(
+            f"there is no scheme {quoted(scheme)}.{did_you_mean(scheme, SCHEMES)}"
+            f" The schemes are {', '.join(SCHEMES)}."
+        )
+    if reason := SCHEMES[scheme].objection(model):
+        raise InputError(
+            f"the scheme {scheme} does not apply to this problem: {reason}. Use euler or milstein."
+        )
+    return SCHEMES[scheme]
+
+
+def _coefficients(model: Model) -> list[Expr]:
+    return [*model.drift, *(b for row in model.diffusion for b in row)]
+
+
+def _has_additive_noise(model: Model) -> bool:
+    """Whether no noise moves a diffusion coefficient, so that Milstein's step is Euler's."""
+    all_rows = rows(model)
+    return not any(
+        all_rows[x].terms
+        for row in all_rows.values()
+        for factor, _ in row.terms
+        for x in gradient(factor)
+    )
+
+
+def _has_plain_walls(model: Model) -> bool:
+    """Whether the bridges follow each reflection closely: flat walls, all of them parallel."""
+    return all(is_flat(wall) and ratio(wall, model.walls[0]) for wall in model.walls)
+
+
+def _watching(model: Model) -> list[Expr]:
+    """The functionals that look between the grid points."""
+    return [node for node in walk([with_events(model)]) if margins(node)]
+
+
+def _resolves_crossings(model: Model) -> bool:
+    """Whether a Brownian bridge is a fair picture of everything that is watched."""
+    walled = walled_states(model.walls)
+    for node in _watching(model):
+        for margin in margins(node):
+            jumps = any(has_state(jump) for jump in varying_nodes([margin], JUMPS))
+            curved = not is_flat(margin) and not walled.isdisjoint(gradient(margin))
+            if jumps or (curved and floor_at_wall(margin, model.walls) is None):
+                return False
+        if (node.op == "first_time" or is_event(node)) and _has_corner(
+            model, read_condition(node.args[0])
+        ):
+            return False
+    return True
+
+
+def _has_corner(model: Model, condition: Condition) -> bool:
+    """Whether two faces that are not parallel must hold at once, which a bridge cannot tell."""
+    if not isinstance(condition, Junction):
+        return False
+    if not condition.needs_all:
+        return any(_has_corner(model, part) for part in condition.parts)
+    noisy = [face.margin for face in faces(condition) if is_noisy(model, face.margin)]
+    return any(ratio(margin, noisy[0]) is None for margin in noisy[1:])
