@@ -1,0 +1,46 @@
+from contextlib import suppress
+from typing import Annotated
+
+import typer
+
+from bitwalk.cli.options import Json, Precision, ProblemArgument, Scheme, Settings, load_problem
+from bitwalk.cli.printing import conclude, remark, say, say_json
+from bitwalk.cli.progress import progress_bar
+from bitwalk.devices.connect import serve, simulated_design
+from bitwalk.errors import DeviceError
+from bitwalk.fixed.profile import load_profile
+
+
+def command(
+    problem: ProblemArgument,
+    port: Annotated[
+        int | None,
+        typer.Option(
+            "--port",
+            metavar="N",
+            min=0,
+            max=65535,
+            help="Listen on this loopback port (0: any free one). Default: a pseudo-terminal.",
+        ),
+    ] = None,
+    lanes: Annotated[int, typer.Option("--lanes", metavar="N", min=1, help="Default: 1.")] = 1,
+    settings: Settings = None,
+    scheme: Scheme = "auto",
+    precision: Precision = None,
+    json: Json = False,
+) -> None:
+    """Serve the gateware in Verilator until Ctrl-C, and print what to give as --device."""
+    loaded = load_problem(problem, settings)
+    conclude(loaded.warnings)
+    profile = load_profile(precision) if precision else None
+    with progress_bar("building the simulated board"):
+        chosen = None if scheme == "auto" else scheme
+        design = simulated_design(loaded, scheme=chosen, profile=profile, histogram=True)
+        server = serve(design, lanes=lanes, tcp_port=port)
+    with server, suppress(KeyboardInterrupt):
+        if json:
+            say_json({"device": server.address})
+        else:
+            say(server.address)
+        remark(f"The simulated board is ready for --device {server.address}. Ctrl-C stops it.")
+        raise DeviceError(f"the simulator ended with status {server.process.wait()}")

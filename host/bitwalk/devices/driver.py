@@ -1,0 +1,157 @@
+"""Jobs through the board's queue, in order and each counted once. No threads, no checking."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from bitwalk.bits.streams import GROUP
+from bitwalk.devices import protocol, registers
+from bitwalk.devices.identity import Identity
+from bitwalk.devices.link import BoardLost, Link
+from bitwalk.devices.protocol import JOB_NUMBERS, PAGE_WORDS, RECORD_BYTES, Command, Flags, Reply
+from bitwalk.fixed.datapath import Datapath
+from bitwalk.fixed.job import Job, Sums
+
+_MOST_RESTARTS = 8  # without a finished job between them
+_LONGEST_PAUSE = 0.05  # seconds between two polls
+_OVERRUN, _GRACE = 32, 2.0  # a job is stuck after this many times its time, and these seconds
+
+
+class _OutOfStep(Exception):
+    """The board's queue is not what the host has made it: a reset, or a stale request."""
+
+
+@dataclass(frozen=True)
+class _Queued:
+    job: Job
+    number: int
+    sequence: int  # of its request, which the board copies into the job's record
+
+
+class Driver:
+    """The host keeps every job until it has the sums, so a board that forgets is simply refilled."""
+
+    def __init__(self, link: Link, identity: Identity, datapath: Datapath) -> None:
+        self.link, self.identity, self.datapath = link, identity, datapath
+        self.restarts = 0  # after the first
+        self._waiting: deque[Job] = deque()
+        self._queued: deque[_Queued] = deque()
+        self._submitted: int | None = None  # None while the board needs a RESTART
+        self._fruitless_restarts = 0
+        self._ticks = self._ticks_waited = 0
+
+    def __len__(self) -> int:
+        """The jobs that were added and have not come back."""
+        return len(self._waiting) + len(self._queued)
+
+    def add(self, job: Job) -> None:
+        self._waiting.append(job)
+
+    def run(self, jobs: Iterable[Job]) -> list[Sums]:
+        self._waiting.extend(jobs)
+        found = []
+        while self:
+            if sums := self.step():
+                found.append(sums)
+        return found
+
+    def step(self) -> Sums | None:
+        """One exchange; the oldest job's sums if it has ended. Raises `BoardLost`."""
+        try:
+            return self._exchange()
+        except _OutOfStep:
+            self._recover()
+            return None
+
+    def _exchange(self) -> Sums | None:
+        self.link.speed_up(self.identity)
+        if self._submitted is None:
+            self._ticks, self._submitted = self.link.request(Command.RESTART).ticks, 0
+        # The core has one set of bins, and the next job would clear it.
+        held = len(self._queued) == protocol.QUEUE_DEPTH or any(q.job.binning for q in self._queued)
+        if self._waiting and not held:
+            reply = self._submit(self._submitted)
+        else:
+            reply = self._poll()
+        if self._unfinished(reply) == len(self._queued):
+            self._wait(reply.ticks)
+            return None
+        job, words = self._queued[0].job, self._record(reply)
+        if job.binning:
+            words += self._read(registers.result_addresses(self.datapath, job)[len(words) :])
+            self._record(self._poll())  # the bins were still this job's
+        self._queued.popleft()
+        self._fruitless_restarts = self._ticks_waited = 0
+        return registers.sums_from(self.datapath, words)
+
+    def _submit(self, number: int) -> Reply:
+        job = self._waiting[0]
+        wanted = self._queued[0].number if self._queued else number
+        payload = protocol.pack_words(registers.job_words(self.datapath, job))
+        reply = self.link.request(
+            Command.SUBMIT, wanted | number << 8, payload, expected=RECORD_BYTES
+        )
+        # A refusal can be the answer to our own repeat, so the counts and the record decide.
+        self._queued.append(_Queued(self._waiting.popleft(), number, reply.sequence))
+        self._submitted = (number + 1) % JOB_NUMBERS
+        return reply
+
+    def _poll(self) -> Reply:
+        return self.link.request(Command.POLL, self._queued[0].number, expected=RECORD_BYTES)
+
+    def _unfinished(self, reply: Reply) -> int:
+        unfinished = (reply.submitted - reply.finished) % JOB_NUMBERS
+        agreed = reply.submitted == self._submitted and unfinished <= len(self._queued)
+        if not (agreed and reply.flags & Flags.STARTED):
+            raise _OutOfStep
+        return unfinished
+
+    def _record(self, reply: Reply) -> list[int]:
+        if self._unfinished(reply) == len(self._queued) or len(reply.payload) != RECORD_BYTES:
+            raise _OutOfStep
+        *words, sequence = protocol.unpack_words(reply.payload)
+        if sequence != self._queued[0].sequence:
+            raise _OutOfStep
+        return words
+
+    def _read(self, addresses: list[int]) -> list[int]:
+        pages: dict[int, list[int]] = {}
+        for address in addresses:
+            pages.setdefault(address // PAGE_WORDS, []).append(address % PAGE_WORDS)
+        found = []
+        for page, places in pages.items():
+            length = (places[-1] + 1) * protocol.WORD_BYTES
+            reply = self.link.request(Command.READ, places[-1] | page << 8, expected=length)
+            if self._unfinished(reply) or len(reply.payload) != length:
+                raise _OutOfStep
+            words = protocol.unpack_words(reply.payload)
+            found += [words[place] for place in places]
+        return found
+
+    def _wait(self, ticks: int) -> None:
+        """Judges a job by the board's own time, which a slow host or simulator does not distort."""
+        self._ticks_waited += (ticks - self._ticks) % 256 if self._ticks_waited else 1
+        self._ticks = ticks
+        seconds = self._duration(self._queued[0].job)
+        if self._ticks_waited > (_OVERRUN * seconds + _GRACE) * protocol.TICKS_PER_SECOND:
+            raise BoardLost("it answers, but its job does not end")
+        if len(self._queued) == protocol.QUEUE_DEPTH or not self._waiting:
+            self.link.pause(min(seconds / 4, _LONGEST_PAUSE))
+
+    def _duration(self, job: Job) -> float:
+        block = job.block
+        waves = -(-block.streams // self.identity.lanes)
+        return waves * block.rounds * GROUP * block.steps / self.identity.clock_hz
+
+    def _recover(self) -> None:
+        self.restarts += 1
+        self._fruitless_restarts += 1
+        if self._fruitless_restarts > _MOST_RESTARTS:
+            raise BoardLost("it keeps forgetting its jobs, as it would with too little power")
+        self._waiting.extendleft(queued.job for queued in reversed(self._queued))
+        self._queued.clear()
+        self._submitted, self._ticks_waited = None, 0
+        if not self.link.still_is(self.identity):
+            raise BoardLost("it came back with another bitstream")

@@ -1,0 +1,62 @@
+"""Jobs whose only purpose is to be compared: on connecting, and in the self-test."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Callable, Mapping
+
+from bitwalk.bits.streams import GROUP, Block
+from bitwalk.devices.audit import require_equal
+from bitwalk.devices.driver import Driver
+from bitwalk.fixed import reference
+from bitwalk.fixed.datapath import Datapath
+from bitwalk.fixed.design import Design
+from bitwalk.fixed.job import Binning, Job, Sums
+
+_THOROUGH_LEVELS = (0, 1, 2, 3, 5, 7)
+
+
+def quick_jobs(
+    datapath: Datapath, values: Mapping[str, float], lanes: int, *, histogram: bool
+) -> list[Job]:
+    """A few short jobs that reach every lane, and end in a group that is not full."""
+    paths = (2 * lanes + 1) * GROUP - 3
+    return [
+        _job(datapath, values, Block(0, 0, 0, 0, paths, coupled=False, rounds=1), histogram=False),
+        _job(datapath, values, Block(0, 0, 3, 0, paths, coupled=True, rounds=2), histogram),
+    ]
+
+
+def thorough_jobs(design: Design, lanes: int) -> list[Job]:
+    """Jobs over the levels and the ranges of the parameters, with and without histograms."""
+    datapath, rng = design.datapath, random.Random(0)
+    jobs = []
+    for level in _THOROUGH_LEVELS:
+        for coupled in (False, True)[: 1 + bool(level)]:
+            values = {name: rng.uniform(*ends) for name, ends in sorted(design.ranges.items())}
+            rounds = rng.randint(1, 3)
+            paths = rng.randint(lanes + 1, 2 * lanes + (64 >> level)) * rounds * GROUP - level
+            block = Block(1, 0, level, len(jobs), paths, coupled, rounds)
+            histogram = level in (0, 2) and datapath.profile.histogram_bits > 0
+            jobs.append(_job(datapath, values, block, histogram))
+    return jobs
+
+
+def middle_values(design: Design) -> dict[str, float]:
+    return {name: low / 2 + high / 2 for name, (low, high) in design.ranges.items()}
+
+
+def compare(driver: Driver, jobs: list[Job], expected: Callable[[Job], Sums]) -> None:
+    """Raises `WrongSums` unless the board gives the expected sums."""
+    for job, sums in zip(jobs, driver.run(jobs), strict=True):
+        require_equal(driver.link.name, job, sums, expected(job))
+
+
+def _job(datapath: Datapath, values: Mapping[str, float], block: Block, histogram: bool) -> Job:
+    job = Job(block, datapath.bind(values, block.level))
+    if not histogram:
+        return job
+    fine = reference.run_paths(datapath, job).fine
+    spread = int(fine.max() - fine.min()).bit_length()
+    shift = min(max(spread - datapath.profile.histogram_bits, 0), 31)
+    return Job(block, job.constants, Binning(int(fine.min()), shift))
