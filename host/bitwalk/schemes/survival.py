@@ -45,7 +45,7 @@ from bitwalk.schemes.walls import floor_at_wall
 _MOST_TERMS = 8  # each costs an exponential function a step
 _MOST_EVENTS = 128
 _CERTAIN = 37.0  # 1 − exp(−37) rounds to 1
-_TINY = 1e-300
+_TINY = 1e-200
 
 Terms = dict[tuple[Expr, ...], Expr]  # the coefficient of "none of these events happens"
 
@@ -239,5 +239,7 @@ def _clearance(start: Expr, end: Expr) -> Expr:
 
 def _chance(start: Expr, end: Expr, variance: Expr) -> Expr:
     """That a Brownian bridge over one fine step stays above zero."""
-    exponent = _clearance(start, end) * (2 / STEP) / apply("max", variance, _TINY)
+    # In standard deviations, the distances and their product have ranges that suit fixed point.
+    unit = 1 / apply("sqrt", apply("max", variance, _TINY))
+    exponent = (2 / STEP) * _clearance(start * unit, end * unit)
     return 1 - apply("exp", -apply("min", exponent, _CERTAIN))

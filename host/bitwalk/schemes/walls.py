@@ -70,14 +70,17 @@ def _normal(wall: Expr, point: Point) -> Point:
     return {x: substitute(slope, point) for x, slope in gradient(wall).items()}
 
 
-def _quotient(numerator: Expr, denominator: Expr) -> Expr:
-    """For a denominator that is positive wherever the result matters."""
-    return numerator / apply("select", apply("less", 0, denominator), denominator, ONE)
+def _depth(gap: Expr, scale: Expr) -> Expr:
+    """How far `gap` is below zero, over a scale that may vanish away from the wall."""
+    usable = apply("less", 0, scale)
+    if has_state(scale):
+        usable = apply("min", usable, apply("less", gap, 0))  # keeps poles out of function tables
+    return apply("max", -gap, 0) / apply("select", usable, scale, ONE)
 
 
 def _push(wall: Expr, free: Point, lowest: Expr) -> Point:
     normal = _normal(wall, free)
-    depth = _quotient(apply("max", -lowest, 0), _dot(normal, normal))
+    depth = _depth(lowest, _dot(normal, normal))
     return {x: slope * depth for x, slope in normal.items()}
 
 
@@ -86,7 +89,7 @@ def _mirror(wall: Expr, free: Point) -> Point:
     gap = substitute(wall, free)
     foot = free | {x: free[x] + move for x, move in _push(wall, free, gap).items()}
     normal = _normal(wall, foot)
-    depth = _quotient(apply("max", -gap, 0), _dot(normal, _normal(wall, free)))
+    depth = _depth(gap, _dot(normal, _normal(wall, free)))
     return {x: 2 * slope * depth for x, slope in normal.items()}
 
 
