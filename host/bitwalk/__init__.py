@@ -13,14 +13,18 @@ if TYPE_CHECKING:
     from bitwalk.errors import DeviceError as DeviceError
     from bitwalk.errors import InputError as InputError
     from bitwalk.errors import PathError as PathError
+    from bitwalk.estimators.result import Estimate as Estimate
     from bitwalk.problem import Problem as Problem
+    from bitwalk.sampling.estimate import estimate as estimate
 
 _HOMES = {
     "BitwalkError": "bitwalk.errors",
     "DeviceError": "bitwalk.errors",
+    "Estimate": "bitwalk.estimators.result",
     "InputError": "bitwalk.errors",
     "PathError": "bitwalk.errors",
     "Problem": "bitwalk.problem",
+    "estimate": "bitwalk.sampling.estimate",
 }
 __all__ = sorted(_HOMES)
 

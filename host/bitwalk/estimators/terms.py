@@ -1,0 +1,129 @@
+"""The terms of the multilevel sum, and the routes that lead to one level's mean."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from bitwalk.estimators.ledger import Ledger
+from bitwalk.estimators.protocol import Offer, Pair, Source
+from bitwalk.moments import Moments
+
+# A table's outer cells carry much of a correction's variance, and a pilot must meet them often.
+CORRECTION_PILOT = 4096
+_CORRECTION_OVERHEAD = 1.15
+_SATURATION_JUMP = 25  # the squared size of a saturation's error, in the level's largest jumps
+_ROUNDING = 2.0**-48
+
+Kind = Literal["plain", "nested", "enumerated"]
+
+
+def jump(moments: Moments) -> float:
+    """The squared size of the deviations that make up most of the variance."""
+    return moments.m4 / moments.m2 if moments.m2 > 0 else 0.0
+
+
+def events(moments: Moments) -> float:
+    """How many samples the variance effectively rests on: the count over the kurtosis."""
+    return moments.m2 / size if (size := jump(moments)) else 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Term:
+    """The mean of n samples has the squared error variance / n + unseen / n².
+
+    The second part allows for one more rare event of squared size `unseen` than has shown so far.
+    """
+
+    source: Source | None  # None until its offer is opened
+    cost: float
+    count: int
+    minimum: int
+    mean: float
+    variance: float
+    unseen: float
+    events: float = math.inf
+    cheap: bool = False
+
+    @property
+    def squared_error(self) -> float:
+        return (self.variance + self.unseen / self.count) / self.count if self.count else math.inf
+
+
+@dataclass(frozen=True, slots=True)
+class Route:
+    kind: Kind
+    terms: tuple[Term, ...]
+    offer: Offer | None = None
+    setup: float = 0.0  # still to be paid
+    residue: float = 0.0  # the share of the level's variance that is left to the CPU
+    saturation: float = 0.0  # the share of cheap paths that saturate
+
+    @property
+    def mean(self) -> float:
+        return math.fsum(term.mean for term in self.terms)
+
+    @property
+    def squared_error(self) -> float:
+        # Huge means on unstable levels cancel in the sum, but their rounding errors do not.
+        return sum(term.squared_error for term in self.terms) + self.rounding
+
+    @property
+    def rounding(self) -> float:
+        return (_ROUNDING * self.mean) ** 2
+
+
+def nested_routes(
+    offer: Offer, pairs: list[Pair], plain: Term, ledger: Ledger
+) -> tuple[Route, ...]:
+    """Sampling the cheap paths, and running through all of them if the offer allows it."""
+    sampled: list[Term] = []
+    residue = saturation = 0.0
+    for pair in pairs:
+        cheap, correction = ledger[pair.cheap].tally, ledger[pair.correction].tally
+        seen = correction.sample
+        paths = cheap.sample.count + seen.count
+        saturated = (cheap.saturated + correction.saturated) / max(paths, 1)
+        # The many cheap paths may have met what the few corrections have not.
+        excess = math.sqrt(cheap.sample.variance) - 1.5 * math.sqrt(plain.variance)
+        variance = max(seen.variance, max(excess, 0.0) ** 2)
+        if not correction.saturated:
+            variance += saturated * _SATURATION_JUMP * plain.unseen
+        spread = cheap.sample.variance if cheap.sample.count else plain.variance
+        unseen = max(jump(seen), plain.unseen)
+        sampled += [
+            _weighted(pair, pair.cheap, cheap.sample, spread, plain.unseen),
+            _weighted(pair, pair.correction, seen, variance, unseen),
+        ]
+        residue += pair.share * (variance / plain.variance if plain.variance else variance > 0)
+        saturation += pair.share * saturated
+    routes = [Route("nested", tuple(sampled), offer, 0.0, residue, saturation)]
+    if len(pairs) == 1 and (census := pairs[0].census):
+        found = ledger[census].tally.sample
+        whole = Term(census, census.cost, found.count, census.least, found.mean, 0, 0, cheap=True)
+        routes.append(Route("enumerated", (whole, sampled[1]), offer, 0.0, residue, saturation))
+    return tuple(routes)
+
+
+def _weighted(pair: Pair, source: Source, seen: Moments, variance: float, unseen: float) -> Term:
+    cheap = source is pair.cheap
+    return Term(
+        source,
+        source.cost,
+        seen.count,
+        source.least if cheap else CORRECTION_PILOT,
+        pair.share * seen.mean,
+        pair.share**2 * variance,
+        pair.share**2 * unseen,
+        math.inf if cheap else events(seen),
+        cheap,
+    )
+
+
+def guessed_route(offer: Offer, plain: Term, residue: float) -> Route:
+    """What an offer that is not yet open promises."""
+    cheap = Term(None, offer.cost, 0, 1, 0.0, plain.variance, plain.unseen, cheap=True)
+    cost = _CORRECTION_OVERHEAD * plain.cost
+    correction = Term(None, cost, 0, CORRECTION_PILOT, 0.0, residue * plain.variance, plain.unseen)
+    return Route("nested", (cheap, correction), offer, offer.setup, residue)

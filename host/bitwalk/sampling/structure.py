@@ -1,0 +1,75 @@
+"""What a problem's equations say about it before any path is drawn."""
+
+import numpy as np
+
+from bitwalk.expr import FUNCTIONALS, HORIZON, TIME, Expr, evaluate, leaves, param, state, walk
+from bitwalk.expr.graph import substitute
+from bitwalk.problem import Problem
+from bitwalk.schemes import StepGraph
+
+_FINEST_FEATURE = 16
+_TIMES = 2**15
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+def is_random(graph: StepGraph) -> bool:
+    return bool(leaves((r.update for r in graph.live_registers(False)), "draw"))
+
+
+def feature_level(problem: Problem) -> int:
+    """The coarsest level whose grid follows all that depends on time alone.
+
+    Coarser grids may alias periodic forcing or step over a pulse, and then agree with one another
+    on a wrong answer. The comparison uses times that lie on no grid.
+    """
+    if not (forcings := _forcings(problem)):
+        return 0
+    given = {param(name): value for name, value in problem.values.items()}
+    shares = np.sort(np.arange(1, _TIMES + 1) * _GOLDEN % 1)
+    level = 0
+    for forcing in forcings:
+        true = evaluate(forcing, given | {TIME: problem.T * shares})
+        if not np.isfinite(true).all():
+            continue
+        variation = np.abs(true - np.median(true)).mean()
+        while level < _FINEST_FEATURE:
+            on_grid = evaluate(forcing, given | {TIME: problem.T * np.arange(2**level) / 2**level})
+            held = on_grid[(shares * 2**level).astype(int)]
+            if not np.abs(held - true).mean() > 0.5 * variation + 1e-12 * np.abs(true).max():
+                break
+            level += 1
+    return level
+
+
+def _forcings(problem: Problem) -> list[Expr]:
+    """The largest subexpressions that vary with time and with nothing else."""
+    model = problem.model
+    along_path = [node.args[0] for node in walk([model.output]) if node.op in FUNCTIONALS]
+    roots = [*model.drift, *(b for row in model.diffusion for b in row), *model.walls, *along_path]
+    timed, moving = {TIME}, set()
+    found = dict.fromkeys(roots)
+    for node in walk(roots):
+        if node.op == "state" or moving.intersection(node.args):
+            moving.add(node)
+            found |= dict.fromkeys(node.args)
+        elif timed.intersection(node.args):
+            timed.add(node)
+    return [node for node in found if node in timed]
+
+
+def output_scale(problem: Problem) -> float:
+    """How far the output moves when the states range over all the sizes that the problem names."""
+    model, values = problem.model, problem.values
+    constants = [node.value for node in leaves([model.output], "const")]
+    sizes = np.abs([size for size in (*values.values(), *constants) if size])
+    choices = np.outer(sizes, [-2, -0.5, 0.5, 1.1, 2]).ravel()
+    rng = np.random.default_rng(0)
+    free = [state(name) for name in model.states]
+    free += [node for node in walk([model.output]) if node.op in FUNCTIONALS]
+    stand_ins = {node: state(f".{number}") for number, node in enumerate(free)}
+    given = {param(name): value for name, value in values.items()}
+    given |= {leaf: rng.choice(choices, 512) for leaf in stand_ins.values()}
+    outputs = np.ravel(evaluate(substitute(model.output, stand_ins | {TIME: HORIZON}), given))
+    outputs = outputs[np.abs(outputs) < 1e70]
+    gaps = np.abs(outputs - np.roll(outputs, 1))
+    return float(np.median(gaps[gaps > 0]) if gaps.any() else np.abs(outputs).max(initial=0) or 1)
