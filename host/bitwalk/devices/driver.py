@@ -30,8 +30,20 @@ class _Queued:
     sequence: int  # of its request, which the board copies into the job's record
 
 
+class _Stopwatch:
+    """The board's own time, which a slow host or a starved simulator does not stretch."""
+
+    def __init__(self, ticks: int) -> None:
+        self._last, self._passed = ticks, 0
+
+    def seconds(self, ticks: int) -> float:
+        self._passed += (ticks - self._last) % 2**protocol.TICK_BITS
+        self._last = ticks
+        return self._passed / protocol.TICKS_PER_SECOND
+
+
 class Driver:
-    """The host keeps every job until it has the sums, so a board that forgets is simply refilled."""
+    """Keeps every job until it has the sums, so a board that forgets is simply refilled."""
 
     def __init__(self, link: Link, identity: Identity, datapath: Datapath) -> None:
         self.link, self.identity, self.datapath = link, identity, datapath
@@ -40,7 +52,7 @@ class Driver:
         self._queued: deque[_Queued] = deque()
         self._submitted: int | None = None  # None while the board needs a RESTART
         self._fruitless_restarts = 0
-        self._ticks = self._ticks_waited = 0
+        self._waited: _Stopwatch | None = None  # for the oldest job
 
     def __len__(self) -> int:
         """The jobs that were added and have not come back."""
@@ -68,13 +80,9 @@ class Driver:
     def _exchange(self) -> Sums | None:
         self.link.speed_up(self.identity)
         if self._submitted is None:
-            self._ticks, self._submitted = self.link.request(Command.RESTART).ticks, 0
-        # The core has one set of bins, and the next job would clear it.
-        held = len(self._queued) == protocol.QUEUE_DEPTH or any(q.job.binning for q in self._queued)
-        if self._waiting and not held:
-            reply = self._submit(self._submitted)
-        else:
-            reply = self._poll()
+            self.link.request(Command.RESTART)
+            self._submitted = 0
+        reply = self._submit(self._submitted) if self._can_submit() else self._poll()
         if self._unfinished(reply) == len(self._queued):
             self._wait(reply.ticks)
             return None
@@ -83,8 +91,13 @@ class Driver:
             words += self._read(registers.result_addresses(self.datapath, job)[len(words) :])
             self._record(self._poll())  # the bins were still this job's
         self._queued.popleft()
-        self._fruitless_restarts = self._ticks_waited = 0
+        self._fruitless_restarts, self._waited = 0, None
         return registers.sums_from(self.datapath, words)
+
+    def _can_submit(self) -> bool:
+        # The core has one set of bins, and the next job would clear it.
+        held = any(queued.job.binning for queued in self._queued)
+        return bool(self._waiting) and len(self._queued) < protocol.QUEUE_DEPTH and not held
 
     def _submit(self, number: int) -> Reply:
         job = self._waiting[0]
@@ -131,13 +144,11 @@ class Driver:
         return found
 
     def _wait(self, ticks: int) -> None:
-        """Judges a job by the board's own time, which a slow host or simulator does not distort."""
-        self._ticks_waited += (ticks - self._ticks) % 256 if self._ticks_waited else 1
-        self._ticks = ticks
+        self._waited = self._waited or _Stopwatch(ticks)
         seconds = self._duration(self._queued[0].job)
-        if self._ticks_waited > (_OVERRUN * seconds + _GRACE) * protocol.TICKS_PER_SECOND:
+        if self._waited.seconds(ticks) > _OVERRUN * seconds + _GRACE:
             raise BoardLost("it answers, but its job does not end")
-        if len(self._queued) == protocol.QUEUE_DEPTH or not self._waiting:
+        if not self._can_submit():
             self.link.pause(min(seconds / 4, _LONGEST_PAUSE))
 
     def _duration(self, job: Job) -> float:
@@ -152,6 +163,6 @@ class Driver:
             raise BoardLost("it keeps forgetting its jobs, as it would with too little power")
         self._waiting.extendleft(queued.job for queued in reversed(self._queued))
         self._queued.clear()
-        self._submitted, self._ticks_waited = None, 0
+        self._submitted = self._waited = None
         if not self.link.still_is(self.identity):
             raise BoardLost("it came back with another bitstream")

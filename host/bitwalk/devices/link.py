@@ -56,6 +56,7 @@ class Link:
         clock: Callable[[], float] = time.monotonic,
         patience: float = PATIENCE,
         bauds: tuple[int, ...] = FAST_BAUDS,
+        sequence: int | None = None,
     ) -> None:
         self.port, self.name, self.clock, self.patience = port, name, clock, patience
         self.retries = 0
@@ -63,7 +64,7 @@ class Link:
         self._bauds = list(bauds)
         self._parser = FrameParser()
         # A random start tells this host's replies and records from those of the one before it.
-        self._sequence = secrets.randbelow(_SEQUENCES)
+        self._sequence = secrets.randbelow(_SEQUENCES) if sequence is None else sequence
 
     def identify(self) -> Identity:
         """Ask at the base rate, whatever rate the board was left at."""

@@ -26,7 +26,7 @@ RECORD_BYTES = len(registers.RESULTS) * WORD_BYTES + SEQUENCE_BYTES
 SLOTS = 4
 QUEUE_DEPTH = SLOTS - 1  # one slot always takes the frame that is arriving
 JOB_NUMBERS = 256
-TICKS_PER_SECOND = 16
+TICKS_PER_SECOND, TICK_BITS = 16, 8
 
 
 class Command(IntEnum):
@@ -61,7 +61,7 @@ class Reply:
     flags: Flags
     submitted: int  # jobs since RESTART, modulo JOB_NUMBERS
     finished: int
-    ticks: int  # the board's own time, modulo 256
+    ticks: int  # the board's own time, modulo 2^TICK_BITS
     payload: bytes
 
     @classmethod

@@ -38,7 +38,7 @@ def queue_port(request_bytes: int) -> wiring.Signature:
             "finished": In(range(JOB_NUMBERS)),  # counts a job once its record is complete
             "full": In(1),  # these two lag the counts by a clock
             "empty": In(1),
-            # The records and the identity: the byte follows its address by a clock.
+            # The records and the identity: the byte follows its address by two clocks.
             "record_address": Out(range(2 * IDENTITY_START)),
             "record_byte": In(8),
             # The core's registers, while `empty`: hold `peek` and its address until `peeked`.
@@ -81,9 +81,11 @@ class JobQueue(wiring.Component):
             store.data.eq(port.store_byte),
             load.addr.eq(Cat(offset, oldest)),
             show.addr.eq(port.record_address),
-            port.record_byte.eq(show.data),
             port.peek_byte.eq(save.data),
         ]
+        # A block RAM's output comes too late in the clock to pass through any logic.
+        loaded = Signal(8, reset_less=True)
+        m.d.sync += [loaded.eq(load.data), port.record_byte.eq(show.data)]
         unfinished = (port.submitted - port.finished)[:SLOT_BITS]
         m.d.sync += [port.full.eq(unfinished == QUEUE_DEPTH), port.empty.eq(unfinished == 0)]
         with m.If(port.push):
@@ -117,13 +119,15 @@ class JobQueue(wiring.Component):
                 m.next = "IDLE"
 
             with m.State("LOOK UP"):
+                m.next = "LATCH"
+            with m.State("LATCH"):
                 m.next = "LOAD"
             with m.State("LOAD"):
                 m.d.sync += [
-                    core.write_data.eq(Cat(core.write_data[8:], load.data)),
+                    core.write_data.eq(Cat(core.write_data[8:], loaded)),
                     core.address.eq(word + (registers.JOB - HEADER_BYTES // WORD_BYTES)),
                     core.write.eq(byte.all() & (offset >= HEADER_BYTES)),
-                    save.data.eq(load.data),
+                    save.data.eq(loaded),
                     offset.eq(offset + 1),
                 ]
                 with m.If(word == 0):

@@ -13,6 +13,7 @@ from bitwalk.devices.protocol import (
     PHASE_BITS,
     RECORD_BYTES,
     SEQUENCE_BYTES,
+    TICK_BITS,
     WORD_BYTES,
     Command,
     Flags,
@@ -43,7 +44,7 @@ class Responder(wiring.Component):
                 "line_idle": In(1),  # the reply has left the pin
                 "step": Out(PHASE_BITS),  # the baud rate to take when `change_step` pulses
                 "change_step": Out(1),
-                "ticks": In(8),
+                "ticks": In(TICK_BITS),
                 "queue": Out(queue_port(request_bytes)),
             }
         )
@@ -140,7 +141,7 @@ class Responder(wiring.Component):
                     with m.If(place.all()):
                         m.d.sync += sent.eq(0)
                         m.next = "NEXT"
-            with m.State("NEXT"):
+            with m.State("NEXT"):  # lasts two clocks at least, in which the record's byte comes
                 with m.If(~self.body.valid & self.last):
                     m.next = "DRAIN"
                 with m.Elif(~self.body.valid & asks[Command.READ]):
