@@ -82,7 +82,7 @@ def rounds(op: Op) -> bool:
 
 def latency(op: Op) -> int:
     match op.kind:
-        case "const" | "literal" | "time" | "low":
+        case "const" | "literal" | "time" | "low" | "hold":
             return 0
         case "draw" | "lookup":
             return table_latency(op.table)
@@ -202,6 +202,11 @@ def cluster_sizes(lanes: int) -> list[int]:
 def turns(cluster_lanes: int) -> int:
     """A lane may begin a group in one of this many passes, so no two end in the same pass."""
     return 1 << (cluster_lanes - 1).bit_length()
+
+
+def shares_counters(cluster_lanes: int) -> bool:
+    """Whether the cluster has passes to spare from level 2 up, in which to count coarse outputs."""
+    return 2 * cluster_lanes <= CLUSTER_LANES
 
 
 def round_trip(lanes: int) -> int:

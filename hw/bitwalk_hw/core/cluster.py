@@ -8,9 +8,14 @@ from bitwalk.bits.streams import GROUP
 from bitwalk.fixed.datapath import Datapath
 from bitwalk_hw.core.delay import register
 from bitwalk_hw.core.lane import Lane
-from bitwalk_hw.core.orders import offer_signature, orders_signature, path_signature
+from bitwalk_hw.core.orders import (
+    offer_signature,
+    orders_signature,
+    outputs_signature,
+    sample_signature,
+)
 from bitwalk_hw.core.output import OutputStage
-from bitwalk_hw.schedule import schedule_for, turns
+from bitwalk_hw.schedule import schedule_for, shares_counters, turns
 
 
 class Cluster(wiring.Component):
@@ -28,7 +33,8 @@ class Cluster(wiring.Component):
                 "offer": In(offer_signature(datapath)),
                 "declined": Out(1),  # the offer is valid, and no lane here takes it
                 "free": Out(lanes),  # the lanes without a stream
-                "path": Out(path_signature(datapath)),
+                "outputs": Out(outputs_signature(datapath)),
+                "sample": Out(sample_signature(datapath)),
             }
         )
 
@@ -38,16 +44,22 @@ class Cluster(wiring.Component):
         lanes = [Lane(self._datapath) for _ in self.free]
         m.submodules.output = output = OutputStage(self._datapath, lanes=len(lanes))
         wiring.connect(m, wiring.flipped(orders), output.orders)
-        wiring.connect(m, output.path, wiring.flipped(self.path))
+        wiring.connect(m, output.outputs, wiring.flipped(self.outputs))
+        wiring.connect(m, output.sample, wiring.flipped(self.sample))
 
         slot = Signal(range(period))
         ending = register(m, slot == period - 3, "ending")
         ends = register(m, ending, "ends")
         turn = Signal(range(turns(len(lanes))))
         in_group, in_tail = Signal(), Signal()
+        # With shared counters, every other pass is kept free for the coarse outputs.
+        resting = Signal()
+        if self._datapath.profile.histogram_bits and shares_counters(len(lanes)):
+            with m.If(ends):
+                m.d.sync += resting.eq(~resting & orders.histogram & orders.coupled)
         m.d.sync += [
             slot.eq(Mux(ends | ~orders.running, 0, slot + 1)),
-            turn.eq(turn + ends),
+            turn.eq(turn + (ends & ~resting)),
             in_group.eq(ends | in_group & (slot != GROUP - 1)),
             in_tail.eq(ends | in_tail & (slot != orders.last_slot)),
         ]
@@ -61,7 +73,7 @@ class Cluster(wiring.Component):
             m.d.comb += [
                 lane.offer.valid.eq(self.offer.valid & ~taken),
                 lane.pace.ending.eq(ending),
-                lane.pace.my_turn.eq(turn == number),
+                lane.pace.my_turn.eq((turn == number) & ~resting),
                 lane.pace.in_group.eq(in_group),
                 lane.pace.in_tail.eq(in_tail),
             ]

@@ -1,6 +1,6 @@
 """The life of a job: clear, cut the paths into streams, hand those out, and drain."""
 
-from amaranth import Module, Mux, Signal, signed
+from amaranth import Cat, Module, Mux, Signal, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -38,7 +38,7 @@ class Dispatcher(wiring.Component):
                 "last_slot": Out(SLOT_BITS),
                 "busy": Out(1),
                 "clearing": Out(1),
-                "sweep": Out(datapath.profile.histogram_bits),  # visits every bin while clearing
+                "sweep": Out(datapath.profile.histogram_bits + 1),  # every bin, while clearing
                 "running": Out(1),
             }
         )
@@ -57,14 +57,16 @@ class Dispatcher(wiring.Component):
 
         # Counts are kept less one, so that a sign bit says when nothing is left.
         groups_left = Signal(signed(WORD_BITS - SLOT_BITS + 1), init=-1)
-        last_round = Signal(ROUND_BITS, reset_less=True)
+        minus_rounds = Signal(ROUND_BITS, reset_less=True)  # without its sign; 0 stands for 2^16
         less_one = self.write_data - 1
         with m.If(self.write_paths):
             m.d.sync += [self.last_slot.eq(less_one), groups_left.eq(less_one[SLOT_BITS:])]
         with m.If(self.write_rounds):
-            m.d.sync += last_round.eq(less_one)
-        rest = register(m, groups_left - last_round - 1, "rest", groups_left.shape())
-        stream = register(m, Mux(rest[-1], groups_left, last_round), "stream", ROUND_BITS)
+            m.d.sync += minus_rounds.eq(~less_one)
+        rest = register(
+            m, groups_left + Cat(minus_rounds, 1).as_signed(), "rest", groups_left.shape()
+        )
+        stream = register(m, Mux(rest[-1], groups_left, ~minus_rounds), "stream", ROUND_BITS)
         m.d.comb += [offer.last_round.eq(stream), offer.ends_job.eq(rest[-1])]
         with m.If(offer.valid):
             m.d.sync += offer.channel.eq(offer.channel + 1)
@@ -72,7 +74,8 @@ class Dispatcher(wiring.Component):
                 m.d.sync += [offer.channel.eq(0), groups_left.eq(rest)]
 
         answer = round_trip(self._lanes)
-        flush = answer + schedule_for(self._datapath).depth + max(TOTALS_LATENCY, HISTOGRAM_LATENCY)
+        schedule = schedule_for(self._datapath)
+        flush = answer + schedule.depth + max(TOTALS_LATENCY, schedule.period + HISTOGRAM_LATENCY)
         longest = flush + 2 ** len(self.sweep)
         timer = Signal(signed(width_for(-1, longest)), init=-1)
         expired = timer[-1]

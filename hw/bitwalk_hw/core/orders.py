@@ -33,7 +33,8 @@ def orders_signature(datapath: Datapath) -> wiring.Signature:
             "last_slot": Out(SLOT_BITS),  # the place of the job's last path in its group
             "clearing": Out(1),  # before the job, until the pipelines are empty
             "running": Out(1),
-            "probe": Out(datapath.profile.histogram_bits),  # the bin that is cleared or read
+            # The bin that is cleared or read; the top bit picks the coarse histogram.
+            "probe": Out(datapath.profile.histogram_bits + 1),
         }
     )
 
@@ -54,19 +55,21 @@ def offer_signature(datapath: Datapath) -> wiring.Signature:
     )
 
 
-def path_signature(datapath: Datapath) -> wiring.Signature:
-    """A finished path, in each clock with `valid`. Else `sample` and `saturated` are 0."""
+def sample_signature(datapath: Datapath) -> wiring.Signature:
+    """A finished path's share of the sums, in each clock with `valid`. Else all of it is 0."""
+    width = max(_result_width(datapath, "single"), _result_width(datapath, "difference"))
+    return wiring.Signature({"valid": Out(1), "value": Out(signed(width)), "saturated": Out(1)})
+
+
+def outputs_signature(datapath: Datapath) -> wiring.Signature:
+    """A finished path's fine and coarse output, in each clock with `valid`."""
+    outputs = {name: Out(signed(_result_width(datapath, name))) for name in ("fine", "coarse")}
+    return wiring.Signature({"valid": Out(1), **outputs})
+
+
+def _result_width(datapath: Datapath, name: str) -> int:
     schedule = schedule_for(datapath)
-    widths = {name: schedule.output.widths[number] for name, number in schedule.results.items()}
-    return wiring.Signature(
-        {
-            "valid": Out(1),
-            "sample": Out(signed(max(widths["single"], widths["difference"]))),
-            "fine": Out(signed(widths["fine"])),
-            "coarse": Out(signed(widths["coarse"])),
-            "saturated": Out(1),
-        }
-    )
+    return schedule.output.widths[schedule.results[name]]
 
 
 def constant(orders: Orders, op: Op) -> Value:

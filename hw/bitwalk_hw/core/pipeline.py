@@ -78,10 +78,10 @@ class Pipeline:
         match op.kind:
             case "const" | "literal":
                 return constant(self._orders, op)
-            case "state" | "hold":
-                return result(self._source(op, self._stage.start(number), *args))
-            case "time":
-                return self._source(op, self._stage.start(number))
+            case "state":
+                return result(self._source(op, self._stage.start(number)))
+            case "time" | "hold":
+                return self._source(op, self._stage.start(number), *args)
             case "draw":
                 return looked_up(self._source(op, self._stage.start(number)))
             case "lookup":

@@ -17,7 +17,7 @@ from bitwalk_hw.core.cluster import Cluster
 from bitwalk_hw.core.delay import chained_sum, delayed, register
 from bitwalk_hw.core.dispatcher import Dispatcher
 from bitwalk_hw.core.generator import STATE_WORDS
-from bitwalk_hw.core.histogram import PROBE_LATENCY, Histogram
+from bitwalk_hw.core.histogram import PROBE_LATENCY, Histograms
 from bitwalk_hw.core.orders import Orders, orders_signature
 from bitwalk_hw.core.totals import COUNT_BITS, Totals
 from bitwalk_hw.schedule import MAX_LANES, cluster_sizes
@@ -59,7 +59,7 @@ class Core(wiring.Component):
         wiring.connect(m, dispatcher.offer, clusters[0].offer)
         for number, cluster in enumerate(clusters):
             m.submodules[f"cluster{number}"] = cluster
-            wiring.connect(m, cluster.path, totals.paths[number])
+            wiring.connect(m, cluster.sample, totals.samples[number])
             if number:
                 nearer = clusters[number - 1]
                 _relay(m, nearer.orders, cluster.orders, f"orders{number}")
@@ -94,7 +94,9 @@ class Core(wiring.Component):
             port = getattr(orders, f"constant{number}")
             m.d.comb += port.eq(stored(registers.CONSTANTS + number, len(port), f"job_{number}"))
         control = Mux(self.write & (self.address == registers.CONTROL), self.write_data, 0)
-        probe = Mux(dispatcher.clearing, dispatcher.sweep, self.address)
+        in_coarse = (self.address & (registers.FINE_BINS ^ registers.COARSE_BINS)).any()
+        addressed = Cat(self.address[: len(orders.probe) - 1], in_coarse)
+        probe = Mux(dispatcher.clearing, dispatcher.sweep, addressed)
         m.d.comb += [
             Cat(fields).eq(mode),
             orders.step_share.eq(register(m, share, "step_share")),
@@ -102,7 +104,7 @@ class Core(wiring.Component):
             orders.last_slot.eq(dispatcher.last_slot),
             orders.clearing.eq(register(m, dispatcher.clearing, "clearing")),
             orders.running.eq(register(m, dispatcher.running, "running")),
-            orders.probe.eq(register(m, probe, "probe", len(orders.probe))),
+            orders.probe.eq(register(m, probe, "probe")),
             dispatcher.write_data.eq(self.write_data),
             dispatcher.write_paths.eq(written(registers.PATHS)),
             dispatcher.write_rounds.eq(written(registers.ROUNDS)),
@@ -127,12 +129,18 @@ class Core(wiring.Component):
         selects = {a: register(m, self.address == a, f"reading_{a}") for a in words}
         latency = 2
         if bits := self._datapath.profile.histogram_bits:
-            counts = [self._bin_count(m, cluster, n) for n, cluster in enumerate(clusters)]
+            counts = []
+            for number, cluster in enumerate(clusters):
+                histograms = Histograms(self._datapath, lanes=len(cluster.free))
+                m.submodules[f"histograms{number}"] = histograms
+                wiring.connect(m, wiring.flipped(cluster.orders), histograms.orders)
+                wiring.connect(m, cluster.outputs, histograms.outputs)
+                counts.append(histograms.count)
             words[registers.FINE_BINS] = chained_sum(m, counts, COUNT_BITS, "bin_count")
             page = self.address[bits:]
             in_bins = page.matches(registers.FINE_BINS >> bits, registers.COARSE_BINS >> bits)
             selects[registers.FINE_BINS] = register(m, in_bins, "reading_bins")
-            latency = 2 * len(clusters) + PROBE_LATENCY + 1
+            latency = 2 * len(clusters) + PROBE_LATENCY
 
         answer: Value = Const(0)
         for address, word in words.items():
@@ -141,27 +149,6 @@ class Core(wiring.Component):
             self.read_data.eq(register(m, answer, "answer", WORD_BITS)),
             self.read_valid.eq(delayed(m, self.read, latency, "read")),
         ]
-
-    def _bin_count(self, m: Module, cluster: Cluster, number: int) -> Value:
-        """Give a cluster its two histograms, and return its share of the addressed bin."""
-        orders, path = cluster.orders, cluster.path
-        counts = {}
-        for name, wanted in (("fine", 1), ("coarse", orders.coupled)):
-            value = getattr(path, name)
-            histogram = Histogram(value.shape(), orders.bin_low.shape(), bits=len(orders.probe))
-            m.submodules[f"{name}_histogram{number}"] = histogram
-            m.d.comb += [
-                histogram.valid.eq(path.valid & orders.histogram & wanted),
-                histogram.value.eq(value),
-                histogram.low.eq(orders.bin_low),
-                histogram.shift.eq(orders.bin_shift),
-                histogram.clear.eq(orders.clearing),
-                histogram.probe.eq(orders.probe),
-            ]
-            counts[name] = histogram.count
-        in_coarse = (self.address & (registers.FINE_BINS ^ registers.COARSE_BINS)).any()
-        coarse = delayed(m, in_coarse, number + 1, f"in_coarse{number}")
-        return register(m, Mux(coarse, counts["coarse"], counts["fine"]), f"bin_share{number}")
 
 
 def _relay(m: Module, source: Any, sink: Any, name: str, **replaced: Value) -> None:

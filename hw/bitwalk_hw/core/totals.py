@@ -8,13 +8,13 @@ from amaranth.utils import ceil_log2
 from bitwalk.bits.streams import MAX_PATHS
 from bitwalk.fixed.datapath import Datapath
 from bitwalk_hw.core.delay import chained_sum, register
-from bitwalk_hw.core.orders import path_signature
+from bitwalk_hw.core.orders import sample_signature
 from bitwalk_hw.core.pipeline import product
 
 COUNT_BITS = MAX_PATHS.bit_length()
 _PIECE_BITS = 16
-# The squarer's two clocks, its register, and a carry's way through the widest accumulator.
-TOTALS_LATENCY = 3 + 3 * COUNT_BITS // _PIECE_BITS
+# The squarer's two clocks, and a carry's way through the widest accumulator.
+TOTALS_LATENCY = 2 + 3 * COUNT_BITS // _PIECE_BITS
 
 
 class Accumulator(wiring.Component):
@@ -52,12 +52,12 @@ class Totals(wiring.Component):
     """
 
     def __init__(self, datapath: Datapath, *, clusters: int) -> None:
-        path = path_signature(datapath)
-        width = path.members["sample"].shape.width
+        sample = sample_signature(datapath)
+        width = sample.members["value"].shape.width
         super().__init__(
             {
                 "clear": In(1),
-                "paths": In(path).array(clusters),
+                "samples": In(sample).array(clusters),
                 "count": Out(COUNT_BITS),
                 "saturated": Out(COUNT_BITS),
                 "total": Out(Shape(width + COUNT_BITS, signed=True)),
@@ -67,14 +67,12 @@ class Totals(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
+        squares = [product(m, s.value, s.value, f"square{n}") for n, s in enumerate(self.samples)]
         shares = {
-            "count": [path.valid for path in self.paths],
-            "saturated": [path.saturated for path in self.paths],
-            "total": [path.sample for path in self.paths],
-            "squares": [
-                register(m, product(m, path.sample, path.sample, f"square{n}")[:-1], f"square{n}")
-                for n, path in enumerate(self.paths)
-            ],
+            "count": [sample.valid for sample in self.samples],
+            "saturated": [sample.saturated for sample in self.samples],
+            "total": [sample.value for sample in self.samples],
+            "squares": [square[:-1] for square in squares],
         }
         for name, values in shares.items():
             one, total = values[0].shape(), getattr(self, name)
