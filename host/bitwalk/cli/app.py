@@ -1,9 +1,11 @@
 """Runs a subcommand, and turns whatever goes wrong into a message and an exit status."""
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from types import ModuleType
 from typing import Annotated
 
 import typer
@@ -57,12 +59,24 @@ def _application(chosen: str) -> typer.Typer:
         for name, entry in COMMANDS.items():
             app.command(name, help=entry.summary)(_misplaced)
         return app
-    command = import_module(f"bitwalk.cli.{chosen}").command
+    command = _load(f"bitwalk.cli.{chosen}").command
     if isinstance(command, typer.Typer):
         app.add_typer(command, name=chosen)
     else:
         app.command(chosen)(command)
     return app
+
+
+def _load(module: str) -> ModuleType:
+    """Import quickly: what is made now lives to the end, so the collector need never visit it."""
+    if module in sys.modules:
+        return sys.modules[module]
+    gc.disable()
+    try:
+        return import_module(module)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _root(

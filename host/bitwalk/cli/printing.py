@@ -5,12 +5,12 @@ from __future__ import annotations
 import codecs
 import io
 import json
-import math
 import os
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TextIO
 
+from bitwalk.strict_json import strict
 from bitwalk.wording import printable
 
 NOT_CONVERGED = 3
@@ -50,7 +50,7 @@ def complain(text: str) -> None:
 
 def say_json(content: Mapping[str, Any]) -> None:
     """One object in strict JSON: a number that is not finite becomes null."""
-    _write(sys.stdout, json.dumps(_strict(content), indent=2, allow_nan=False))
+    _write(sys.stdout, json.dumps(strict(content), indent=2, allow_nan=False))
 
 
 def say_table(headings: Sequence[str], rows: Iterable[Sequence[object]], *, left: int = 0) -> None:
@@ -75,16 +75,6 @@ def conclude(warnings: Iterable[str], *, converged: bool = True) -> int:
     for warning in warnings:
         warn(warning)
     return 0 if converged else NOT_CONVERGED
-
-
-def _strict(content: Any) -> Any:
-    if hasattr(content, "tolist"):  # numpy's arrays and numbers
-        content = content.tolist()
-    if isinstance(content, Mapping):
-        return {key: _strict(value) for key, value in content.items()}
-    if isinstance(content, list | tuple):
-        return [_strict(item) for item in content]
-    return None if isinstance(content, float) and not math.isfinite(content) else content
 
 
 def _write(stream: TextIO | None, text: str) -> None:

@@ -24,9 +24,8 @@ from bitwalk.problem.tokens import KEYWORDS, NAME, is_name
 from bitwalk.problem.vocabulary import is_differential, is_noise
 from bitwalk.wording import quoted
 
-_LEFT_SIDE = rf"d[ \t]*+({NAME})[ \t]*+(?:/[ \t]*+({NAME})[ \t]*+)?=(?!=)"
-_EQUATION = re.compile(_LEFT_SIDE)
-_SEPARATOR = re.compile(rf"[\n;,][ \t]*+(?={_LEFT_SIDE})")
+_LEFT_SIDE = re.compile(rf"d[ \t]*+({NAME})[ \t]*+(/[ \t]*+\1[ \t]*+)?=(?!=)")
+_SEPARATOR = re.compile(r"[\n;,](?=[ \t]*+d[^\n;,=<>!()]++=(?!=))")
 
 
 class Equation(NamedTuple):
@@ -77,8 +76,8 @@ def split_equations(texts: list[Span]) -> list[Equation]:
 
 def _split_sides(text: Span) -> Equation:
     # A formula copied from a paper may have an italic d.
-    match = _EQUATION.match(re.sub("^[𝑑ⅆ]", "d", text.text))
-    if match is None or (match[2] and canonical(match[2]) != canonical(match[1])):
+    match = _LEFT_SIDE.match(canonical(text.text[:1])[:1] + text.text[1:])
+    if match is None:
         left = text.part(0, len(text.text.partition("=")[0])).stripped()
         guess = re.fullmatch(rf"[dD]?({NAME})(\(t\))?", left.text) if "=" in text.text else None
         raise left.error(

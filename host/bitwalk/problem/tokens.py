@@ -15,8 +15,8 @@ KEYWORDS = ("and", "or", "not")
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _FRACTIONS = "¼-¾⅐-⅞"
 _DIGITS = r"[0-9]++(?:_[0-9]++)*+"
-_LETTER = rf"[^\x00-\x40\[-^`{{-\x7f\s√·⁺⁻{_RAISED}{_FRACTIONS}]"
-NAME = rf"{_LETTER}(?:{_LETTER}|[0-9])*+"
+# All up to the next symbol, since \w takes ² and leaves out accents. `is_name` is stricter.
+NAME = rf"(?![0-9])[^\x00-/:-@\[-^`{{-\x7f\s√·⁺⁻{_RAISED}{_FRACTIONS}]++"
 _TOKEN = re.compile(
     rf"(?P<number>(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+]?{_DIGITS})?)"
     rf"|(?P<name>{NAME})"
@@ -53,7 +53,8 @@ class Token(NamedTuple):
 
 
 def is_name(text: str) -> bool:
-    return bool(re.fullmatch(NAME, text)) and canonical(text).isidentifier()
+    match = _TOKEN.fullmatch(text)
+    return match is not None and match.lastgroup == "name" and canonical(text).isidentifier()
 
 
 def tokenize(text: Span) -> Iterator[Token]:
