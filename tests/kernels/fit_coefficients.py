@@ -40,8 +40,8 @@ FITS = {
     "SIN": (in_square(lambda r: (mp.sin(r) - r) / r**3), 0, 0.64, 0, 6),
     "COS": (in_square(lambda r: (mp.cos(r) - 1) / r**2), 0, 0.64, 0, 7),
     "NORMAL_TAIL": (tail_ratio, 0.09, 1, 0.5, 22),
-    "QUANTILE_NEAR": (quantile_ratio, 0, NEAR_LIMIT, 3.125, 21),
-    "QUANTILE_FAR": (lambda s: quantile_ratio(s * s), NEAR_LIMIT**0.5, FAR_LIMIT**0.5, 4.5, 33),
+    "QUANTILE_NEAR": (quantile_ratio, 0, NEAR_LIMIT, 3.125, 19),
+    "QUANTILE_FAR": (lambda s: quantile_ratio(s * s), NEAR_LIMIT**0.5, FAR_LIMIT**0.5, 4.5, 27),
 }
 
 

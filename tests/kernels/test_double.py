@@ -10,7 +10,7 @@ from bitwalk.bits import xoshiro
 from bitwalk.bits.streams import GROUP, Block, generators, in_path_order, table_indices
 from bitwalk.errors import PathError
 from bitwalk.expr import ONE, TIME, apply, param
-from bitwalk.kernels import DoubleKernel, native
+from bitwalk.kernels import DoubleKernel, Overflow, native
 from bitwalk.kernels.layout import TILE, Phase
 from bitwalk.kernels.schedule import Schedule, Workspace
 from bitwalk.kernels.target import current_target
@@ -98,7 +98,8 @@ def test_quantiles_are_accurate_into_both_tails(law, on_all_targets):
     def quantiles():
         schedule = Schedule(current_target(), 1)
         row = schedule.rows(64)
-        schedule.call(Phase.STEPS, native.library(schedule.target, "draws", law)("quantiles"), row)
+        stage = native.library(schedule.target, "draws", law)("quantiles")
+        schedule.call(Phase.STEPS, stage, row, schedule.rows(64))
         schedule.seal()
         workspace = Workspace(schedule)
         workspace.array(row, float, TILE)[:] = tails
@@ -168,8 +169,9 @@ def test_a_broken_path_is_explained(graph, message):
         lambda: kernel.outputs_from(VALUES, draws, False),
         lambda: kernel.outputs_along(VALUES, 3, [draws[:2], draws[2:]], False),
     ):
-        with pytest.raises(PathError, match=message):
+        with pytest.raises(PathError, match=message) as raised:
             attempt()
+        assert isinstance(raised.value, Overflow) == (message == "explode")
 
 
 def test_only_the_block_s_own_paths_can_break_it(target):
@@ -189,5 +191,5 @@ def test_a_branch_that_is_not_taken_may_be_undefined():
 
 
 def test_an_output_whose_square_overflows_is_an_error():
-    with pytest.raises(PathError, match="too large"):
+    with pytest.raises(Overflow, match="too large"):
         DoubleKernel(euler(output=lambda x: x * 1e200)).moments(VALUES, Block(1, 0, 0, 0, 100))

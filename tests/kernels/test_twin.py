@@ -12,18 +12,21 @@ from bitwalk.bits.streams import Block
 from bitwalk.expr import ZERO
 from bitwalk.fixed import reference
 from bitwalk.fixed.builder import Builder
+from bitwalk.fixed.compiler import compile_datapath
 from bitwalk.fixed.datapath import Constant, Datapath, Register
 from bitwalk.fixed.job import Binning, Job
-from bitwalk.fixed.profile import Profile
+from bitwalk.fixed.profile import NARROW, WIDE, Profile
 from bitwalk.fixed.verify import verify
 from bitwalk.kernels import Twin
 from bitwalk.kernels.forms import all_forms, form_of, lane_bits_for
+from bitwalk.problem import Problem
+from bitwalk.schemes import step_graph
 from tests.support.random_datapaths import random_datapath, random_job
 
 
-def assert_equal_everywhere(on_all_targets, datapath, job):
+def assert_equal_everywhere(on_all_targets, datapath, job, fused=False):
     sums, paths = reference.run(datapath, job), reference.run_paths(datapath, job)
-    for twin in on_all_targets(lambda: Twin(datapath)):
+    for twin in on_all_targets(lambda: Twin(datapath, fused=fused)):
         np.testing.assert_array_equal(astuple(twin.paths(job)), astuple(paths), twin.target.name)
         assert twin.sums(job) == sums
 
@@ -32,7 +35,8 @@ def assert_equal_everywhere(on_all_targets, datapath, job):
 def test_random_datapaths(on_all_targets, seed):
     rng = np.random.default_rng(seed)
     datapath = random_datapath(rng)
-    assert_equal_everywhere(on_all_targets, datapath, random_job(rng, datapath, most_paths=2500))
+    job = random_job(rng, datapath, most_paths=2500)
+    assert_equal_everywhere(on_all_targets, datapath, job, fused=seed % 6 == 0)
 
 
 def assemble(builder, registers, fine, coarse, channels, **profile):
@@ -99,6 +103,17 @@ def test_every_arithmetic_form_on_extreme_operands(on_all_targets, lane):
     assert len(seen) >= 24
 
 
+@pytest.mark.parametrize("profile", [NARROW, WIDE, Profile()], ids=["narrow", "wide", "board"])
+@pytest.mark.parametrize(("name", "level"), [("european_call", 1), ("heston_call", 3), ("sinh", 0)])
+def test_compiled_datapaths(on_all_targets, name, level, profile):
+    problem = Problem.load(name)
+    graph, values = step_graph(problem.model), problem.values
+    datapath = compile_datapath(graph, values, profile, levels=(level, level))
+    job = Job(Block(4, 1, level, 2**32 - 5, 1100, level > 0), datapath.bind(values, level))
+    assert_equal_everywhere(on_all_targets, datapath, job)
+    assert Twin(datapath, fused=True).sums(job) == reference.run(datapath, job)
+
+
 def walk(table_bits=2, width=12):
     """Sums of two channels' draws, with two tables on one channel and registers that swap."""
     builder, cells = Builder(), range(2**table_bits)
@@ -122,7 +137,7 @@ def walk(table_bits=2, width=12):
 @pytest.mark.parametrize(("table_bits", "width"), [(1, 8), (8, 12), (8, 20), (9, 12), (16, 16)])
 def test_tables_of_every_size_may_share_a_channel(on_all_targets, table_bits, width):
     job = Job(Block(2, 1, 3, 9, 1500, True, rounds=2), (5,), Binning(-20, 3))
-    assert_equal_everywhere(on_all_targets, walk(table_bits, width), job)
+    assert_equal_everywhere(on_all_targets, walk(table_bits, width), job, fused=width == 20)
 
 
 @pytest.mark.parametrize(("level", "coupled"), [(0, False), (1, True), (2, True)])

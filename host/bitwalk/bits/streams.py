@@ -29,6 +29,7 @@ MAX_ROUNDS = 2**16 - 1
 
 # The fields of an address, from the lowest. Together with SPACING they take 110 of the 128 bits.
 _GENERATOR_BITS, _INDEX_BITS, _LEVEL_BITS, _TERM_BITS = 24, 32, 5, 8
+BLOCK_SPACING = SPACING << _GENERATOR_BITS  # clocks from one index to the next
 _STREAM_STEPS = 2**16  # makes the jump between streams a small part of the work
 _FEW_STREAMS = 64  # fills the vectors of a CPU and the lanes of a board
 

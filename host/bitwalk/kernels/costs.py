@@ -44,3 +44,8 @@ def integer_path(datapath: Datapath, level: int, coupled: bool) -> float:
 
     stepping = _passes(level) * (cost("even") + (cost("odd") if level else 0))
     return 0.05 + stepping + cost("output")
+
+
+def fusing_threshold(datapath: Datapath) -> float:
+    """The work after which a twin compiles its own loops."""
+    return 1e8 + 2e6 * len(datapath.ops)

@@ -99,7 +99,7 @@ class DoubleKernel:
         """Run the schedule that holds `tile`, and explain a broken path."""
         self._bind(tile, workspace, values, block.level)
         tile.schedule.run_block(workspace, block)
-        if fault := int(workspace.cursor[Cursor.FAULT]):
+        if fault := workspace.cursor(Cursor.FAULT):
             # The same run again stops at the same tile, and this time keeps the path's draws.
             tile = self.tile(block.coupled, steps_at_once(block.level), table_bits, fault - 1)
             tile.schedule.seal()

@@ -1,7 +1,6 @@
 """The forms in which the twin runs a datapath's operations.
 
-Each form is one loop of machine code that takes its shifts and limits as arguments. All of them
-are compiled together, once for each lane width, so no datapath needs code of its own.
+A form takes its shifts and limits as numbers at run time, so a few dozen serve every datapath.
 """
 
 from collections.abc import Iterable, Sequence
@@ -21,6 +20,17 @@ class Form(NamedTuple):
     to_even: bool = False
     clamps: bool = False
     entries: int = 0  # of a table in registers
+
+    @property
+    def arity(self) -> int:
+        kind = self.name.partition("_")[0]
+        return (
+            3
+            if kind == "select"
+            else 2
+            if kind in ("add", "sub", "mul", "min", "max", "less")
+            else 1
+        )
 
     @property
     def symbol(self) -> str:

@@ -60,7 +60,7 @@ class _Sweep:
             workspace.share(place, array)
             workspace.array(place, np.int64, 2)[1] = paths
         self.schedule.run(workspace, paths + -paths % TILE, 0, steps=steps)
-        fault, first = workspace.cursor[[Cursor.FAULT, Cursor.FIRST_PATH]].tolist()
+        fault, first = workspace.cursor(Cursor.FAULT), workspace.cursor(Cursor.FIRST_PATH)
         return (first + fault - 1 if first + fault <= paths else first) if fault else None
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from bitwalk.bits.streams import slot_bits
 from bitwalk.fixed.datapath import Datapath, Op
-from bitwalk.kernels import native
+from bitwalk.kernels.chains import short_chain
 from bitwalk.kernels.forms import PERMUTED_ENTRIES, Form, form_of, lane_bits_for
 from bitwalk.kernels.integer_program import integer_program, live_signals
 from bitwalk.kernels.layout import GENERATOR_BYTES, SUM_LANES, UNIFORM_BYTES, Phase, row_bytes
@@ -18,7 +18,8 @@ from bitwalk.kernels.schedule import Schedule, Workspace
 class IntegerTile:
     """Adds the draws and the steps to a schedule, and leaves `sample`, `fine` and `coarse` rows.
 
-    If `enumerated`, the table indices of a path spell its number and no generator runs.
+    If `enumerated`, the table indices of a path spell its number and no generator runs. If `fused`,
+    each pass is compiled into one loop.
     """
 
     def __init__(
@@ -29,13 +30,14 @@ class IntegerTile:
         coupled: bool,
         steps: int,
         enumerated: bool = False,
+        fused: bool = False,
     ) -> None:
         self.schedule, self._datapath, self._steps = schedule, datapath, steps
         self.lane_bits = lane_bits_for(live_signals(datapath, coupled))
-        self._stages = native.library(schedule.target, "integer_rows", self.lane_bits)
         self._row = row_bytes(self.lane_bits)
-        self.marks = schedule.rows(self.lane_bits)
-        self._calls = RowCalls(schedule, self._stages, self.lane_bits, self.marks)
+        self._calls = RowCalls(schedule, self.lane_bits)
+        self.marks = self._calls.marks
+        self._add_calls = self._calls.add_whole if fused else self._calls.add_piecewise
         program = integer_program(datapath, coupled, steps)
 
         initial = {r: datapath.registers[r].initial for r in program.registers}
@@ -59,7 +61,7 @@ class IntegerTile:
         self._add_pass(Phase.FINISH, program.outputs, dict(enumerate(outputs)))
 
     def call(self, phase: Phase, stage: str, *arguments: int) -> None:
-        self.schedule.call(phase, self._stages(stage), *arguments)
+        self.schedule.call(phase, self._calls.stages(stage), *arguments)
 
     def bind(self, workspace: Workspace, constants: Sequence[int]) -> None:
         ops = [self._datapath.ops[number] for number in self._fixed]
@@ -94,7 +96,8 @@ class IntegerTile:
             self.call(phase, "time", place, node.step - node.step % op.index, op.width - 1)
             return Operand(place, uniform=True)
 
-        self._calls.add_pass(phase, work, homes, leaf, lambda node: self._form(node.index))
+        leaves = {number: leaf(node) for number, node in enumerate(work.nodes) if not node.args}
+        self._add_calls(phase, work, homes, leaves, lambda node: self._form(node.index))
 
     def _form(self, number: int) -> tuple[Form, tuple[int, ...]]:
         ops = self._datapath.ops
@@ -146,4 +149,7 @@ class IntegerTile:
                     Phase.STEPS, f"indices{slot_bits(table_bits)}", generators, indices, table_bits
                 )
             for number, row in zip(numbers, rows, strict=True):
-                self._calls.operate(Phase.STEPS, *self._form(number), row, [Operand(indices)])
+                form, details = self._form(number)
+                self._calls.operate(
+                    Phase.STEPS, short_chain(form), row, [Operand(indices)], *details
+                )

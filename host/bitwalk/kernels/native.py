@@ -17,6 +17,7 @@ from bitwalk.version import __version__
 Library = Callable[[str], int]  # the address of a function, by name
 
 _CHECKSUM_BYTES = 32
+_SHARED = "chains.py", "forms.py", "layout.py"  # what the writers import from this package
 _loaded: dict[tuple[Hashable, ...], Library] = {}
 _loading = threading.Lock()  # LLVM is not thread-safe, and nothing should be compiled twice
 
@@ -59,7 +60,7 @@ def _writers_digest() -> bytes:
     """Changes with the release, the platform, and any edit to the code that writes kernels."""
     digest = hashlib.sha256(f"{__version__} {sys.platform} {platform.machine()}".encode())
     here = Path(__file__).parent
-    for source in [here / "layout.py", *sorted(here.glob("codegen/*.py"))]:
+    for source in [*(here / name for name in _SHARED), *sorted(here.glob("codegen/*.py"))]:
         digest.update(source.read_bytes())
     return digest.digest()
 

@@ -1,12 +1,13 @@
-"""A pass as one call for each operation, with rows allocated as a compiler allocates registers."""
+"""Passes as calls of chains, with rows allocated as a compiler allocates registers."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from bitwalk.kernels import native
+from bitwalk.kernels.chains import Chain, FormOf, short_calls, short_chain, symbol, whole_call
 from bitwalk.kernels.forms import Form
 from bitwalk.kernels.layout import Phase
-from bitwalk.kernels.native import Library
-from bitwalk.kernels.program import Node, Pass
+from bitwalk.kernels.program import Pass
 from bitwalk.kernels.schedule import Schedule
 
 
@@ -16,66 +17,75 @@ class Operand(NamedTuple):
 
 
 class RowCalls:
-    def __init__(self, schedule: Schedule, stages: Library, lane_bits: int, marks: int) -> None:
-        self._schedule, self._stages = schedule, stages
-        self._lane_bits, self._marks = lane_bits, marks
+    def __init__(self, schedule: Schedule, lane_bits: int) -> None:
+        self._schedule, self._lane_bits = schedule, lane_bits
+        self.stages = native.library(schedule.target, "integer_rows", lane_bits)
+        self.marks = schedule.rows(lane_bits)  # not 0 for a path that has saturated
         self._free: list[int] = []
 
     def operate(
-        self,
-        phase: Phase,
-        form: Form,
-        numbers: Sequence[int],
-        result: int,
-        operands: Sequence[Operand],
+        self, phase: Phase, chain: Chain, result: int, operands: Sequence[Operand], *numbers: int
     ) -> None:
+        """Call one of the library's chains."""
         strided = [x for operand in operands for x in (operand.place, not operand.uniform)]
-        stage = self._stages(form.symbol)
-        self._schedule.call(phase, stage, result, self._marks, *strided, *numbers)
+        stage = self.stages(symbol(chain))
+        self._schedule.call(phase, stage, self.marks, result, *strided, *numbers)
 
     def copy(self, phase: Phase, result: int, operand: Operand) -> None:
-        self.operate(phase, Form("copy"), (), result, [operand])
+        self.operate(phase, short_chain(Form("copy")), result, [operand])
 
-    def add_pass(
+    def add_whole(
         self,
         phase: Phase,
         work: Pass,
         homes: Mapping[int, int],
-        leaf: Callable[[Node], Operand],
-        form: Callable[[Node], tuple[Form, Sequence[int]]],
+        leaves: Mapping[int, Operand],
+        form_of: FormOf,
+    ) -> None:
+        """As `add_piecewise`, by a chain that is compiled for this pass."""
+        call = whole_call(work, form_of)
+        code = native.library(self._schedule.target, "integer_chain", self._lane_bits, call.chain)
+        places = [*(homes[key] for key, _ in work.results), *(leaves[n].place for n in call.args)]
+        self._schedule.call(phase, code("chain"), self.marks, *places, *call.numbers)
+
+    def add_piecewise(
+        self,
+        phase: Phase,
+        work: Pass,
+        homes: Mapping[int, int],
+        leaves: Mapping[int, Operand],
+        form_of: FormOf,
     ) -> None:
         """Leave each of the pass's results in its row among `homes`."""
-        end = len(work.nodes)
-        last_use = {arg: number for number, node in enumerate(work.nodes) for arg in node.args}
-        last_use |= {number: end for _, number in work.results}
-        operands = {n: leaf(node) for n, node in enumerate(work.nodes) if not node.args}
-        busy_until = {operand.place: last_use.get(n, 0) for n, operand in operands.items()}
+        calls, operands = short_calls(work, form_of, self._lane_bits), dict(leaves)
+        last_use = {arg: number for number, call in calls.items() for arg in call.args}
+        last_use |= {number: len(work.nodes) for _, number in work.results}
+        busy_until = {operand.place: last_use.get(n, 0) for n, operand in leaves.items()}
         home_of = {number: homes[key] for key, number in work.results}
         borrowed: dict[int, int] = {}
 
-        for number, node in enumerate(work.nodes):
-            if not node.args:
-                continue
-            self._free += [
-                borrowed.pop(a) for a in {*node.args} if a in borrowed and last_use[a] == number
-            ]
+        for number, (chain, args, numbers) in calls.items():
+            spent = [arg for arg in borrowed.keys() & args if last_use[arg] == number]
+            self._free += map(borrowed.pop, spent)
             if number in home_of and busy_until.get(home_of[number], 0) <= number:
                 row = home_of[number]
             else:
                 row = borrowed[number] = self._borrow()
-            self.operate(phase, *form(node), row, [operands[arg] for arg in node.args])
+            self.operate(phase, chain, row, [operands[arg] for arg in args], *numbers)
             operands[number] = Operand(row)
 
-        moves = {
-            homes[key]: operands[n] for key, n in work.results if operands[n].place != homes[key]
-        }
-        # All registers change at once, so a row that is both read and written is first set aside.
-        aside = {source: self._borrow() for source in moves.values() if source.place in moves}
+        self._move(phase, {homes[key]: operands[number] for key, number in work.results})
+        self._free += borrowed.values()
+
+    def _move(self, phase: Phase, sources: Mapping[int, Operand]) -> None:
+        """Fill rows as if at once: one that is both read and written is first set aside."""
+        moves = {row: source for row, source in sources.items() if source.place != row}
+        aside = {s: self._borrow() for s in dict.fromkeys(moves.values()) if s.place in moves}
         for source, row in aside.items():
             self.copy(phase, row, source)
-        for home, source in moves.items():
-            self.copy(phase, home, Operand(aside[source]) if source in aside else source)
-        self._free += [*borrowed.values(), *aside.values()]
+        for row, source in moves.items():
+            self.copy(phase, row, Operand(aside[source]) if source in aside else source)
+        self._free += aside.values()
 
     def _borrow(self) -> int:
         return self._free.pop() if self._free else self._schedule.rows(self._lane_bits)

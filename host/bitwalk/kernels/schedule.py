@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import ctypes
-from collections.abc import Sequence
-from functools import cached_property
+import struct
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from bitwalk.bits import xoshiro
-from bitwalk.bits.streams import SPACING, Block
+from bitwalk.bits.streams import BLOCK_SPACING, SPACING, Block
 from bitwalk.kernels import native
 from bitwalk.kernels.layout import GENERATOR_BYTES, LINE, STREAMS, TILE, Cursor, Phase, row_bytes
 from bitwalk.kernels.target import Target
@@ -21,6 +22,19 @@ _Driver = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)  # releases t
 def steps_at_once(level: int) -> int:
     """The steps that the calls of `Phase.STEPS` take."""
     return 2 if level else 1
+
+
+def _polynomials(distances: Iterable[int]) -> np.ndarray:
+    """For each number of clocks, the four words of its jump polynomial."""
+    data = b"".join(xoshiro.jump_polynomial(clocks).to_bytes(16, "little") for clocks in distances)
+    return np.frombuffer(data, "<u4").reshape(-1, 4)
+
+
+@lru_cache(maxsize=1024)
+def _first_origin(seed: int, term: int, level: int, channels: int, extension: bool) -> bytes:
+    """The origin of block 0 in every lane. A jump in Python would cost more than a small block."""
+    state = Block(seed, term, level, 0, 1).origin(channels, extension=extension)
+    return np.array(state, np.uint32).repeat(STREAMS).tobytes()
 
 
 class Schedule:
@@ -62,6 +76,8 @@ class Schedule:
         if extension not in self._families:
             origin, first = self.reserve(GENERATOR_BYTES), self.reserve(GENERATOR_BYTES)
             self._families[extension] = origin, first
+            powers = _polynomials(BLOCK_SPACING << bit for bit in range(xoshiro.WORD_BITS))
+            self.call(Phase.BLOCK, self._driver("leap_to_block"), origin, self.preset(powers))
             self._leap(Phase.BLOCK, origin, first, [s * self.channels for s in range(STREAMS)])
         place = self.reserve(GENERATOR_BYTES)
         self._leap(Phase.STREAMS, self._families[extension][1], place, [channel] * STREAMS)
@@ -69,9 +85,7 @@ class Schedule:
 
     def _leap(self, phase: Phase, source: int, destination: int, generators: list[int]) -> None:
         """Move each lane ahead by its own number of generators."""
-        polynomials = [xoshiro.jump_polynomial(count * SPACING) for count in generators]
-        words = np.frombuffer(b"".join(p.to_bytes(16, "little") for p in polynomials), "<u4")
-        by_word = self.preset(words.reshape(STREAMS, -1).T)
+        by_word = self.preset(_polynomials(count * SPACING for count in generators).T)
         self.call(phase, self._driver("leap"), source, destination, by_word)
 
     def seal(self) -> None:
@@ -92,43 +106,49 @@ class Schedule:
         workspace: Workspace,
         paths: int,
         level: int,
-        rounds: int = 1,
         *,
+        rounds: int = 1,
+        index: int = 0,
         steps: range | None = None,
     ) -> None:
         """Run a new workspace through all the level's steps, or only through `steps`."""
         steps = steps or range(2**level)
-        workspace.cursor[: Cursor.FIRST_PATH] = paths, rounds, level, steps.start, steps.stop, TILE
+        settings = paths, rounds, level, steps.start, steps.stop, TILE, index
+        workspace.put(0, struct.pack(f"{Cursor.FIRST_PATH}q", *settings))
         self._run(workspace.address, self._words)
 
     def run_block(self, workspace: Workspace, block: Block) -> None:
+        if block.streams * self.channels * SPACING > BLOCK_SPACING:
+            raise ValueError(f"{block} has more generators than fit before the next block")
         for extension, (origin, _) in self._families.items():
-            state = block.origin(self.channels, extension=extension)
-            workspace.array(origin, np.uint32, 4 * STREAMS).reshape(4, STREAMS).T[:] = state
-        self.run(workspace, block.paths, block.level, block.rounds)
+            family = block.seed, block.term, block.level, self.channels, extension
+            workspace.put(origin, _first_origin(*family))
+        self.run(workspace, block.paths, block.level, rounds=block.rounds, index=block.index)
 
 
 class Workspace:
     """The memory of one run. Its size does not depend on the block."""
 
     def __init__(self, schedule: Schedule) -> None:
-        memory = np.zeros(schedule.size + LINE, np.uint8)
-        start = memory.ctypes.data
+        memory = bytearray(schedule.size + LINE)
+        start = ctypes.addressof(ctypes.c_char.from_buffer(memory))
         self.address = start + -start % LINE
-        self._bytes = memory[-start % LINE :].data
+        self._bytes = memoryview(memory)[-start % LINE :]
         self._shared: list[np.ndarray] = []
         for data, place in schedule.presets.items():
-            self._bytes[place : place + len(data)] = data
+            self.put(place, data)
+
+    def put(self, place: int, data: bytes) -> None:
+        self._bytes[place : place + len(data)] = data
 
     def array(self, place: int, dtype: DTypeLike, count: int) -> np.ndarray:
         return np.frombuffer(self._bytes, dtype, count, place)
 
-    @cached_property
-    def cursor(self) -> np.ndarray:
-        return self.array(0, np.int64, len(Cursor))
+    def cursor(self, field: Cursor) -> int:
+        return struct.unpack_from("q", self._bytes, 8 * field)[0]
 
     def share(self, place: int, array: np.ndarray) -> np.ndarray:
         """Leave at `place` the address of a contiguous array, for a stage to read or fill."""
         self._shared.append(array)
-        self.array(place, np.uint64, 1)[0] = array.ctypes.data
+        self.put(place, struct.pack("P", array.ctypes.data))
         return array

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,24 +28,33 @@ class _Summing(NamedTuple):
 
 
 class Twin:
-    """Any number of threads may call it at once."""
+    """Any number of threads may call it at once.
 
-    def __init__(self, datapath: Datapath) -> None:
-        self.datapath = datapath
+    It starts on the library's loops, which serve all datapaths. Once it has been asked for enough
+    work to repay a compilation several times, it fuses each pass into one loop of its own. That
+    changes the speed and never a bit. `fused` settles the choice from the start.
+    """
+
+    def __init__(self, datapath: Datapath, *, fused: bool | None = None) -> None:
+        self.datapath, self._fused = datapath, fused
+        self._patience = costs.fusing_threshold(datapath)
+        self._cost = cache(partial(costs.integer_path, datapath))
         self.target = current_target()
         self._summing = cache(self._prepare_sums)
         self._exporting = cache(self._prepare_paths)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Twin, (self.datapath,)
+        return partial(Twin, fused=self._fused), (self.datapath,)
 
     def cost(self, level: int, coupled: bool) -> float:
         """Nominal nanoseconds a path."""
-        return costs.integer_path(self.datapath, level, coupled)
+        return self._cost(level, coupled)
 
     def sums(self, job: Job) -> Sums:
         block = job.block
-        summing = self._summing(block.coupled, steps_at_once(block.level), bool(job.binning), False)
+        fused = self._fuses(block.level, block.coupled, block.paths)
+        steps = steps_at_once(block.level)
+        summing = self._summing(block.coupled, steps, bool(job.binning), False, fused)
         workspace = self._workspace(summing, job.constants, job.binning)
         summing.tile.schedule.run_block(workspace, block)
         return self._sums(summing, workspace, block.paths)
@@ -57,7 +66,8 @@ class Twin:
         bits = self.datapath.profile.table_bits * len(self.datapath.laws) << level
         if bits > MAX_ENUMERATED_BITS or level < coupled:
             raise ValueError(f"cannot enumerate the 2^{bits} bit strings of level {level}")
-        summing = self._summing(coupled, steps_at_once(level), bool(binning), True)
+        fused = self._fuses(level, coupled, 2**bits)
+        summing = self._summing(coupled, steps_at_once(level), bool(binning), True, fused)
         workspace = self._workspace(summing, constants, binning)
         summing.tile.schedule.run(workspace, 2**bits, level)
         return self._sums(summing, workspace, 2**bits)
@@ -72,14 +82,23 @@ class Twin:
         sample, fine, coarse, marks = (array[: block.paths] for array in arrays)
         return Paths(sample, fine, coarse, marks != 0)
 
-    def _tile(self, coupled: bool, steps: int, enumerated: bool = False) -> IntegerTile:
+    def _fuses(self, level: int, coupled: bool, paths: int) -> bool:
+        self._patience -= paths * self.cost(level, coupled)  # a race here only delays the switch
+        return self._patience < 0 if self._fused is None else self._fused
+
+    def _tile(self, coupled: bool, steps: int, enumerated: bool, fused: bool) -> IntegerTile:
         schedule = Schedule(self.target, len(self.datapath.laws))
         return IntegerTile(
-            schedule, self.datapath, coupled=coupled, steps=steps, enumerated=enumerated
+            schedule,
+            self.datapath,
+            coupled=coupled,
+            steps=steps,
+            enumerated=enumerated,
+            fused=fused,
         )
 
     def _prepare_paths(self, coupled: bool, steps: int) -> tuple[IntegerTile, list[int]]:
-        tile, places = self._tile(coupled, steps), []
+        tile, places = self._tile(coupled, steps, False, bool(self._fused)), []
         for row in (tile.sample, tile.fine, tile.coarse, tile.marks):
             places.append(tile.schedule.reserve(8))
             tile.call(Phase.FINISH, "export", row, places[-1])
@@ -87,8 +106,10 @@ class Twin:
         tile.schedule.seal()
         return tile, places
 
-    def _prepare_sums(self, coupled: bool, steps: int, binned: bool, enumerated: bool) -> _Summing:
-        tile = self._tile(coupled, steps, enumerated)
+    def _prepare_sums(
+        self, coupled: bool, steps: int, binned: bool, enumerated: bool, fused: bool
+    ) -> _Summing:
+        tile = self._tile(coupled, steps, enumerated, fused)
         schedule, bins = tile.schedule, 2**self.datapath.profile.histogram_bits
         binning, histograms = schedule.reserve(16), []
         if binned:

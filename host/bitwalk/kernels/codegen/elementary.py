@@ -62,29 +62,29 @@ def exp(x: Value, extra: Value | None = None) -> Value:
     return (m + 1) * _power_of_two(half) * _power_of_two(biased - half)
 
 
-def _log_parts(x: Value) -> tuple[Value, Value]:
-    """(k, r) with log x = k log 2 + r, for a positive normal number."""
+def _log_parts(x: Value) -> tuple[Value, Value, Value]:
+    """(k, s, p) with log x = k log 2 + s p, for a positive normal number."""
     start = _pattern(math.sqrt(0.5))
     moved = x.view(I64) + (_pattern(1.0) - start)
     k = (moved.unsigned_shift(_FRACTION_BITS) | _pattern(2.0**52)).view(F64) - (2.0**52 + _BIAS)
     mantissa = ((moved & (1 << _FRACTION_BITS) - 1) + start).view(F64)
     s = (mantissa - 1) / (mantissa + 1)
     square = s * s
-    return k, polynomial(square, fits.LOG).fma(square, 2) * s
+    return k, s, polynomial(square, fits.LOG).fma(square, 2)
 
 
-def log_of_normal(x: Value) -> Value:
-    """The logarithm of a number that is known to be positive, finite and not subnormal."""
-    k, rest = _log_parts(x)
-    return k.fma(math.log(2), rest)
+def scaled_log(x: Value, sign: int = 1, offset: float = 0) -> Value:
+    """sign × log x + offset, where x is known to be positive, finite and not subnormal."""
+    k, s, p = _log_parts(x)
+    return k.fma(sign * math.log(2), (s if sign > 0 else -s).fma(p, offset))
 
 
 def _log_in_two(x: Value) -> tuple[Value, Value]:
     """log x as an exact large part and a small one, for a positive finite number."""
     tiny = x < 2.0**-1022
-    k, rest = _log_parts(tiny.select(x * 2.0**54, x))
+    k, s, p = _log_parts(tiny.select(x * 2.0**54, x))
     k = tiny.select(k - 54, k)
-    return k * _LN2[0], k.fma(_LN2[1], rest)
+    return k * _LN2[0], k.fma(_LN2[1], s * p)
 
 
 def _log_or_limit(x: Value, usual: Value) -> Value:
@@ -100,7 +100,7 @@ def log(x: Value) -> Value:
 def log1p(x: Value) -> Value:
     """For finite x > −1."""
     near = x + 1
-    return log_of_normal(near) + (x - (near - 1)) / near
+    return scaled_log(near) + (x - (near - 1)) / near
 
 
 def _is_whole(x: Value) -> Value:

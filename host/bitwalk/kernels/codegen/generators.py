@@ -1,12 +1,14 @@
 """The generators of `bits.xoshiro`, one to a vector lane."""
 
+from collections.abc import Callable
+
 from llvmlite import ir
 
 from bitwalk.bits.streams import GROUP
 from bitwalk.bits.xoshiro import STATE_BITS, WORD_BITS
-from bitwalk.kernels.codegen.stage import Stage, Variable
+from bitwalk.kernels.codegen.stage import Stage, Variable, when
 from bitwalk.kernels.codegen.values import I32, Value, vector
-from bitwalk.kernels.layout import STREAMS
+from bitwalk.kernels.layout import STREAMS, Cursor
 
 WORDS = vector(I32, STREAMS)
 
@@ -36,17 +38,33 @@ class Generators:
 def leap(stage: Stage) -> None:
     """(source, destination, polynomials): jump each generator by its own polynomial."""
     generators, destination, polynomials = Generators(stage.place()), stage.place(), stage.place()
+    _jump(stage, generators, lambda part: polynomials.at(part, WORDS).load(WORDS))
+    generators.save(destination)
+
+
+def leap_to_block(stage: Stage) -> None:
+    """(generators, polynomials): jump all by polynomial k for each set bit k of the block's index."""
+    place, polynomials, index = stage.place(), stage.place(), stage.cursor(Cursor.INDEX)
+    generators = Generators(place)
+    with stage.loop(WORD_BITS) as bit, when((index >> bit & 1).differs(0)):
+        words = polynomials.at(bit * (STATE_BITS // 8))
+        _jump(stage, generators, lambda part: words.at(part, I32).load(I32).splat(STREAMS))
+    generators.save(place)
+
+
+def _jump(stage: Stage, generators: Generators, polynomial: Callable[[Value], Value]) -> None:
+    """As `xoshiro.jump`. The polynomial comes a word at a time."""
     sums = [Variable(stage.constant(WORDS, 0)) for _ in generators.state]
     with stage.loop(STATE_BITS // WORD_BITS) as part:
-        terms = Variable(polynomials.at(part, WORDS).load(WORDS))
+        terms = Variable(polynomial(part))
         with stage.loop(WORD_BITS):
             present = -(terms.value & 1)
             for summed, word in zip(sums, generators.state, strict=True):
                 summed.value ^= word.value & present
             terms.value >>= 1
             generators.next_word()
-    generators.state = sums
-    generators.save(destination)
+    for word, summed in zip(generators.state, sums, strict=True):
+        word.value = summed.value
 
 
 def indices(stage: Stage, element: ir.Type, slot_bits: int) -> None:

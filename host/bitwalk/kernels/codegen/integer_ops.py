@@ -19,8 +19,11 @@ class Operation:
 
     stage: Stage
     form: Form
-    number: Callable[[], Value]  # yields the form's numbers in turn
     excess: list[Value] = field(default_factory=list)
+
+    def number(self) -> Value:
+        """The next of the form's numbers."""
+        return self.stage.number()
 
     def numbers(self, count: int) -> list[Value]:
         return [self.number() for _ in range(count)]
@@ -121,25 +124,24 @@ def _gather(op: Operation, index: Value) -> Value:
     return gathered(op.stage.workspace.at(table), index.to(I32) & mask).to(index.element)
 
 
-# name: (arguments, what it computes)
-OPERATIONS: dict[str, tuple[int, Callable[..., Value]]] = {
-    "copy": (1, lambda op, x: x),
-    "add": (2, partial(_sum, "add")),
-    "sub": (2, partial(_sum, "sub")),
-    "add_to_lane": (2, partial(_sum_to_lane, "add")),
-    "sub_to_lane": (2, partial(_sum_to_lane, "sub")),
-    "mul": (2, _rounded),
-    "mul_q15": (2, _q15),
-    "mul_high": (2, lambda op, a, b: _q15(op, _high_half(a, b), a.like(op.number()))),
-    "mul_low": (2, _mul_low),
-    "left": (1, _left),
-    "right": (1, _rounded),
-    "right_q15": (1, lambda op, x: _q15(op, x, x.like(op.number()))),
-    "min": (2, lambda op, a, b: a.intrinsic("smin", b)),
-    "max": (2, lambda op, a, b: a.intrinsic("smax", b)),
-    "less": (2, lambda op, a, b: (a < b).to(a.element, signed=False)),
-    "select": (3, lambda op, c, a, b: c.differs(0).select(a, b)),
-    "low": (1, lambda op, x: x & op.number()),
-    "lookup": (1, _lookup),
-    "gather": (1, _gather),
+OPERATIONS: dict[str, Callable[..., Value]] = {
+    "copy": lambda op, x: x,
+    "add": partial(_sum, "add"),
+    "sub": partial(_sum, "sub"),
+    "add_to_lane": partial(_sum_to_lane, "add"),
+    "sub_to_lane": partial(_sum_to_lane, "sub"),
+    "mul": _rounded,
+    "mul_q15": _q15,
+    "mul_high": lambda op, a, b: _q15(op, _high_half(a, b), a.like(op.number())),
+    "mul_low": _mul_low,
+    "left": _left,
+    "right": _rounded,
+    "right_q15": lambda op, x: _q15(op, x, x.like(op.number())),
+    "min": lambda op, a, b: a.intrinsic("smin", b),
+    "max": lambda op, a, b: a.intrinsic("smax", b),
+    "less": lambda op, a, b: (a < b).to(a.element, signed=False),
+    "select": lambda op, c, a, b: c.differs(0).select(a, b),
+    "low": lambda op, x: x & op.number(),
+    "lookup": _lookup,
+    "gather": _gather,
 }

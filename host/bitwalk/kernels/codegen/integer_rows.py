@@ -1,27 +1,24 @@
 """The twin's library for one lane width: the operations, the draws, and the sums."""
 
-from functools import reduce
-from operator import or_
-
 from llvmlite import ir
 
 from bitwalk.bits.streams import GROUP
+from bitwalk.kernels.chains import library_chains, symbol
 from bitwalk.kernels.codegen.generators import Generators, indices
-from bitwalk.kernels.codegen.integer_ops import OPERATIONS, Operation
+from bitwalk.kernels.codegen.integer_chain import write_chain
 from bitwalk.kernels.codegen.integer_sums import histogram, tally
 from bitwalk.kernels.codegen.permutes import permuted
-from bitwalk.kernels.codegen.stage import Library, Stage, when
+from bitwalk.kernels.codegen.stage import Library, Stage
 from bitwalk.kernels.codegen.transfer import export
-from bitwalk.kernels.codegen.values import I8, I16, I32, I64, Value, vector
-from bitwalk.kernels.forms import Form, all_forms
-from bitwalk.kernels.layout import STREAMS, TILE, UNIFORM_BYTES, Cursor, row_bytes
+from bitwalk.kernels.codegen.values import I8, I16, I32, I64
+from bitwalk.kernels.layout import STREAMS, UNIFORM_BYTES, Cursor, row_bytes
 
 
 def emit(library: Library, lane_bits: int) -> None:
     element = ir.IntType(lane_bits)
-    for form in all_forms(lane_bits):
-        if library.target.is_x86 or not form.entries:
-            library.add(form.symbol, _operation, element, form)
+    for chain in library_chains(lane_bits):
+        if library.target.is_x86 or not chain.links[0][0].entries:
+            library.add(symbol(chain), write_chain, element, chain)
     for slot_bits in (8, 16):
         library.add(f"indices{slot_bits}", indices, element, slot_bits)
     if library.target.is_x86:
@@ -32,32 +29,6 @@ def emit(library: Library, lane_bits: int) -> None:
     library.add("tally", tally, element)
     library.add("histogram", histogram, element)
     library.add("export", export, element, I64)
-
-
-def _operation(stage: Stage, element: ir.Type, form: Form) -> None:
-    """(result, marks, then each operand's place and stride, then the form's numbers)
-
-    A stride is 1 for a row and 0 for a uniform operand.
-    """
-    arity, compute = OPERATIONS[form.name]
-    result, marks = stage.place(), stage.place()
-    operands = [(stage.place(), -stage.number()) for _ in range(arity)]
-    chunk_bytes = min(stage.target.vector_bits // 8 * (2 if form.wide else 4), UNIFORM_BYTES)
-    chunk = vector(element, chunk_bytes * 8 // element.width)
-    with stage.loop(TILE * element.width // 8, chunk_bytes) as offset:
-        op = Operation(stage, form, stage.number)
-        value = compute(op, *(place.at(offset & mask).load(chunk) for place, mask in operands))
-        result.at(offset).store(value)
-        if op.excess:
-            mark(stage, marks, offset, reduce(or_, op.excess))
-
-
-def mark(stage: Stage, marks: Value, offset: Value, excess: Value) -> None:
-    """Note the lanes that saturated in the row of marks, and after the row that there are some."""
-    pieces = excess.pieces(stage.target.vector_bits // excess.element.width)
-    with when(reduce(or_, pieces).view(I32).differs(0).any(), likely=False):
-        marks.at(offset).store(marks.at(offset).load(excess.type) | excess)
-        marks.at(TILE, excess.element).store(stage.constant(I64, 1))
 
 
 def _draws(stage: Stage, element: ir.Type, by_symmetry: bool) -> None:

@@ -6,7 +6,7 @@ from bitwalk.kernels.codegen.generators import indices
 from bitwalk.kernels.codegen.stage import Library, Stage, Variable, when
 from bitwalk.kernels.codegen.transfer import export
 from bitwalk.kernels.codegen.values import F64, I16, I32, I64, POINTER, Value, total, vector
-from bitwalk.kernels.layout import STREAMS, Cursor
+from bitwalk.kernels.layout import STREAMS, TILE, Cursor
 
 # Sums run stream by stream on every target, so their rounding never depends on the vector width.
 _ACROSS = vector(F64, STREAMS)
@@ -56,10 +56,10 @@ def _subtract_scaled(stage: Stage, element: object) -> None:
 
 def _check(stage: Stage) -> None:
     """(faults): end the run at a broken path of the block, and forgive those beyond it."""
-    faults, summed = stage.place(), Variable(stage.constant(_ACROSS, 0).view(I64))
-    with stage.loop(GROUP) as path:
-        summed.value |= _across(faults, path).load(_ACROSS).view(I64)
-    stage.leave_if(~is_nan(summed.value.view(F64)).any())
+    faults = stage.place()
+    some = faults.at(TILE, F64)
+    stage.leave_if(some.load(I64).equals(0))
+    some.store(stage.constant(I64, 0))
     counts = stage.counts()
     with stage.loop(GROUP) as path:
         broken = is_nan(_across(faults, path).load(_ACROSS)) & (counts > path)

@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 from bitwalk.kernels.codegen import elementary
 from bitwalk.kernels.codegen.elementary import is_nan
-from bitwalk.kernels.codegen.stage import Library, Stage
-from bitwalk.kernels.codegen.values import F64, Value, vector
-from bitwalk.kernels.layout import Cursor, row_bytes
+from bitwalk.kernels.codegen.stage import Library, Stage, when
+from bitwalk.kernels.codegen.values import F64, I64, Value, vector
+from bitwalk.kernels.layout import TILE, Cursor, row_bytes
 from bitwalk.kernels.program import Node, Pass
 
 _LONG_PASS = 300  # nodes; beyond this a pass has enough independent work in one vector
@@ -50,7 +50,8 @@ def emit(library: Library, passes: tuple[Pass, ...]) -> None:
 def _pass(stage: Stage, work: Pass) -> None:
     """(uniforms, registers, draws, results, faults). The first uniform is the step's length.
 
-    A path's entry in `faults` turns NaN once a register or an output is not finite.
+    A path's entry in `faults` turns NaN once a register or an output is not finite, and a
+    flag after the row says that there are such.
     """
     uniforms, registers, draws, results, faults = (stage.place() for _ in range(5))
     lanes = stage.target.vector_bits // 64 * (1 if len(work.nodes) > _LONG_PASS else 2)
@@ -77,7 +78,7 @@ def _pass(stage: Stage, work: Pass) -> None:
             return _OPERATIONS[node.kind](*args)
 
         watched = {*work.updates, *(node for _, node in work.results)}
-        fault = entry(faults, 0).load(reals)
+        fault = stage.constant(reals, 0)
         values: list[Value] = []
         for number, node in enumerate(work.nodes):
             values.append(compute(node, [values[arg] for arg in node.args]))
@@ -85,4 +86,6 @@ def _pass(stage: Stage, work: Pass) -> None:
                 fault = values[number].fma(0, fault)
         for row, number in work.results:
             entry(results, row).store(values[number])
-        entry(faults, 0).store(fault)
+        with when(is_nan(fault).any(), likely=False):
+            entry(faults, 0).store(entry(faults, 0).load(reals) + fault)
+            faults.at(TILE, F64).store(stage.constant(I64, 1))

@@ -1,0 +1,63 @@
+"""A chain as one loop over the tile."""
+
+from functools import reduce
+from operator import or_
+
+from llvmlite import ir
+
+from bitwalk.kernels.chains import Chain
+from bitwalk.kernels.codegen.integer_ops import OPERATIONS, Operation
+from bitwalk.kernels.codegen.stage import Library, Stage, when
+from bitwalk.kernels.codegen.values import I32, I64, Value, vector
+from bitwalk.kernels.layout import TILE, UNIFORM_BYTES
+
+
+def emit(library: Library, lane_bits: int, chain: Chain) -> None:
+    library.add("chain", write_chain, ir.IntType(lane_bits), chain)
+
+
+def write_chain(stage: Stage, element: ir.Type, chain: Chain) -> None:
+    """(marks, each result's row, each operand's place, the numbers of each link's form)
+
+    The place of an operand of either kind is followed by 1 for a row and 0 for a uniform.
+    """
+    marks, results = stage.place(), [stage.place() for _ in chain.results]
+    operands = [
+        (stage.place(), -stage.number() if kind == "either" else None) for kind in chain.operands
+    ]
+    # Several vectors side by side hide latency, until they run out of registers.
+    vectors = 4 if len(chain.links) <= 16 and not any(form.wide for form, _ in chain.links) else 2
+    chunk_bytes = min(vectors * stage.target.vector_bits // 8, UNIFORM_BYTES)
+    chunk = vector(element, chunk_bytes * 8 // element.width)
+
+    values: dict[int, Value] = {}
+    for number, (place, _) in enumerate(operands):
+        if chain.operands[number] == "uniform":
+            values[number] = place.load(element).splat(chunk.count)
+
+    with stage.loop(TILE * element.width // 8, chunk_bytes) as offset:
+
+        def value(number: int) -> Value:
+            if number not in values:
+                place, mask = operands[number]
+                values[number] = place.at(offset if mask is None else offset & mask).load(chunk)
+            return values[number]
+
+        excess = None
+        for number, (form, args) in enumerate(chain.links, len(operands)):
+            op = Operation(stage, form)
+            values[number] = OPERATIONS[form.name](op, *map(value, args))
+            for lanes in op.excess:
+                excess = lanes if excess is None else excess | lanes
+        for row, result in zip(results, [value(number) for number in chain.results], strict=True):
+            row.at(offset).store(result)
+        if excess is not None:
+            _mark(stage, marks, offset, excess)
+
+
+def _mark(stage: Stage, marks: Value, offset: Value, excess: Value) -> None:
+    """Note the lanes that saturated in the row of marks, and after the row that there are some."""
+    pieces = excess.pieces(stage.target.vector_bits // excess.element.width)
+    with when(reduce(or_, pieces).view(I32).differs(0).any(), likely=False):
+        marks.at(offset).store(marks.at(offset).load(excess.type) | excess)
+        marks.at(TILE, excess.element).store(stage.constant(I64, 1))

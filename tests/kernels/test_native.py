@@ -1,0 +1,159 @@
+"""The cache of machine code, the linkers, and the targets."""
+
+import struct
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from bitwalk.bits.streams import Block
+from bitwalk.errors import InputError
+from bitwalk.expr import FUNCTIONS, apply
+from bitwalk.fixed.compiler import compile_datapath
+from bitwalk.fixed.job import Job
+from bitwalk.fixed.profile import NARROW
+from bitwalk.kernels import DoubleKernel, Twin, correction_moments, costs, elf, native
+from bitwalk.kernels.codegen import backend
+from bitwalk.kernels.real_program import RealPrograms
+from bitwalk.kernels.target import TARGETS, current_target
+from bitwalk.problem import Problem
+from bitwalk.schemes import step_graph
+from tests.kernels.graphs import VALUES, euler
+
+BLOCK = Block(1, 0, 2, 0, 1000, coupled=True)
+
+
+@pytest.fixture
+def compiled(monkeypatch):
+    """The writers that LLVM is asked to compile for."""
+    asked, compile_library = [], backend.compile_library
+
+    def spy(target, writer, details):
+        asked.append(writer)
+        return compile_library(target, writer, details)
+
+    monkeypatch.setattr(backend, "compile_library", spy)
+    return asked
+
+
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("BITWALK_CACHE", str(tmp_path))
+    return tmp_path / "kernels"
+
+
+@pytest.fixture
+def restart(monkeypatch):
+    """Forgets what is in memory, as a new process would, and then runs a block."""
+
+    def run():
+        monkeypatch.setattr(native, "_loaded", {})
+        return DoubleKernel(euler()).moments(VALUES, BLOCK)
+
+    return run
+
+
+def test_a_warm_start_compiles_nothing_and_damage_costs_only_time(cache, compiled, restart):
+    expected = restart()
+    files = sorted(cache.iterdir())
+    assert len(files) == len(compiled) == 4
+    assert restart() == expected
+    assert len(compiled) == 4
+
+    sound = [file.read_bytes() for file in files]
+    files[0].write_bytes(sound[0][:200] + bytes([sound[0][200] ^ 1]) + sound[0][201:])
+    files[1].write_bytes(b"")
+    files[2].write_bytes(sound[3])
+    files[3].write_bytes(sound[3][:-1])
+    assert restart() == expected
+    assert len(compiled) == 8
+    assert [file.read_bytes() for file in files] == sound
+
+
+def test_an_unwritable_cache_costs_only_time(cache, restart):
+    cache.write_text("a file where the folder should be")
+    assert restart()[0].count == BLOCK.paths
+
+
+def test_another_release_does_not_use_the_cache(cache, compiled, monkeypatch):
+    monkeypatch.setattr(native, "_writers_digest", native._writers_digest.__wrapped__)
+    for version in ("1.0", "1.0", "1.1"):
+        monkeypatch.setattr(native, "_loaded", {})
+        monkeypatch.setattr(native, "__version__", version)
+        native.library(current_target(), "driver")
+    assert compiled == ["driver", "driver"]
+
+
+def test_llvm_links_the_same_code_where_it_cannot_be_mapped(restart, monkeypatch):
+    def refuse(code):
+        raise elf.Unsupported
+
+    expected = restart()
+    monkeypatch.setattr(elf, "load", refuse)
+    assert restart() == expected
+
+
+def run_levels(problem):
+    graph = step_graph(problem.model)
+    for level in (0, 1, 5):
+        datapath = compile_datapath(graph, problem.values, NARROW, levels=(level, level))
+        job = Job(Block(1, 0, level, 0, 2**14, level > 0), datapath.bind(problem.values, level))
+        twin = Twin(datapath)
+        twin.sums(job)
+        correction_moments(DoubleKernel(graph), twin, problem.values, job)
+
+
+def test_other_parameters_need_no_other_code(monkeypatch):
+    monkeypatch.setattr(native, "_loaded", {})
+    problem = Problem.load("european_call")
+    run_levels(problem)
+    before = set(native._loaded)
+    for change in ({"sigma": 0.1}, {"sigma": 0.5, "K": 130}, {"S": 0.01, "r": 0, "T": 5}):
+        run_levels(problem.with_values(change))
+    assert set(native._loaded) == before
+
+
+def test_a_twin_fuses_only_after_long_use(monkeypatch):
+    monkeypatch.setattr(native, "_loaded", {})
+    problem = Problem.load("european_call")
+    datapath = compile_datapath(step_graph(problem.model), problem.values, NARROW, levels=(2, 2))
+    job = Job(BLOCK, datapath.bind(problem.values, 2))
+    work = BLOCK.paths * Twin(datapath).cost(2, True)
+    monkeypatch.setattr(costs, "fusing_threshold", lambda _: 2.5 * work)
+    twin, sums, fused = Twin(datapath), set(), []
+    for _ in range(4):
+        sums.add(twin.sums(job))
+        fused.append(any(recipe[1] == "integer_chain" for recipe in native._loaded))
+    assert fused == [False, False, True, True]
+    assert len(sums) == 1
+
+
+def test_a_warm_start_loads_llvm_only_where_it_must_link():
+    script = (
+        "import sys; from tests.kernels.graphs import *; from bitwalk.bits.streams import Block;"
+        "DoubleKernel(euler(lambda x, t: x)).moments(VALUES, Block(1, 0, 0, 0, 9));"
+        "print('llvmlite' in sys.modules)"
+    )
+    root = Path(__file__).parents[2]
+    for _ in range(2):  # the first may find its cache cold
+        printed = subprocess.check_output([sys.executable, "-c", script], cwd=root, text=True)
+    mapped = sys.platform == "linux" and current_target().is_x86
+    assert printed.strip() == str(not mapped)
+
+
+def test_portable_code_compiles_for_aarch64():
+    every_function = euler(output=lambda x: sum(apply(name, x) for name in FUNCTIONS) ** x)
+    passes = tuple(RealPrograms(every_function).programs[True, 2])
+    recipes = [("driver",), ("real_rows",), ("given_rows",), ("real_steps", passes)]
+    recipes += [("draws", "normal"), ("draws", "exponential")]
+    recipes += [("integer_rows", 16), ("integer_rows", 32)]
+    for writer, *details in recipes:
+        code = backend.compile_library(TARGETS[-1], writer, details, triple="aarch64-linux-gnu")
+        assert struct.unpack_from("<4s14xH", code) == (b"\x7fELF", 183)  # EM_AARCH64
+
+
+def test_an_instruction_set_that_the_cpu_lacks_is_refused(monkeypatch):
+    monkeypatch.setenv("BITWALK_ISA", "avx1024")
+    with pytest.raises(InputError, match=r"'avx1024'.*runs only .*portable"):
+        DoubleKernel(euler())
