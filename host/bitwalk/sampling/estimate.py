@@ -77,6 +77,14 @@ def estimate(
             own = OwnSampler(problem, options.seed)
             return run(own, options, workers, checkpoint=file, progress=progress)
 
+    if method != "nested":
+        from bitwalk.randombit.methods import check_applies, estimate_with_bits
+
+        check_applies(method, device=device, scheme=scheme, precision=precision, checkpoint=file)
+        return estimate_with_bits(
+            problem, method, scheme, options, workers, checkpoint=file, progress=progress
+        )
+
     if file:
         # Boards sample the output itself, and the CPU may sample a smoother one with its mean.
         boards = bool(set(device_names(device)) - {"twin"})

@@ -1,0 +1,153 @@
+"""Runs Mayer's Scheme 1 to its plan, and measures the error that it reached (IV.5 and IV.5.1).
+
+The variance of a mean and the expectation of the sample variance rest on covariances alone, so the
+same standard error holds for pairwise independent paths.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from itertools import chain, islice
+
+from bitwalk.errors import PathError
+from bitwalk.estimators.accuracy import default_eps
+from bitwalk.estimators.bias import remaining_bias, stagnant
+from bitwalk.estimators.evidence import FEW_EVENTS
+from bitwalk.estimators.result import Estimate, Level, Progress
+from bitwalk.estimators.terms import events
+from bitwalk.kernels.diagnosis import TOO_LARGE
+from bitwalk.moments import Moments
+from bitwalk.randombit.batches import Batch, Outcome, batches
+from bitwalk.randombit.paths import Paths
+from bitwalk.randombit.plan import Plan
+from bitwalk.sampling import structure
+from bitwalk.sampling.options import Options
+from bitwalk.sampling.workers import Stopped, Workers
+
+# Without an eps: sizes that give about three digits of any output, in some 10^8 steps.
+_DEFAULT_EPS, _DEFAULT_EPS_UNIFORM_NORM, _DEFAULT_LEEWAY = 0.002, 0.005, 3
+_FIRST_LEVELS = 7  # a batch of each makes a result, however early the run is stopped
+_REPORT_SECONDS = 0.1
+
+
+def run_to_plan(
+    paths: Paths,
+    options: Options,
+    workers: Workers,
+    *,
+    pairwise: bool,
+    progress: Callable[[Progress], None] | None = None,
+) -> Estimate:
+    uniform_norm = paths.has_extremes
+    plan = Plan.for_eps(
+        options.eps or (_DEFAULT_EPS_UNIFORM_NORM if uniform_norm else _DEFAULT_EPS),
+        uniform_norm=uniform_norm,
+        noises=paths.noises,
+        pairwise=pairwise,
+    )
+    outcomes = [Outcome()] * len(plan.paths)
+    planned = sum(count << level for level, count in enumerate(plan.paths))
+    reported, stop = -math.inf, []
+    try:
+        for level, outcome in _outcomes(paths, plan, options.seed, workers):
+            outcomes[level] += outcome
+            if progress and workers.seconds - reported >= _REPORT_SECONDS:
+                reported = workers.seconds
+                done = sum(each.sample.count << n for n, each in enumerate(outcomes))
+                progress(Progress(fraction=done / planned))
+    except Stopped as stopped:
+        stop = [str(stopped)]
+    outcomes = [outcome for outcome in outcomes if outcome.sample.count]
+    return _result(paths, plan, outcomes, options, workers.seconds, stop)
+
+
+def _outcomes(
+    paths: Paths, plan: Plan, seed: int, workers: Workers
+) -> Iterator[tuple[int, Outcome]]:
+    """Coarse levels first: they hold the most variance, and a stopped run has no gap."""
+
+    def tasks(chosen: Iterable[Batch]) -> Iterator[Callable[[], tuple[int, Outcome]]]:
+        return (partial(_run_batch, paths, batch) for batch in chosen)
+
+    levels = [batches(plan, seed, level) for level in range(len(plan.paths))]
+    first = [next(level) for level in islice(levels, _FIRST_LEVELS)]
+    for chosen, stoppable in ((first, False), (chain(*levels), True)):
+        yield from (result for _, result in workers.map(tasks(chosen), stoppable=stoppable))
+
+
+def _run_batch(paths: Paths, batch: Batch) -> tuple[int, Outcome]:
+    return batch.level, batch.run(paths.graph, paths.problem.values)
+
+
+def _result(
+    paths: Paths,
+    plan: Plan,
+    outcomes: list[Outcome],
+    options: Options,
+    seconds: float,
+    stop: list[str],
+) -> Estimate:
+    levels = tuple(_level(level, outcome.sample) for level, outcome in enumerate(outcomes))
+    outputs = sum((outcome.fine for outcome in outcomes), Moments())
+    std_error = math.hypot(*(level.std_error for level in levels))
+    if not math.isfinite(std_error + outputs.m4):
+        raise PathError(TOO_LARGE)
+    if paths.random and not outputs.m2:
+        std_error = structure.output_scale(paths.problem) / outputs.count  # one unseen event
+    estimate = math.fsum(level.mean for level in levels)
+    means, errors = [level.mean for level in levels[1:]], [level.std_error for level in levels[1:]]
+    # With ever more bits the sum telescopes again and tends to the classical estimator. Two bits
+    # at least halve the distance (Theorem 4), so what the last two changed bounds what is left.
+    rounding_bias = abs(math.fsum(outcome.rounding.mean for outcome in outcomes))
+    bias = remaining_bias(means, errors, paths.weak_order) + rounding_bias
+    rmse = math.hypot(std_error, bias)
+
+    size = max(abs(estimate), math.sqrt(outputs.variance))
+    eps = options.eps or _DEFAULT_LEEWAY * default_eps(size)
+    warnings = stop + list(_doubts(paths, len(means), outputs, stagnant(means, errors, eps / 100)))
+    if rmse > eps and not stop:
+        warnings.append(
+            f"The measured error is {rmse:.2g}, and eps is {eps:.2g}. Scheme 1 fixes its sizes "
+            "beforehand and reaches eps only up to a constant. Choose a smaller eps for a smaller "
+            "error, or the adaptive method 'levy-ciesielski'."
+        )
+    return Estimate(
+        estimate=estimate,
+        rmse=rmse,
+        std_error=std_error,
+        bias=bias,
+        eps=eps,
+        converged=not warnings,
+        seed=options.seed,
+        seconds=seconds,
+        warnings=tuple(warnings),
+        random_bits=sum(plan.random_bits(level.level, level.cpu_samples) for level in levels),
+        scheme=paths.graph.scheme,
+        levels=levels,
+    )
+
+
+def _level(level: int, sample: Moments) -> Level:
+    return Level(
+        level=level,
+        cpu_samples=sample.count,
+        mean=sample.mean,
+        variance=sample.variance,
+        std_error=math.sqrt(sample.variance / sample.count),
+    )
+
+
+def _doubts(paths: Paths, finest: int, outputs: Moments, stagnating: bool) -> Iterator[str]:
+    """The reasons not to believe the measured error."""
+    if paths.random and events(outputs) < FEW_EVENTS:
+        yield (
+            f"Fewer than {FEW_EVENTS} of the {outputs.count:,} paths carry the output's variance, "
+            "so the error is itself uncertain. Choose a smaller eps, or cap or smooth the output."
+        )
+    if stagnating or finest < structure.feature_level(paths.problem) + 2:
+        yield (
+            f"Bias not resolved: 2^{finest} steps do not yet follow the equation. Choose a smaller "
+            "eps, or the adaptive method 'levy-ciesielski'."
+        )

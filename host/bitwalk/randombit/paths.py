@@ -1,0 +1,52 @@
+"""A problem's paths as Mayer's algorithms see them: functions of the noises' increments alone."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bitwalk.expr import walk
+from bitwalk.problem import Problem
+from bitwalk.sampling import structure
+from bitwalk.sampling.hardware import double_kernel
+from bitwalk.schemes import SCHEMES, StepGraph, step_graph
+
+
+@dataclass(frozen=True)
+class Paths:
+    problem: Problem
+    scheme: str = "euler"
+
+    @property
+    def graph(self) -> StepGraph:
+        # A Brownian bridge between the steps would take bits that Mayer's counts do not have.
+        return step_graph(self.problem.model, self.scheme, normal_only=True)
+
+    @property
+    def noises(self) -> int:
+        return len(self.problem.model.noises)
+
+    @property
+    def random(self) -> bool:
+        return structure.is_random(self.graph)
+
+    @property
+    def has_extremes(self) -> bool:
+        """Whether the output feels a path's largest error, which costs a logarithm (Theorem 2)."""
+        return self._output_uses("maximum", "minimum", "first_time")
+
+    @property
+    def has_jumps(self) -> bool:
+        return self._output_uses("less", "less_equal")
+
+    @property
+    def weak_order(self) -> float:
+        return SCHEMES[self.scheme].weak_order(self.problem.model)
+
+    def outputs(self, draws: np.ndarray, *, coupled: bool) -> tuple[np.ndarray, np.ndarray]:
+        """The fine and coarse outputs for the increments `draws[step, noise, path]`, over √step."""
+        return double_kernel(self.graph).outputs_from(self.problem.values, draws, coupled)
+
+    def _output_uses(self, *operations: str) -> bool:
+        return any(node.op in operations for node in walk([self.problem.model.output]))

@@ -1,0 +1,82 @@
+"""Level samplers for the adaptive estimator: Mayer's Scheme 2, and its classical counterpart."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from bitwalk.kernels import DRAW_BITS
+from bitwalk.randombit import schauder
+from bitwalk.randombit.normals import bit_normal, bit_normal_variance
+from bitwalk.randombit.paths import Paths
+
+Outputs = tuple[np.ndarray, np.ndarray]
+
+_CHUNK_DRAWS = 2**17
+_STEP_COST = 20.0  # nominal nanoseconds for one noise
+
+
+@dataclass(frozen=True)
+class IncrementSampler(ABC):
+    """`(level, n, rng) -> (fine, coarse)`, with costs in proportion to the generator calls."""
+
+    paths: Paths
+
+    def __call__(self, level: int, count: int, rng: np.random.Generator) -> np.ndarray:
+        size = max((_CHUNK_DRAWS >> level) // max(self.paths.noises, 1), 1)
+        sizes = (min(size, count - start) for start in range(0, count, size))
+        return np.hstack([self._chunk(level, (self.paths.noises, n), rng) for n in sizes])
+
+    @abstractmethod
+    def _chunk(self, level: int, shape: tuple[int, int], rng: np.random.Generator) -> Outputs:
+        """The outputs of a few paths; `shape` is (noises, paths)."""
+
+
+class Classical(IncrementSampler):
+    """Every increment is one random number."""
+
+    def bits(self, level: int) -> int:
+        return DRAW_BITS * self.paths.noises << level
+
+    def cost(self, level: int) -> float:
+        return _STEP_COST * max(self.paths.noises, 1) * 2**level
+
+    def _chunk(self, level: int, shape: tuple[int, int], rng: np.random.Generator) -> Outputs:
+        return self.paths.outputs(rng.standard_normal((2**level, *shape)), coupled=level > 0)
+
+
+class LevyCiesielski(IncrementSampler):
+    """Scheme 2 (IV.4.2): the Schauder coefficients are normals of few bits, scaled to variance 1.
+
+    The coarse path keeps all but the last layer, and all but the last two bits of each coefficient.
+    So it has the law of the fine path one level down, and the sum over the levels telescopes.
+    """
+
+    def bits(self, level: int) -> int:
+        """Equation 98."""
+        return self.paths.noises * (2 ** (level + 2) - 2)
+
+    def cost(self, level: int) -> float:
+        return _STEP_COST * max(self.paths.noises, 1) * (2**level - 0.5)
+
+    def _chunk(self, level: int, shape: tuple[int, int], rng: np.random.Generator) -> Outputs:
+        cells = [
+            rng.integers(2 ** schauder.layer_bits(level, i), size=(schauder.layer_size(i), *shape))
+            for i in range(level + 1)
+        ]
+        fine = self._output(cells)
+        return fine, self._output([c >> 2 for c in cells[:-1]]) if level else np.zeros_like(fine)
+
+    def _output(self, cells: list[np.ndarray]) -> np.ndarray:
+        return self.paths.outputs(increments_from_cells(cells), coupled=False)[0]
+
+
+def increments_from_cells(cells: list[np.ndarray]) -> np.ndarray:
+    """Scheme 2's increments over √step, from the cells of the coefficients in each layer."""
+    bits = [schauder.layer_bits(len(cells) - 1, layer) for layer in range(len(cells))]
+    return schauder.increments(
+        bit_normal(layer, q) * bit_normal_variance(q) ** -0.5
+        for layer, q in zip(cells, bits, strict=True)
+    )
