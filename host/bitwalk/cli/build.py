@@ -1,0 +1,103 @@
+from collections.abc import Sequence
+from pathlib import Path
+from shlex import quote
+from typing import Annotated
+
+import typer
+
+from bitwalk.cli.options import Json, Precision, ProblemArgument, Settings, as_typed, load_problem
+from bitwalk.cli.printing import conclude, remark, say, say_json, say_table
+from bitwalk.cli.progress import progress_bar
+from bitwalk.errors import InputError
+from bitwalk.fixed.profile import load_profile
+from bitwalk.manifest import DEFAULT_FOLDER, Manifest, read_manifest
+from bitwalk.problem.arguments import as_text
+from bitwalk.problem.decoding import canonical
+from bitwalk.problem.values import read_number
+from bitwalk.wording import quoted
+from bitwalk_hw.boards import BOARDS
+from bitwalk_hw.resources import Resources
+
+
+def command(
+    problem: ProblemArgument,
+    board: Annotated[str, typer.Option("--board", metavar="NAME", help=f"{' or '.join(BOARDS)}.")],
+    out: Annotated[
+        Path, typer.Option("--out", metavar="DIR", help="The folder to write to.")
+    ] = DEFAULT_FOLDER,
+    lanes: Annotated[
+        int | None, typer.Option("--lanes", metavar="N", help="Default: as many as fit.")
+    ] = None,
+    scheme: Annotated[
+        str, typer.Option("--scheme", metavar="NAME", help="euler or milstein.")
+    ] = "euler",
+    precision: Precision = None,
+    ranges: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--range",
+            metavar="NAME=LOW:HIGH",
+            help="The values of a parameter that the bitstream must serve. Repeatable.",
+        ),
+    ] = None,
+    settings: Settings = None,
+    json: Json = False,
+) -> int:
+    """Build a bitstream for a board, checked by netlist simulation and static timing."""
+    from bitwalk_sim.build import build
+
+    loaded = load_problem(problem, settings)
+    with progress_bar() as report:
+
+        def progress(stage: str) -> None:
+            remark(stage)
+            report(None, "")
+
+        path = build(
+            loaded,
+            board,
+            out=out,
+            lanes=lanes,
+            scheme=scheme,
+            precision=load_profile(precision) if precision else None,
+            ranges=read_ranges(ranges or ()),
+            progress=progress,
+        )
+    manifest = read_manifest(path)
+    if json:
+        say_json(manifest.summary() | {"manifest": str(path), "warnings": loaded.warnings})
+    else:
+        _describe(manifest, path)
+    return conclude(loaded.warnings)
+
+
+def read_ranges(texts: Sequence[str]) -> dict[str, tuple[float, float]]:
+    ranges = {}
+    for text in map(as_typed, texts):
+        name, _, ends = text.partition("=")
+        name = canonical(name.strip())
+        if ends.count(":") != 1:
+            raise InputError(f"--range takes NAME=LOW:HIGH, such as K=50:200, not {quoted(text)}")
+        if name in ranges:
+            raise InputError(f"--range is given twice for {quoted(name)}; remove one of the two")
+        low, high = (read_number(as_text(end, f"--range {name}")) for end in ends.split(":"))
+        ranges[name] = low, high
+    return ranges
+
+
+def _describe(manifest: Manifest, path: Path) -> None:
+    capacity, bins = (
+        BOARDS[manifest.board].capacity,
+        manifest.design.datapath.profile.histogram_bits,
+    )
+    used = Resources(**manifest.resources)
+    rows = [
+        ("lanes", manifest.lanes),
+        ("clock", f"{manifest.clock_mhz:.4g} MHz (timing allows {manifest.fmax_mhz:.4g})"),
+        ("fine steps", f"{manifest.steps_per_second:.3g} a second"),
+        ("histogram", f"{2**bins} bins" if bins else "none"),
+        *((name, f"{n:,} of {most:,}") for name, n, most in used.against(capacity)),
+        *((f"range of {n}", f"{a:g} to {b:g}") for n, (a, b) in manifest.design.ranges.items()),
+    ]
+    say_table(["bitstream", str(path.with_name(manifest.file))], rows, left=2)
+    say(f"\nTo load it: bitwalk flash {quote(str(path))}")

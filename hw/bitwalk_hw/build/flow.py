@@ -1,0 +1,108 @@
+"""From a design to a bitstream that has passed netlist simulation and static timing."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from bitwalk.errors import DeviceError
+from bitwalk.fixed.design import Design
+from bitwalk_hw.boards import Board
+from bitwalk_hw.build.family import Clock
+from bitwalk_hw.build.netlist import Netlist
+from bitwalk_hw.build.routing import NoRoom, pack, place_and_route
+from bitwalk_hw.build.sizing import count_lanes
+from bitwalk_hw.build.synthesis import FAMILIES, synthesise
+from bitwalk_hw.build.tools import Progress
+from bitwalk_hw.build.top import Sources, generate, reference_hz
+from bitwalk_hw.link import System
+from bitwalk_hw.resources import Resources
+
+# Runs a design's netlist, given the board's oscillator in Hz, and raises DeviceError
+# unless it computes what the reference does. The simulator lives in bitwalk_sim.
+Check = Callable[[Netlist, Design, float], None]
+
+ATTEMPTS = 6  # at different clocks or lanes
+SEEDS = 3
+NEAR_MISS = 0.96  # of the clock; another seed may then make up the rest
+BACK_OFF = 0.97  # of the best Fmax so far, because the next run will differ
+
+
+@dataclass(frozen=True)
+class Implementation:
+    bitstream: bytes
+    lanes: int
+    clock: Clock
+    fmax_mhz: float
+    resources: Resources
+    design_hash: str
+
+
+def clock_for(board: Board, mhz: float) -> Clock:
+    """The fastest clock of the board's PLL up to `mhz`."""
+    clock = FAMILIES[board.family].clock_up_to(mhz, reference_hz(board))
+    if clock is None:
+        raise DeviceError(
+            f"timing is met only below {mhz:.1f} MHz, which the {board.name}'s PLL cannot make. "
+            "Try a --precision with shorter words, so that each product fits one multiplier."
+        )
+    return clock
+
+
+def sources_for(design: Design, board: Board, lanes: int, clock: Clock) -> Sources:
+    return generate(System(design, lanes=lanes, clock_hz=clock.hz), board, clock)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Flow:
+    design: Design
+    board: Board
+    check: Check
+    folder: Path  # for the tools' files
+    progress: Progress
+
+    def run(self, lanes: int, *, may_drop_lanes: bool) -> Implementation:
+        """Try other seeds, then lower clocks, for timing, and fewer lanes for room."""
+        clock = clock_for(self.board, self.board.clock_mhz)
+        for _ in range(ATTEMPTS):
+            trial = f"{count_lanes(lanes)} at {clock.mhz:.4g} MHz"
+            try:
+                outcome = self._attempt(lanes, clock, trial)
+            except NoRoom as error:
+                failure = f"{trial} did not fit the {self.board.name}: {error}"
+                if lanes == 1 or not may_drop_lanes:
+                    break
+                lanes = lanes * 7 // 8
+            else:
+                if isinstance(outcome, Implementation):
+                    return outcome
+                failure = f"{trial} missed timing, with at most {outcome:.1f} MHz"
+                clock = clock_for(self.board, BACK_OFF * outcome)
+            self.progress(failure)
+        fewer = "fewer --lanes or " if lanes > 1 else ""
+        raise DeviceError(f"{failure}. Try {fewer}a --precision with shorter words.")
+
+    def _attempt(self, lanes: int, clock: Clock, trial: str) -> Implementation | float:
+        """The result, or the best Fmax if that is too low."""
+        board, folder, progress = self.board, self.folder, self.progress
+        family = FAMILIES[board.family]
+        progress(f"Synthesising {trial}")
+        sources = sources_for(self.design, board, lanes, clock)
+        netlist = synthesise(sources.rtlil, family, folder, progress)
+        resources = family.count(netlist)
+        if lacking := resources.beyond(board.capacity):
+            raise NoRoom(f"it needs {' and '.join(lacking)}")
+
+        progress("Simulating the netlist against the reference")
+        self.check(netlist, self.design, reference_hz(board))
+
+        best = 0.0
+        for seed in range(1, SEEDS + 1):
+            progress(f"Placing with seed {seed}")
+            fmax = family.fmax_mhz(netlist, place_and_route(sources, clock, seed, folder, progress))
+            if fmax >= clock.mhz:
+                bitstream = pack(sources, board.suffix, folder, progress)
+                return Implementation(bitstream, lanes, clock, fmax, resources, sources.design_hash)
+            best = max(best, fmax)
+            if best < NEAR_MISS * clock.mhz:
+                break
+        return best

@@ -1,0 +1,62 @@
+"""Placing, routing and static timing through nextpnr, and packing the result."""
+
+import json
+import math
+import re
+from pathlib import Path
+
+from bitwalk.errors import DeviceError
+from bitwalk_hw.build.family import Clock
+from bitwalk_hw.build.netlist import TOP
+from bitwalk_hw.build.tools import Progress, ToolFailure, run_tool
+from bitwalk_hw.build.top import Sources
+
+_NO_ROOM = re.compile("Unable to (place|find)|Failed to (expand|route|find a route)|Routing design")
+_ARCS = re.compile(r"Info: Routing (\d+) arcs")
+_ROUTER_ROW = re.compile(r"Info: +(\d+) \|.*\|.*\| +(\d+)\|")  # iterations, arcs that remain
+# The router never gives up by itself. A limit on iterations, unlike one on time, repeats exactly.
+_ITERATIONS_AN_ARC = 40
+# The placer tries cells² / this many places for a cell. At its default of 8 that can take hours.
+_PLACER_IMPATIENCE = 200
+
+
+class NoRoom(DeviceError):
+    """The design cannot be placed or routed."""
+
+
+def place_and_route(
+    sources: Sources, clock: Clock, seed: int, folder: Path, progress: Progress
+) -> float:
+    """Route the netlist in `folder`, and return the highest clock, in MHz, that nextpnr allows."""
+    arcs = 0
+
+    def watch(line: str) -> None:
+        nonlocal arcs
+        if found := _ARCS.match(line):
+            arcs = int(found[1])
+            progress(f"Routing {arcs:,} connections")
+        elif (found := _ROUTER_ROW.match(line)) and int(found[1]) > _ITERATIONS_AN_ARC * arcs:
+            raise NoRoom(f"{int(found[2]):,} of {arcs:,} connections found no route")
+
+    for name, text in sources.constraints.items():
+        (folder / name).write_text(text, encoding="utf-8")
+    command = [word for word in sources.route_command if word != "--quiet"]
+    command += ["--seed", str(seed), "--timing-allow-fail", "--report", "report.json"]
+    command += ["--placer-heap-cell-placement-timeout", str(_PLACER_IMPATIENCE)]
+    try:
+        run_tool(command, folder, progress, watch)
+    except ToolFailure as failure:
+        if _NO_ROOM.search(str(failure)):
+            raise NoRoom(str(failure)) from failure
+        raise
+
+    # nextpnr works out the clock from the PLL's settings, which checks ours.
+    timed = list(json.loads((folder / "report.json").read_bytes())["fmax"].values())
+    if len(timed) != 1 or not math.isclose(timed[0]["constraint"], clock.mhz, rel_tol=2e-3):
+        raise DeviceError(f"nextpnr should have timed one clock of {clock.mhz:g} MHz, not {timed}")
+    return timed[0]["achieved"]
+
+
+def pack(sources: Sources, suffix: str, folder: Path, progress: Progress) -> bytes:
+    run_tool(sources.pack_command, folder, progress)
+    return (folder / f"{TOP}{suffix}").read_bytes()

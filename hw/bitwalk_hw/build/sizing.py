@@ -1,0 +1,68 @@
+"""Choosing a design and its lanes for a board, or saying why there is none."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from bitwalk.errors import DeviceError, InputError
+from bitwalk.fixed.design import Design
+from bitwalk.fixed.profile import Profile
+from bitwalk_hw.boards import BOARDS, Board
+from bitwalk_hw.core import MAX_LANES
+from bitwalk_hw.resources import footprint
+
+Derive = Callable[[Profile], Design]
+
+# Ever shorter words and smaller tables, to suggest in turn.
+_ECONOMIES = (
+    {"table_bits": 8, "state_bits": 20, "operand_bits": 16, "function_bits": 5},
+    {"table_bits": 8, "state_bits": 16, "operand_bits": 12, "function_bits": 4},
+)
+
+
+def fit(
+    derive: Derive, board: Board, profile: Profile | None, lanes: int | None
+) -> tuple[Design, int]:
+    """The design and the lanes to start from. The default profile may lose its histogram."""
+    if lanes is not None and not 1 <= lanes <= MAX_LANES:
+        raise InputError(f"--lanes must be from 1 to {MAX_LANES}, not {lanes}")
+    profiles = [profile] if profile else [board.profile, replace(board.profile, histogram_bits=0)]
+    for design in map(derive, profiles):
+        chosen = lanes or max(1, min(board.lanes_that_fit(design.datapath), MAX_LANES))
+        lacking = footprint(design.datapath, board.family).total(chosen).beyond(board.capacity)
+        if not lacking:
+            return design, chosen
+    remedies = "".join(f"\n  {remedy}" for remedy in _remedies(derive, board, design))
+    raise DeviceError(
+        f"with {count_lanes(chosen)}, this problem is too large for the {board.name}: "
+        f"it needs about {' and '.join(lacking)}. "
+        + (f"What would fit:{remedies}" if remedies else "It fits no supported board.")
+        + "\nThe twin runs it without a board, and `bitwalk verilog` writes it for a larger FPGA."
+    )
+
+
+def count_lanes(lanes: int) -> str:
+    return "1 lane" if lanes == 1 else f"{lanes} lanes"
+
+
+def _remedies(derive: Derive, board: Board, design: Design) -> Iterator[str]:
+    if lanes := board.lanes_that_fit(design.datapath):
+        yield f"--lanes {lanes}"
+    else:
+        yield from _leaner_profile(derive, board, design.datapath.profile)
+    for other in BOARDS.values():
+        if other != board and (lanes := other.lanes_that_fit(derive(other.profile).datapath)):
+            yield f"--board {other.name}, with {count_lanes(lanes)} at its default precision"
+
+
+def _leaner_profile(derive: Derive, board: Board, profile: Profile) -> Iterator[str]:
+    changes: dict = {"histogram_bits": 0}
+    for economy in ({}, *_ECONOMIES):
+        changes |= {name: bits for name, bits in economy.items() if bits < getattr(profile, name)}
+        try:
+            leaner = derive(replace(profile, widths=(), **changes))
+        except InputError:
+            return
+        if lanes := board.lanes_that_fit(leaner.datapath):
+            settings = ", ".join(f"{name} = {bits}" for name, bits in changes.items())
+            yield f"--precision with a profile of {settings}, with {count_lanes(lanes)}"
+            return

@@ -1,0 +1,74 @@
+"""Running the YoWASP builds of Yosys, nextpnr and the bitstream packers."""
+
+import subprocess
+import sys
+from collections.abc import Callable, Sequence
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+
+from bitwalk.errors import DeviceError
+
+Progress = Callable[[str], None]
+
+
+class ToolFailure(DeviceError):
+    """A tool ended with an error."""
+
+
+def quietly(message: str) -> None:
+    """The `Progress` that shows nothing."""
+
+
+def _entry_point(tool: str) -> EntryPoint:
+    for entry in entry_points(group="console_scripts", name=f"yowasp-{tool}"):
+        return entry
+    raise DeviceError(f"{tool} is missing; install it with: pip install 'bitwalk[fpga]'")
+
+
+def tool_version(tool: str) -> str:
+    distribution = _entry_point(tool).dist
+    assert distribution is not None
+    return distribution.version
+
+
+def run_tool(
+    command: Sequence[str],
+    folder: Path,
+    progress: Progress = quietly,
+    watch: Callable[[str], None] = quietly,
+) -> None:
+    """Run `command` in `folder`, log it to TOOL.log there, and show `watch` each line of output.
+
+    The tools have a private /tmp, so the paths in `command` must be relative.
+    """
+    tool, *arguments = command
+    entry = _entry_point(tool)
+    launch = [sys.executable, "-c", f"import {entry.module} as tool; tool.{entry.attr}()"]
+    log_path = folder / f"{tool}.log"
+    cause = "no output"  # the first error, or else the last line
+    with (
+        log_path.open("w", encoding="utf-8", buffering=1) as log,
+        subprocess.Popen(
+            [*launch, *arguments],
+            cwd=folder,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            encoding="utf-8",
+            errors="replace",
+        ) as process,
+    ):
+        assert process.stdout is not None
+        try:
+            for line in process.stdout:
+                log.write(line)
+                if line.startswith("Preparing to run"):
+                    progress(f"Compiling {tool} for its first run, which can take a minute")
+                if "ERROR" not in cause:
+                    cause = line.strip() or cause
+                watch(line)
+        except BaseException:
+            process.kill()
+            raise
+    if process.returncode:
+        raise ToolFailure(f"{tool} failed: {cause} (see {log_path})")

@@ -1,0 +1,1 @@
+"""Gate-level simulation of synthesised netlists, which every build must pass."""

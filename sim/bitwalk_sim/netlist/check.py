@@ -1,0 +1,40 @@
+"""The board's self-test, run on its synthesised netlist from the pins inwards."""
+
+import math
+
+from bitwalk.devices.selftest import check_port
+from bitwalk.errors import DeviceError
+from bitwalk.fixed.design import Design
+from bitwalk_hw.build.netlist import Netlist
+from bitwalk_hw.build.top import RESET_SECONDS, RX_PIN, TX_PIN
+from bitwalk_sim.netlist.chip import power_up
+from bitwalk_sim.netlist.port import NetlistPort
+
+
+def connect(netlist: Netlist, reference_hz: float) -> NetlistPort:
+    """Power up a board's netlist, let its PLL lock, and wait for the end of its reset."""
+    chip = power_up(netlist)
+    if [pll.clock for pll in chip.plls] != [chip.clock]:
+        raise DeviceError("its clock is not the PLL's")
+    (pll,), simulator = chip.plls, chip.simulator
+    (rx,), (tx,) = netlist.ports[RX_PIN], netlist.ports[TX_PIN]
+    clock_hz = reference_hz * pll.ratio
+    simulator[rx] = 1
+    for locked in (0, 1):
+        simulator[pll.locked] = locked
+        simulator.run(math.ceil(3 * RESET_SECONDS * clock_hz))
+    return NetlistPort(simulator, rx=rx, tx=tx, clock_hz=clock_hz)
+
+
+def check_netlist(netlist: Netlist, design: Design, reference_hz: float) -> None:
+    """Raises `DeviceError` unless jobs through the netlist's UART give the reference's sums."""
+    try:
+        port = connect(netlist, reference_hz)
+        report = check_port(port, design, clock=port.now)
+        if report.retries:
+            raise DeviceError("it lost requests on a faultless line")
+    except DeviceError as error:
+        raise DeviceError(
+            "the synthesised netlist failed its simulation, so no bitstream was written. This is "
+            f"a fault of Yosys or of bitwalk; please report it. The test said: {error}"
+        ) from error
