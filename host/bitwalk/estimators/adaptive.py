@@ -7,7 +7,7 @@ in what order, or with what interruptions.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
@@ -20,8 +20,10 @@ from bitwalk.estimators.ledger import Ledger, Order
 from bitwalk.estimators.protocol import Sampler
 from bitwalk.estimators.staircase import Ladder, Staircase
 from bitwalk.estimators.terms import events
+from bitwalk.moments import Moments
 
-_FIRST_ROUND = 2e7
+_FIRST_ROUND, _SHORT_RUN = 5e7, 4e7
+_TOLL = 0.02  # a level must take this share off the squared error to be reported
 _GROWTH = 5  # a round's work, as a multiple of all before it
 _WORTH_ANOTHER_SCHEME = 3e8  # of remaining work; its kernel and its survey take a tenth of that
 _HOPELESS_TAIL = 1.35  # the mean ends at index 1; so close to that, no error bar holds either
@@ -33,7 +35,7 @@ class Decision:
     """Work to do, if any, and the state of the run before it."""
 
     orders: list[Order] = field(default_factory=list)
-    offers: list[str] = field(default_factory=list)  # keys of those to open
+    opens: list[str] = field(default_factory=list)  # the offers or schemes to take up
     ladder: Ladder | None = None  # the best result so far; None before the first survey is in
     eps: float = math.inf
     remaining: float = math.inf  # a forecast of the work from here to eps
@@ -42,7 +44,7 @@ class Decision:
 
     @property
     def final(self) -> bool:
-        return not (self.orders or self.offers)
+        return not (self.orders or self.opens)
 
 
 def decide(sampler: Sampler, ledger: Ledger, eps: float | None) -> Decision:
@@ -56,58 +58,57 @@ class _Round:
         self.sampler, self.ledger, self.given_eps = sampler, ledger, eps
         self.evidence = cache(lambda scheme: Evidence(sampler, scheme, ledger))
         self.staircases: list[Staircase] = []
-        self.untried: list[Order] = []  # the survey of the next scheme in line
+        self.untried: list[str] = []
 
     def decide(self) -> Decision:
         orders = self._survey()
-        ladder = most_accurate(self.staircases, finished=False) if self.staircases else None
-        if ladder is None:
+        if not self.staircases:
             return Decision(orders)
-        eps, relaxed = self._target(ladder)
+        ladder = most_accurate(self.staircases)
+        assert ladder is not None
+        eps, _ = self._target(ladder)
         decision = Decision(orders or self._inspect(ladder), ladder=ladder, eps=eps)
         if decision.orders:
             return decision
-        if (index := survey.tail_index(self.sampler, self.ledger)) < _HOPELESS_TAIL:
-            decision.reasons = (diagnosis.no_mean(index),)
-        elif all(stairs.stagnant for stairs in self.staircases):
-            decision.reasons = (diagnosis.stagnant_bias(ladder),)
-        elif self.given_eps is None and not relaxed and self.ledger.work > accuracy.LAST_PATIENCE:
-            decision.reasons = (diagnosis.UNFINISHED,)
-        else:
-            self.staircases = [stairs for stairs in self.staircases if not stairs.stagnant]
-            self._finish_or_plan(decision, ladder)
-        return decision
+        if (index := survey.tail_index(self.ledger)) < _HOPELESS_TAIL:
+            return replace(decision, reasons=(diagnosis.no_mean(index),))
+        self.staircases = [stairs for stairs in self.staircases if not stairs.stagnant]
+        if not self.staircases:
+            return replace(decision, reasons=(diagnosis.stagnant_bias(ladder),))
+        if finish := self._finish():
+            return finish
+        if self.given_eps is None and self.ledger.work > accuracy.LAST_PATIENCE:
+            return replace(decision, reasons=(diagnosis.UNFINISHED,))
+        return self._plan(decision, ladder)
 
     def _survey(self) -> list[Order]:
         """Fills `staircases` with the schemes that have been surveyed and found sound."""
         faults = []
         for scheme in self.sampler.schemes:
-            names = dict.fromkeys((scheme.base, scheme.name))
-            if self.staircases and not self.ledger[self.sampler.exact(scheme.name, 1, True)].blocks:
-                if not self.untried:
-                    self.untried = [Order(self.sampler.exact(scheme.name, 1, True), 1)]
+            if self.staircases and scheme.name not in self.ledger.opened:
+                self.untried.append(scheme.name)
                 continue
-            both = [self.evidence(name) for name in names]
+            both = [self.evidence(name) for name in dict.fromkeys((scheme.base, scheme.name))]
+            base, finest, eps = both[0], both[-1], self._rough_eps(both[0])
             orders = [order for evidence in both for order in survey.first_look(evidence)]
-            eps = self._rough_eps(both[0])
-            if orders := orders or [
-                o for evidence in both for o in survey.closer_look(evidence, eps)
-            ]:
+            if orders := orders or [o for side in both for o in survey.closer_look(side, eps)]:
                 return orders
-            if fault := next(filter(None, map(survey.fatal_fault, both)), None):
+            if fault := survey.fatal_fault(base) or survey.fatal_fault(finest):
                 faults.append(fault)
-            elif both[-1].first + 2 <= both[0].top and both[0].first + 2 <= both[-1].top:
-                self.staircases.append(Staircase(scheme, both[0], both[-1], eps))
+            elif max(base.first, finest.first) + 2 <= min(base.top, finest.top):
+                self.staircases.append(Staircase(scheme, base, finest, eps))
+            else:
+                faults += [side.broken[-1].fault for side in both if side.broken]
         if not self.staircases:
             raise PathError(faults[-1].message)
         return []
 
     def _rough_eps(self, evidence: Evidence) -> float:
-        """The size below which a surprise does not matter."""
+        """Good enough to say which surprises matter, and known before there is an estimate."""
         eps = self.given_eps
         if eps is None:
-            finest = evidence.seen[-1].fine if evidence.seen else None
-            eps = accuracy.default_eps(abs(finest.mean) + finest.variance**0.5) if finest else 0.0
+            finest = evidence.seen[-1].fine if evidence.seen else Moments()
+            eps = accuracy.default_eps(abs(finest.mean) + math.sqrt(finest.variance))
         return _within_range(eps)
 
     def _target(self, ladder: Ladder) -> tuple[float, bool]:
@@ -118,57 +119,63 @@ class _Round:
     def _inspect(self, ladder: Ladder) -> list[Order]:
         """The samples that must come before a plan can be trusted."""
         for stairs in self.staircases:
-            for evidence in (stairs.base, stairs.finest):
-                if orders := list(evidence.pilots()):
-                    return orders
-        seen = events(ladder.outputs)
+            if orders := list(stairs.base.pilots()) or list(stairs.finest.pilots()):
+                return orders
+        seen, base = events(ladder.outputs), ladder.stairs.base
         if not self.sampler.random or seen >= survey.ENOUGH_EVENTS:
             return []
-        base = ladder.stairs.base
-        if seen:
-            level = min(max(base.first + 2, self.sampler.feature_level + 2, 6), base.top)
-            if orders := list(survey.look_at_tail(self.sampler, self.ledger, level)):
-                return orders
-        hopeless = survey.tail_index(self.sampler, self.ledger) < _HOPELESS_TAIL
+        if seen and (orders := list(survey.look_at_tail(base))):
+            return orders
+        hopeless = survey.tail_index(self.ledger) < _HOPELESS_TAIL
         return list(survey.search_for_events(base)) if seen < FEW_EVENTS and not hopeless else []
 
-    def _finish_or_plan(self, decision: Decision, ladder: Ladder) -> None:
-        finished = most_accurate(self.staircases, finished=True)
-        if finished:
-            eps, relaxed = self._target(finished)
-            if finished.rmse <= eps:
-                decision.ladder, decision.eps, decision.converged = finished, eps, True
-                decision.orders = majority_orders(finished)
-                decision.reasons = (diagnosis.RELAXED,) if relaxed else ()
-                return
-        eps = _within_range(decision.eps)
-        if events(ladder.outputs) < survey.ENOUGH_EVENTS and ladder.outputs.m2:
-            eps /= 2  # the variance is likely to grow as more of the tail shows
+    def _finish(self) -> Decision | None:
+        """The last decision, if the samples at hand are enough."""
+        if not (best := most_accurate(self.staircases, finished=True)):
+            return None
+        # The probes reach far beyond the levels that matter, and need not all be reported.
+        short = most_accurate(self.staircases, finished=True, toll=_TOLL * best.rmse * best.rmse)
+        for ladder in (short or best, best):
+            eps, relaxed = self._target(ladder)
+            if ladder.rmse <= _caution(ladder) * eps or (relaxed and ladder.rmse <= eps):
+                reasons = (diagnosis.RELAXED,) if relaxed else ()
+                orders = majority_orders(ladder)
+                return Decision(orders, [], ladder, eps, converged=not orders, reasons=reasons)
+        return None
+
+    def _plan(self, decision: Decision, ladder: Ladder) -> Decision:
+        eps = _within_range(_caution(ladder) * decision.eps)
         planner, plan = quickest(self.staircases, eps)
         if self.untried and plan.duration > _WORTH_ANOTHER_SCHEME:
-            decision.orders = self.untried
-            return
+            return replace(decision, opens=self.untried[:1])
+        give_up = replace(decision, reasons=(diagnosis.unreachable_bias(ladder),))
         if (least := planner.least_error) > 0.85 * eps:
-            planner, plan = quickest(self.staircases, _within_range(1.5 * least))
-            if ladder.rmse <= 2 * least and least > decision.eps:
-                decision.reasons = (diagnosis.unreachable_bias(ladder),)
-                return
-        decision.remaining = plan.duration
+            if eps < least and ladder.rmse <= 2 * least:
+                return give_up
+            planner, plan = quickest(self.staircases, _within_range(1.2 * least))
         work = self.ledger.work
+        if (spare := _SHORT_RUN / (work + plan.duration)) > 1.1:
+            # Planning and set-up dwarf so short a run, which gets a margin for nothing.
+            planner, plan = quickest(self.staircases, max(eps / min(spare, 3) ** 0.5, 1.2 * least))
+        decision.remaining = plan.duration
         budget = max(_FIRST_ROUND, _GROWTH * work)
         if self.given_eps is None:
             budget = min(budget, max(accuracy.PATIENCE - work, work) * 1.1)
         if plan.duration > budget:
             plan = planner.partial(plan, budget)
         routes = [route for _, route in plan.ladder.steps]
-        decision.offers = [r.offer.key for r in routes if r.offer and not r.terms[0].source]
-        if not decision.offers:
-            decision.orders = plan.orders
-            probes = survey.first_look(plan.ladder.stairs.base, work + plan.duration)
-            ordered = {order.source.key for order in decision.orders}
-            decision.orders += [order for order in probes if order.source.key not in ordered]
-        if decision.final:
-            decision.reasons = (diagnosis.unreachable_bias(ladder),)
+        if opens := [r.offer.key for r in routes if r.offer and not r.terms[0].source]:
+            return replace(decision, opens=opens)
+        if not (orders := plan.orders):
+            return give_up
+        ordered = {order.source.key for order in orders}
+        probes = survey.first_look(plan.ladder.stairs.base, work + plan.duration)
+        return replace(decision, orders=orders + [o for o in probes if o.source.key not in ordered])
+
+
+def _caution(ladder: Ladder) -> float:
+    """A variance that rests on few paths is likely to grow as more of the tail shows."""
+    return 0.5 if 0 < events(ladder.outputs) < survey.ENOUGH_EVENTS else 1.0
 
 
 def _within_range(eps: float) -> float:

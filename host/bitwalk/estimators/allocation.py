@@ -24,7 +24,8 @@ from bitwalk.estimators.terms import Route, Term
 # Aiming a little below eps saves the round that would otherwise top up a near miss.
 _AIM = 0.8
 _PRICES = 2.0**6, 2.0**102
-_MAJORITY = 3  # a board's samples for each of the CPU's
+_MAJORITY = 3  # cheap samples for each exact one
+_NEXT_TO_FREE = 1e7
 
 
 @dataclass(frozen=True)
@@ -146,13 +147,17 @@ def _lowest_price(enough: Callable[[float], bool], *, steps: int) -> float:
 
 
 def _with_majority(ladder: Ladder, sizes: np.ndarray) -> np.ndarray:
-    """Where boards take part, the coarsest level that has them makes up most of the samples."""
+    """Tops up the coarsest level with cheap samples, so that they are most of the ladder's.
+
+    A board that the user has named always gets them; the twin only if that is next to free.
+    """
     cheap = np.array([term.cheap for term in ladder.terms])
     missing, start = _MAJORITY * sizes[~cheap].sum() - sizes[cheap].sum(), 0
     for _, route in ladder.steps if missing > 0 else ():
-        if any(map(_device, route.terms)):
+        if route.kind == "nested":
             speeds = np.array([term.cheap / term.cost for term in route.terms])
-            sizes[start : start + len(speeds)] += missing * speeds / speeds.sum()
+            if any(map(_device, route.terms)) or missing / speeds.sum() < _NEXT_TO_FREE:
+                sizes[start : start + len(speeds)] += missing * speeds / speeds.sum()
             break
         start += len(route.terms)
     return sizes
@@ -162,22 +167,30 @@ def _cheapest(staircases: Sequence[Staircase], score: Scoring, price: float) -> 
     return min((stairs.cheapest(score, price) for stairs in staircases), key=lambda s: s[0])[1]
 
 
-def most_accurate(staircases: Sequence[Staircase], *, finished: bool) -> Ladder | None:
-    """The best ladder from the samples at hand; if `finished`, by routes that a plan could end on."""
+def most_accurate(
+    staircases: Sequence[Staircase], *, finished: bool = False, toll: float = 0.0
+) -> Ladder | None:
+    """The best ladder from the samples at hand, if each level counts as `toll` of squared error.
+
+    A `finished` one takes only routes on which a plan could end.
+    """
 
     def score(rung: Rung) -> tuple[float, Route]:
         routes = rung.tried
         if finished:
             routes = [r for r in rung.routes if all(t.count >= t.minimum for t in r.terms)]
         route = min(routes, key=lambda route: route.squared_error, default=None)
-        return (route.squared_error, route) if route else (math.inf, rung.tried[0])
+        return (route.squared_error + toll, route) if route else (math.inf, rung.tried[0])
 
     return _cheapest(staircases, score, 1.0)
 
 
 def majority_orders(ladder: Ladder) -> list[Order]:
-    """What an accurate ladder still lacks for its boards to have supplied most of the samples."""
+    """What an accurate ladder still lacks for most of its samples to be cheap ones."""
     counts = np.array([term.count for term in ladder.terms], dtype=float)
+    cheap = sum(term.count for term in ladder.terms if term.cheap)
+    if cheap > 0.6 * counts.sum():
+        return []
     return Plan(ladder, 0.0, (_with_majority(ladder, counts.copy()) - counts).tolist()).orders
 
 

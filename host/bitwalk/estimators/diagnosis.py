@@ -7,7 +7,7 @@ from bitwalk.estimators.staircase import Ladder
 from bitwalk.estimators.survey import ENOUGH_EVENTS
 from bitwalk.estimators.terms import events
 
-_NOTABLE_SATURATION = 0.01
+_NOTABLE_SATURATION = 0.05
 RELAXED = (
     "Three significant digits would take a while, so this run settled for fewer. Set eps for more."
 )

@@ -4,25 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from bitwalk.estimators.ledger import Ledger, Order
 from bitwalk.estimators.protocol import Fault, Offer, Pair, Sampler, Source
 from bitwalk.estimators.terms import (
     CORRECTION_PILOT,
+    USELESS_RESIDUE,
     Route,
     Term,
     events,
-    guessed_route,
     jump,
     nested_routes,
+    promised_routes,
 )
 from bitwalk.moments import Moments
 
 FEW_EVENTS = 10
 _TELLING_EVENTS = 3
-_HOPED_RESIDUE = 0.004
-_USELESS_RESIDUE = 0.5
 
 
 @dataclass(eq=False)
@@ -84,11 +83,11 @@ class Evidence:
         return rung
 
     def _pool_outputs(self) -> dict[int, Moments]:
-        """For each level, the fine outputs of all the levels from there on."""
+        """For each level, the fine outputs of all the levels from there on, each about its mean."""
         pooled, total = {}, Moments()
         for level in range(self.top, self.first - 1, -1):
             for rungs in (self.coupled, self.single):
-                total += rungs[level].fine if level in rungs else Moments()
+                total += replace(rungs[level].fine, mean=0.0) if level in rungs else Moments()
             pooled[level] = total
         return pooled
 
@@ -131,9 +130,9 @@ class Evidence:
             unseen = max(jump(seen), self._output_jump(level))
             self._settle(rung, seen, variance, unseen)
         for rungs in (self.coupled, self.single):
-            residues: dict[str, float] = {}
+            last: dict[str, Route] = {}
             for rung in rungs.values():
-                self._add_routes(rung, residues)
+                self._add_routes(rung, last)
 
     def _settle(self, rung: Rung, seen: Moments, variance: float, unseen: float) -> Term:
         source, minimum = rung.source, rung.source.least
@@ -145,19 +144,18 @@ class Evidence:
         )
         return rung.plain
 
-    def _add_routes(self, rung: Rung, residues: dict[str, float]) -> None:
-        """`residues` holds how well each precision did on the coarser levels."""
+    def _add_routes(self, rung: Rung, below: dict[str, Route]) -> None:
+        """`below` holds how each precision last did on a coarser level."""
         plain = Route("plain", (rung.plain,))
         rung.tried.append(plain)
         for offer, pairs in rung.offers.items():
             if pairs is None:
-                hoped = max(residues.get(offer.precision, 0.0), _HOPED_RESIDUE)
-                rung.routes.append(guessed_route(offer, rung.plain, min(hoped, _USELESS_RESIDUE)))
+                rung.routes += promised_routes(offer, rung.plain, below.get(offer.precision))
             elif pairs:
                 routes = nested_routes(offer, pairs, rung.plain, self.ledger)
-                residues[offer.precision] = routes[0].residue
+                below[offer.precision] = routes[0]
                 rung.tried += routes
-                rung.routes += [route for route in routes if route.residue <= _USELESS_RESIDUE]
+                rung.routes += [route for route in routes if route.residue <= USELESS_RESIDUE]
         insisted = any(route.offer and route.offer.insisted for route in rung.routes)
         if not insisted or rung.plain.minimum > max(rung.source.least, rung.plain.count):
             rung.routes.insert(0, plain)

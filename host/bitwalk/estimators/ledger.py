@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from bitwalk.estimators.protocol import Fault, Source, Tally
 
 # A block is long enough to dwarf the call, and short enough to share out and to interrupt.
-_BLOCK_COSTS = 1.5e6, 4e7
+_CPU_BLOCK_COSTS, _BOARD_BLOCK_COSTS = (3e6, 4e7), (1e8, 4e8)
 _BLOCKS_AN_ORDER = 16
 _TOO_LARGE = Fault(
     "the output is too large for its variance to be a number. The solution may explode before T. "
@@ -32,7 +32,8 @@ class Order:
     def blocks(self) -> tuple[int, int]:
         """How many blocks fill the order, and the paths in each."""
         source = self.source
-        cost = min(max(self.cost / _BLOCKS_AN_ORDER, _BLOCK_COSTS[0]), _BLOCK_COSTS[1])
+        shortest, longest = _BOARD_BLOCK_COSTS if source.device else _CPU_BLOCK_COSTS
+        cost = min(max(self.cost / _BLOCKS_AN_ORDER, shortest), longest)
         count = math.ceil(self.paths / max(min(cost / source.cost, source.most), source.least))
         grain = math.gcd(source.least, 512)
         return count, max(-(-self.paths // (count * grain)) * grain, source.least)
@@ -49,7 +50,7 @@ class Entry:
 @dataclass
 class Ledger:
     entries: dict[str, Entry] = field(default_factory=dict)
-    opened: set[str] = field(default_factory=set)  # keys of the offers that were taken up
+    opened: set[str] = field(default_factory=set)  # the offers and schemes that were taken up
 
     def __getitem__(self, source: Source) -> Entry:
         return self.entries.get(source.key, _BLANK)

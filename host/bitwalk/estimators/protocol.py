@@ -12,6 +12,7 @@ import numpy as np
 from bitwalk.moments import Moments
 
 EXTREMES = 512
+TAIL_KEY = "tail"
 
 
 @dataclass(frozen=True)
@@ -83,10 +84,13 @@ class Offer:
 
     key: str
     precision: str
-    setup: float
-    cost: float  # a guess at that of a cheap path
     open: Callable[[], Sequence[Pair]]  # gives nothing if the way turns out to be closed
     insisted: bool = False  # to be taken unless it fails to reduce the variance
+    setup: float = 0.0
+    # What it promises, until it is open:
+    saving: float = 8.0  # an exact path's cost over a cheap one's
+    residue: float = 0.004  # the correction's variance over the level's
+    census: int = 0  # the number of different cheap paths, if they can be enumerated
 
 
 @dataclass(frozen=True)
@@ -116,7 +120,7 @@ class Sampler(Protocol):
         """Double-precision samples."""
 
     def tail(self, level: int) -> Source:
-        """Outputs with their true law, tallied with their extremes."""
+        """Outputs with their true law, tallied with their extremes, under `TAIL_KEY`."""
 
     def offers(self, scheme: str, level: int, coupled: bool) -> Sequence[Offer]:
         """The cheapest first."""

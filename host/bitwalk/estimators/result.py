@@ -7,6 +7,8 @@ import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from bitwalk.strict_json import strict
+
 _Z95 = 1.959964
 _HEADINGS = ("level", "route", "device samples", "CPU samples", "mean", "variance", "std error")
 
@@ -61,7 +63,7 @@ class Estimate:
 
     def to_json(self) -> dict[str, Any]:
         """Plain data for strict JSON; a number that is not finite becomes None."""
-        return _strict(asdict(self) | {"interval": self.interval})
+        return strict(asdict(self) | {"interval": self.interval})
 
     def __repr__(self) -> str:
         return (
@@ -132,11 +134,3 @@ def meaningful(value: float, error: float) -> str:
     if not -5 <= first < 9:
         return f"{round(value, -last) + 0.0:.{first - last}e}"
     return f"{round(value, -last) + 0.0:.{max(-last, 0)}f}"
-
-
-def _strict(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
-    if isinstance(value, tuple | list):
-        return [_strict(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

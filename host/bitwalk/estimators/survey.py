@@ -8,8 +8,8 @@ import math
 from collections.abc import Iterator
 
 from bitwalk.estimators.evidence import Evidence
-from bitwalk.estimators.ledger import Ledger, Order
-from bitwalk.estimators.protocol import EXTREMES, Fault, Sampler
+from bitwalk.estimators.ledger import Entry, Ledger, Order
+from bitwalk.estimators.protocol import EXTREMES, TAIL_KEY, Fault
 from bitwalk.estimators.staircase import is_stagnant, surprises
 from bitwalk.estimators.terms import events
 
@@ -20,7 +20,7 @@ _PROBE_COST, _SUSPICIOUS_PROBE_COST = 4e6, 4e8  # of the finest probe
 _ALWAYS_PROBED = 8
 _SHARE_A_LEVEL = 1 / 512  # of a long run's work
 _STRIKES, _FIRST_STRIKE_LEVEL = 3, 6
-_TAIL_PATHS = 2**16, 2**20
+_TAIL_LEVEL, _TAIL_PATHS = 6, (2**16, 2**20)
 
 
 def first_look(evidence: Evidence, work: float = 0.0) -> Iterator[Order]:
@@ -91,19 +91,20 @@ def search_for_events(evidence: Evidence) -> Iterator[Order]:
             return
 
 
-def look_at_tail(sampler: Sampler, ledger: Ledger, level: int) -> Iterator[Order]:
-    source = sampler.tail(level)
-    if not ledger[source].blocks:
+def look_at_tail(evidence: Evidence) -> Iterator[Order]:
+    level = max(evidence.first + 2, evidence.sampler.feature_level + 2, _TAIL_LEVEL)
+    source = evidence.sampler.tail(min(level, evidence.top))
+    if not evidence.ledger[source].blocks:
         paths = min(max(_TAIL_BUDGET / source.cost, _TAIL_PATHS[0]), _TAIL_PATHS[1])
         yield Order(source, int(paths))
 
 
-def tail_index(sampler: Sampler, ledger: Ledger) -> float:
+def tail_index(ledger: Ledger) -> float:
     """The a for which P(|output| > x) falls like x^−a; infinite if the tail is harmless.
 
     It comes from two order statistics, so that a few paths that blew up do not decide it.
     """
-    tally = ledger[sampler.tail(0)].tally
+    tally = ledger.entries.get(TAIL_KEY, Entry()).tally
     if len(tally.extremes) < EXTREMES or events(tally.sample) >= ENOUGH_EVENTS:
         return math.inf
     far, near = tally.extremes[EXTREMES // 8 - 1], tally.extremes[-1]

@@ -12,7 +12,7 @@ from bitwalk.moments import Moments
 
 # A table's outer cells carry much of a correction's variance, and a pilot must meet them often.
 CORRECTION_PILOT = 4096
-_CORRECTION_OVERHEAD = 1.15
+USELESS_RESIDUE = 0.5
 _SATURATION_JUMP = 25  # the squared size of a saturation's error, in the level's largest jumps
 _ROUNDING = 2.0**-48
 
@@ -121,9 +121,18 @@ def _weighted(pair: Pair, source: Source, seen: Moments, variance: float, unseen
     )
 
 
-def guessed_route(offer: Offer, plain: Term, residue: float) -> Route:
-    """What an offer that is not yet open promises."""
-    cheap = Term(None, offer.cost, 0, 1, 0.0, plain.variance, plain.unseen, cheap=True)
-    cost = _CORRECTION_OVERHEAD * plain.cost
-    correction = Term(None, cost, 0, CORRECTION_PILOT, 0.0, residue * plain.variance, plain.unseen)
-    return Route("nested", (cheap, correction), offer, offer.setup, residue)
+def promised_routes(offer: Offer, plain: Term, below: Route | None) -> list[Route]:
+    """Those of an offer that is not yet open. It will do no better than on the level `below`."""
+    residue, saving = offer.residue, offer.saving
+    if below:
+        residue = min(max(residue, below.residue), USELESS_RESIDUE)
+        saving = max(below.terms[1].cost / below.terms[0].cost - 1, 0.1)
+    cost = plain.cost / saving
+    cheap = Term(None, cost, 0, 1, 0.0, plain.variance, plain.unseen, cheap=True)
+    variance = residue * plain.variance
+    correction = Term(None, plain.cost + cost, 0, CORRECTION_PILOT, 0.0, variance, plain.unseen)
+    routes = [Route("nested", (cheap, correction), offer, offer.setup)]
+    if offer.census:
+        whole = Term(None, cost, 0, offer.census, 0.0, 0.0, 0.0, cheap=True)
+        routes.append(Route("enumerated", (whole, correction), offer, offer.setup))
+    return routes

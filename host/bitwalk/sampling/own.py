@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from bitwalk.errors import InputError, PathError
-from bitwalk.estimators.protocol import Fault, Offer, Scheme, Source, Tally
+from bitwalk.estimators.protocol import TAIL_KEY, Fault, Offer, Scheme, Source, Tally
+from bitwalk.kernels import Overflow
 from bitwalk.moments import Moments
 
 LevelSampler = Callable[[int, int, np.random.Generator], Any]
@@ -41,7 +42,7 @@ def draw(
                 f"shape {array.shape}. It must return two arrays of n numbers."
             )
         if not np.isfinite(array).all():
-            raise PathError(
+            raise (PathError if np.isnan(array).any() else Overflow)(
                 f"the sampler returned a NaN or an infinity among the {name} values of level "
                 f"{level}. Make it return finite numbers."
             )
@@ -52,7 +53,7 @@ def _tally(function: LevelSampler, seed: int, term: int, level: int, *block: int
     try:
         fine, coarse = draw(function, seed, term, level, *block)
     except PathError as error:
-        return Tally(fault=Fault(str(error)))
+        return Tally(fault=Fault(str(error), isinstance(error, Overflow)))
     if term == _TAIL:
         return Tally.of_tail(fine)
     with np.errstate(over="ignore", invalid="ignore"):  # the ledger catches what overflows
@@ -82,7 +83,7 @@ class OwnSampler:
         return self._source(f"{level}/{'coupled' if coupled else 'single'}", term, level, _LEAST)
 
     def tail(self, level: int) -> Source:
-        return self._source("tail", _TAIL, level, 8 * _LEAST)
+        return self._source(TAIL_KEY, _TAIL, level, 8 * _LEAST)
 
     def offers(self, scheme: str, level: int, coupled: bool) -> Sequence[Offer]:
         return ()

@@ -29,10 +29,12 @@ def run(
     checkpoint: Checkpoint | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> Estimate:
-    return _Run(sampler, options, workers, checkpoint, progress).finish()
+    return Run(sampler, options, workers, checkpoint, progress).finish()
 
 
-class _Run:
+class Run:
+    """One run, whose `ledger` stays readable after `finish`."""
+
     def __init__(
         self,
         sampler: Sampler,
@@ -59,7 +61,7 @@ class _Run:
         stop: list[str] = []
         try:
             while not self._next_decision().final:
-                self.ledger.opened.update(self.decision.offers)
+                self.ledger.opened.update(self.decision.opens)
                 self._fill(self.decision.orders)
                 self.start = self.ledger.copy()
         except Stopped as stopped:

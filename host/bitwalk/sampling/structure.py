@@ -1,8 +1,22 @@
 """What a problem's equations say about it before any path is drawn."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 import numpy as np
 
-from bitwalk.expr import FUNCTIONALS, HORIZON, TIME, Expr, evaluate, leaves, param, state, walk
+from bitwalk.expr import (
+    FUNCTIONALS,
+    HORIZON,
+    TIME,
+    ZERO,
+    Expr,
+    evaluate,
+    leaves,
+    param,
+    state,
+    walk,
+)
 from bitwalk.expr.graph import substitute
 from bitwalk.problem import Problem
 from bitwalk.schemes import StepGraph
@@ -12,7 +26,12 @@ _TIMES = 2**15
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-def is_random(graph: StepGraph) -> bool:
+def is_random(graph: StepGraph, values: Mapping[str, float]) -> bool:
+    """Whether any draw reaches the output, once the parameters that are 0 have dropped out."""
+    zeros = {param(name): ZERO for name, value in values.items() if not value}
+    if zeros:
+        registers = [replace(r, update=substitute(r.update, zeros)) for r in graph.registers]
+        graph = replace(graph, registers=tuple(registers), fine=substitute(graph.fine, zeros))
     return bool(leaves((r.update for r in graph.live_registers(False)), "draw"))
 
 

@@ -1,0 +1,100 @@
+"""Do the error bars hold? Every example and every awkward problem, over many seeds.
+
+    python -m tests.benchmarks.accuracy [--seeds N] [--device D] [--scheme S] [NAME ...]
+
+Exits with status 1 if a root-mean-square error exceeds 1.2 eps, if fewer than 90% of the 95%
+intervals hold the answer, or if a problem without an answer converges.
+"""
+
+import argparse
+import math
+import sys
+import time
+from collections import Counter
+
+import numpy as np
+
+from bitwalk import PathError, Problem, estimate, examples
+from tests.support.awkward import AWKWARD, Case
+from tests.support.cases import EXPECTED
+from tests.support.path_problems import integral, stays_below
+
+# The examples for distribution functions are geometric Brownian motions with sigma = 0.2.
+_LAW_EXAMPLES = {
+    "cdf_terminal": (math.exp(0.05), 2e-4),
+    "cdf_maximum": (
+        1 + integral(lambda b: 0.2 * math.exp(0.2 * b) * (1 - stays_below(b, 1, 2.4)), 0, 20),
+        5e-4,
+    ),
+    "cdf_exit_time": (integral(lambda t: stays_below(-math.log(0.95) / 0.2, t, 0.05), 0, 2), 0.002),
+}
+# These would take too long over so many seeds at the eps that the tests use.
+_LOOSER = {"heston_call": 0.01, "asian_arithmetic": 4e-4}
+
+
+def cases():
+    known = {name: (e.value, _LOOSER.get(name, e.eps)) for name, e in EXPECTED.items()}
+    known |= _LAW_EXAMPLES
+    return {name: Case(Problem.load(name), *known[name]) for name in examples.names()} | AWKWARD
+
+
+def attempts(case, seeds, **options):
+    for seed in range(seeds):
+        try:
+            yield estimate(case.problem, eps=case.eps, seed=seed, threads=1, **options)
+        except PathError:
+            yield None
+
+
+def judge_answers(case, results):
+    """The cells of the table, and whether they pass."""
+    if not all(result and result.converged for result in results):
+        return ["did not always converge", "", "", ""], False
+    errors = np.array([(result.estimate - case.value) / result.eps for result in results])
+    rms = math.sqrt(np.mean(errors**2))
+    held = np.mean([result.interval[0] <= case.value <= result.interval[1] for result in results])
+    warned = np.mean([len(result.warnings) > len(case.problem.warnings) for result in results])
+    cells = [f"{rms:.2f}", f"{np.abs(errors).max():.2f}", f"{held:.0%}", f"{warned:.0%}"]
+    return cells, rms <= 1.2 and held >= 0.9
+
+
+def judge_refusals(results):
+    endings = Counter(
+        "an error" if not result else "converged" if result.converged else "not converged"
+        for result in results
+    )
+    summary = ", ".join(f"{ending} ({count})" for ending, count in endings.items())
+    return [f"no answer: {summary}", "", "", ""], "converged" not in endings
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("names", nargs="*", metavar="NAME", help="a part of a problem's name")
+    parser.add_argument("--seeds", type=int, default=100)
+    parser.add_argument("--device", default="twin")
+    parser.add_argument("--scheme", default="auto")
+    given = parser.parse_args()
+
+    print("| Problem | eps | RMS error / eps | Worst / eps | Intervals that hold | Warned |")
+    print("|---|---|---|---|---|---|")
+    failures = []
+    for name, case in cases().items():
+        if given.names and not any(part in name for part in given.names):
+            continue
+        start = time.process_time()
+        results = list(attempts(case, given.seeds, device=given.device, scheme=given.scheme))
+        cells, good = (
+            judge_refusals(results) if case.value is None else judge_answers(case, results)
+        )
+        failures += [name] * (not good)
+        print(
+            f"| {name} | {f'{case.eps:g}' if case.eps else 'default'} | {' | '.join(cells)} |",
+            flush=True,
+        )
+        print(f"{time.process_time() - start:.1f} CPU s", file=sys.stderr)
+    if failures:
+        sys.exit(f"failed: {', '.join(failures)}")
+
+
+if __name__ == "__main__":
+    main()
