@@ -2,9 +2,10 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial, reduce
 
-from bitwalk.expr import FUNCTIONALS, ONE, ZERO, Expr, const, is_uniform, walk
+from bitwalk.expr import FUNCTIONALS, ZERO, Expr, apply, const, is_uniform, walk
 from bitwalk.expr.derivative import factors, fraction
 
 COMPARISONS = ("less", "less_equal")
@@ -22,14 +23,17 @@ def total(terms: Iterable[Expr]) -> Expr:
     return sum(terms, start=ZERO)
 
 
-def split_uniform(root: Expr) -> tuple[Expr, Expr]:
-    """`root` as a uniform factor times the rest."""
-    if root is ZERO:
-        return ZERO, ONE
+def extreme(op: str, terms: Iterable[Expr]) -> Expr:
+    """The "min" or "max" of one or more terms."""
+    return reduce(partial(apply, op), terms)
+
+
+def split(root: Expr, belongs: Callable[[Expr], bool]) -> tuple[Expr, Expr]:
+    """The product of the factors of `root` that belong, and that of the others."""
     sides = factors(root)
-    uniform = [[factor for factor in side if is_uniform(factor)] for side in sides]
-    varying = [[factor for factor in side if not is_uniform(factor)] for side in sides]
-    return fraction(*uniform), fraction(*varying)
+    chosen = [[factor for factor in side if belongs(factor)] for side in sides]
+    others = [[factor for factor in side if not belongs(factor)] for side in sides]
+    return fraction(*chosen), fraction(*others)
 
 
 def square(root: Expr) -> Expr:

@@ -12,9 +12,9 @@ suit only one quantity: the leader, which is nearest to mattering.
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import reduce
 
 from bitwalk.expr import STEP, ZERO, Expr, apply
+from bitwalk.schemes.algebra import extreme
 from bitwalk.schemes.pace import Pace
 
 SHIFT = 0.5825971579390107  # −ζ(½)/√(2π) (Broadie, Glasserman and Kou)
@@ -73,11 +73,11 @@ Piece = Bridge | Shifted
 
 
 def lowest(pieces: Iterable[Piece]) -> Expr:
-    return reduce(lambda a, b: apply("min", a, b), (piece.lowest for piece in pieces))
+    return extreme("min", (piece.lowest for piece in pieces))
 
 
 def dips(pieces: Iterable[Piece]) -> Expr:
-    return reduce(lambda a, b: apply("max", a, b), (piece.dips for piece in pieces))
+    return extreme("max", (piece.dips for piece in pieces))
 
 
 def parts(leg: Leg, pace: Pace) -> list[tuple[Expr, Expr]]:

@@ -28,6 +28,7 @@ from bitwalk.schemes.conditions import (
 )
 from bitwalk.schemes.noise import commutes, rows
 from bitwalk.schemes.paths import coupled_paths
+from bitwalk.schemes.ri6 import ri6
 from bitwalk.schemes.stepgraph import StepGraph
 from bitwalk.schemes.walls import floor_at_wall, is_flat, walled_states
 from bitwalk.wording import did_you_mean, quoted
@@ -90,7 +91,7 @@ class RI6(Scheme):
     finest_only = True
 
     def steppers(self) -> tuple[steps.Stepper, steps.Stepper]:
-        return steps.ri6, steps.euler
+        return ri6, steps.euler
 
     def objection(self, model: Model) -> str | None:
         if model.walls:
@@ -125,11 +126,11 @@ class Candidate(NamedTuple):
 def candidates(model: Model) -> list[Candidate]:
     """The schemes that apply to `model` and can be expected to gain on Euler's, which is first."""
     names = ["euler"] if _has_additive_noise(model) else ["euler", "milstein"]
-    ri6 = SCHEMES["ri6"]
+    finest = SCHEMES["ri6"]
     entries = sum(b is not ZERO for row in model.diffusion for b in row)
     # RI6 evaluates the coefficients at points where no path goes.
-    safe = ri6.objection(model) is None and is_defined_everywhere(_coefficients(model))
-    if safe and ri6.weak_order(model) == 2 and entries <= _MOST_RI6_ENTRIES:
+    safe = finest.objection(model) is None and is_defined_everywhere(_coefficients(model))
+    if safe and finest.weak_order(model) == 2 and entries <= _MOST_RI6_ENTRIES:
         names.append("ri6")
     return [
         Candidate(

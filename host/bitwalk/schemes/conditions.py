@@ -73,9 +73,15 @@ def read_condition(root: Expr) -> Condition:
 def junction(needs_all: bool, *parts: Condition) -> Condition:
     flat: list[Condition] = []
     for part in parts:
-        same_kind = isinstance(part, Junction) and part.needs_all == needs_all
-        flat += part.parts if isinstance(part, Junction) and same_kind else [part]
+        flat += part.parts if isinstance(part, Junction) and part.needs_all == needs_all else [part]
     return Junction(needs_all, tuple(flat)) if len(flat) > 1 else flat[0]
+
+
+def alternatives(condition: Condition) -> tuple[Condition, ...]:
+    """The parts of which any one suffices."""
+    if isinstance(condition, Junction) and not condition.needs_all:
+        return condition.parts
+    return (condition,)
 
 
 def faces(condition: Condition) -> Iterator[Face]:

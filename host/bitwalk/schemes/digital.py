@@ -4,10 +4,11 @@ With I the comparison and J the jump of the output across it, read one step befo
 J·(E[I] − I) has mean zero whatever the output is. Adding it takes the jump out of the sample.
 """
 
+from functools import partial
+
 from bitwalk.expr import (
     HORIZON,
     ONE,
-    STEP,
     TIME,
     ZERO,
     Expr,
@@ -90,12 +91,10 @@ def _last_step(model: Model, pace: Pace, digital: Expr) -> tuple[Expr, Expr]:
     )
     drifted = {x: x + a * pace.length for x, a in drifts(model).items()}
     row = row_of(model, margin)
-    *known, last = (
-        row.of(lambda j, half=half: ROOT_STEP * _last_draw(j, half)) for half in range(pace.stride)
-    )
+    *known, last = (ROOT_STEP * row.of(partial(_last_draw, half=n)) for n in range(pace.stride))
     mean = substitute(margin, drifted) + 0.5 * pace.length * curvature + total(known)
     noisy = apply("less", 0, row.variance)
-    deviation = apply("sqrt", STEP) * apply("sqrt", apply("select", noisy, row.variance, 1))
+    deviation = ROOT_STEP * apply("sqrt", apply("select", noisy, row.variance, 1))
     chance = apply(
         "select", noisy, apply("normal_cdf", -mean / deviation), apply(digital.op, mean, 0)
     )

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 from bitwalk.expr import HORIZON, TIME, ZERO, Expr, apply, const, param, state, substitute
 from bitwalk.problem.model import Model
-from bitwalk.schemes.algebra import bounds
+from bitwalk.schemes.algebra import bounds, extreme
 from bitwalk.schemes.bridge import dips
 from bitwalk.schemes.conditions import (
     Condition,
     Face,
-    Junction,
+    alternatives,
     is_event,
     is_noisy,
     margins,
@@ -78,12 +78,29 @@ def holds_at_start(model: Model, condition: Condition) -> Expr:
 
 def _crossing(node: Expr, held: Expr, motion: Motion) -> Tally:
     condition = read_condition(node.args[0])
-    started, reached = holds_at_start(motion.model, condition), _reached(condition, motion)
+    started = holds_at_start(motion.model, condition)
+    options = [(part, _reached(part, motion)) for part in alternatives(condition)]
     if node.op != "first_time":
-        return Tally([Register(held.name, started, apply("max", held, reached))], held)
-    when = apply("select", reached, TIME + motion.pace.length * _instant(motion), HORIZON)
+        update = extreme("max", [held, *(reached for _, reached in options)])
+        return Tally([Register(held.name, started, update)], held)
+    by_share: dict[Expr, list[Expr]] = {}
+    for part, reached in options:
+        by_share.setdefault(_share_of_step(part, motion), []).append(reached)
+    times = [
+        apply("select", extreme("max", reached), TIME + motion.pace.length * share, HORIZON)
+        for share, reached in by_share.items()
+    ]
     initial = apply("select", started, ZERO, HORIZON)
-    return Tally([Register(held.name, initial, apply("min", held, when))], held)
+    return Tally([Register(held.name, initial, extreme("min", [held, *times]))], held)
+
+
+def _share_of_step(condition: Condition, motion: Motion) -> Expr:
+    """When in the step a condition is reached, if it is."""
+    if not isinstance(condition, Face) or is_noisy(motion.model, condition.margin):
+        return _instant(motion)
+    start, end = condition.margin, substitute(condition.margin, motion.end)
+    falls = apply("min", apply("less", 0, start), apply("less_equal", end, 0))
+    return apply("select", falls, start / (start - end), 0)
 
 
 def _instant(motion: Motion) -> Expr:
@@ -93,19 +110,14 @@ def _instant(motion: Motion) -> Expr:
 
 def _reached(condition: Condition, motion: Motion) -> Expr:
     """Whether `condition` holds at some time in the step."""
-    parts = (
-        condition.parts
-        if isinstance(condition, Junction) and not condition.needs_all
-        else [condition]
-    )
-    alone = {part for part in parts if isinstance(part, Face)}
 
     def reached(face: Face) -> Expr:
         margin = face.margin
         end = substitute(margin, motion.end)
         if not is_noisy(motion.model, margin):
             # A window such as t > 0.3 is open for its share of the step, not for all or nothing.
-            return face.holds(end if face in alone else margin + _instant(motion) * (end - margin))
+            alone = face is condition
+            return face.holds(end if alone else margin + _instant(motion) * (end - margin))
         if motion.floor(margin) is not None:
             return face.holds(motion.lowest(margin))
         return apply("max", dips(motion.pieces(margin)), face.holds(end))

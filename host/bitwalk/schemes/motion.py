@@ -7,9 +7,10 @@ from functools import reduce
 from bitwalk.expr import TIME, ZERO, Expr, apply, leaves, substitute
 from bitwalk.expr.derivative import derivative
 from bitwalk.problem.model import Model
-from bitwalk.schemes.algebra import is_whole, varying_nodes
+from bitwalk.schemes.algebra import extreme, is_whole, varying_nodes
 from bitwalk.schemes.bridge import Leg, Piece, Shifted, bridges, lowest, nearer, shared_bridge
 from bitwalk.schemes.conditions import is_noisy
+from bitwalk.schemes.lamperti import evened_leg
 from bitwalk.schemes.noise import row_of
 from bitwalk.schemes.pace import Pace
 from bitwalk.schemes.steps import Point, Stepper
@@ -71,7 +72,7 @@ class Motion:
     def leg(self, margin: Expr) -> Leg:
         """Up to the moment when a margin meets its floor, it moves as if there were no wall."""
         point = self.end if self.floor(margin) is None else self.free
-        leg = self._frozen(margin, substitute(margin, point))
+        leg = self._evened(margin) or self._frozen(margin, substitute(margin, point))
         if not any(
             not is_whole(node.args[-1]) for node in varying_nodes([margin], ("sqrt", "pow"))
         ):
@@ -113,13 +114,24 @@ class Motion:
     def _frozen(self, margin: Expr, end: Expr) -> Leg:
         row = row_of(self.model, margin)
         products = [(margin - level) * (end - level) for level in self._levels.get(margin, [ZERO])]
-        closeness = apply("max", reduce(lambda a, b: apply("min", a, b), products), 0)
+        closeness = apply("max", extreme("min", products), 0)
         return Leg(margin, end, row.variance, row.of(self.pace.swing), closeness)
+
+    def _evened(self, margin: Expr) -> Leg | None:
+        """For a margin that no wall moves, in a group in which only crossings matter."""
+        group = next((group for group in self._groups if margin in group), [])
+        only_crossings = all(set(self._levels[member]) == {ZERO} for member in group)
+        if self.normal_only or not only_crossings or self._is_walled(margin):
+            return None
+        return evened_leg(self.model, self.pace, margin, self.free)
+
+    def _is_walled(self, margin: Expr) -> bool:
+        return not self._walled.isdisjoint(leaves([margin], "state"))
 
     def _guide(self, margin: Expr) -> Leg:
         """A leg that may lead. It must not depend on a reflection, which depends on the leader."""
-        if self._walled.isdisjoint(leaves([margin], "state")) or self.floor(margin) is not None:
-            return self._frozen(margin, substitute(margin, self.free))
+        if not self._is_walled(margin) or self.floor(margin) is not None:
+            return self._evened(margin) or self._frozen(margin, substitute(margin, self.free))
         # The margin may be undefined beyond the wall, but its tangent is not.
         step = {x: value - x for x, value in self.free.items()}
         return self._frozen(margin, margin + derivative(margin, step))

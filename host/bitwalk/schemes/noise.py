@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
-from bitwalk.expr import ONE, ZERO, Expr, leaves, state
+from bitwalk.expr import ONE, ZERO, Expr, is_uniform, leaves, state
 from bitwalk.expr.derivative import derivative
 from bitwalk.problem.model import Model
-from bitwalk.schemes.algebra import polynomial, split_uniform, square, total
+from bitwalk.schemes.algebra import polynomial, split, square, total
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Row:
         weights: dict[Expr, list[tuple[int, Expr]]] = {}
         for j, entry in enumerate(entries):
             if entry is not ZERO:
-                weight, factor = split_uniform(entry)
+                weight, factor = split(entry, is_uniform)
                 weights.setdefault(factor, []).append((j, weight))
         return cls(tuple((factor, Mix(tuple(mix))) for factor, mix in weights.items()))
 

@@ -55,9 +55,8 @@ def coupled_paths(
 
 def _path(model: Model, pace: Pace, stepper: Stepper, *, smooth: bool, normal_only: bool) -> Tally:
     """One path, with registers that are named as the model's states or have a dot in the name."""
-    output, survivals = with_events(model), []
-    if smooth:
-        output, survivals = smoothed(model, output)
+    output = with_events(model)
+    output, survivals = smoothed(model, output) if smooth else (output, [])
     functionals = [node for node in walk([output]) if node.op in FUNCTIONALS]
     held = {node: state(f"{node.op}.{number}") for number, node in enumerate(functionals)}
     motion = Motion(model, pace, stepper, watched_levels(held), normal_only=normal_only)

@@ -28,7 +28,7 @@ from bitwalk.schemes.bridge import Leg, nearer, parts
 from bitwalk.schemes.conditions import (
     Condition,
     Face,
-    Junction,
+    alternatives,
     faces,
     fold,
     is_event,
@@ -44,7 +44,7 @@ from bitwalk.schemes.walls import floor_at_wall
 
 _MOST_TERMS = 8  # each costs an exponential function a step
 _MOST_EVENTS = 128
-_CERTAIN = 37.0  # 1 − exp(−37) rounds to 1
+_CERTAIN = 38.0  # 1 − exp(−38) rounds to 1
 _TINY = 1e-200
 
 Terms = dict[tuple[Expr, ...], Expr]  # the coefficient of "none of these events happens"
@@ -173,7 +173,8 @@ def _with_exit_time(
 def _separated(output: Expr, tau: Expr) -> dict[Expr, Expr] | None:
     """`output` as a sum of continuous functions of τ alone, each with a coefficient free of τ."""
     forms: dict[Expr, dict[Expr, Expr] | None] = {}
-    timed, random = {tau}, set()
+    timed = {tau}
+    random: set[Expr] = set()
     for node in walk([output]):
         if node is not tau and (
             node.op in ("state", *FUNCTIONALS) or random.intersection(node.args)
@@ -209,18 +210,12 @@ def _combined(op: str, a: dict[Expr, Expr], b: dict[Expr, Expr]) -> dict[Expr, E
 
 def _chance_of_staying_clear(condition: Condition, motion: Motion) -> Expr:
     """Faces with a noise in common count by the one that decides; others are independent."""
-    any_of = isinstance(condition, Junction) and not condition.needs_all
-    groups = noise_groups(motion.model, (face.margin for face in faces(condition)))
-    if (
-        isinstance(condition, Junction)
-        and any_of
-        and all(isinstance(p, Face) for p in condition.parts)
-    ):
+    independent = [condition]
+    if all(isinstance(part, Face) for part in alternatives(condition)):
         independent = [
-            junction(False, *(f for f in faces(condition) if f.margin in group)) for group in groups
+            junction(False, *(face for face in faces(condition) if face.margin in group))
+            for group in noise_groups(motion.model, (face.margin for face in faces(condition)))
         ]
-    else:
-        independent = [condition]
 
     def leg(face: Face) -> Leg:
         step = motion.leg(face.margin)

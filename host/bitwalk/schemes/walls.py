@@ -6,11 +6,10 @@ mirrored (Bossy, Gobet and Talay). Either way the step ends inside the domain.
 """
 
 from collections.abc import Mapping
-from functools import reduce
 
 from bitwalk.expr import ONE, TIME, ZERO, Expr, apply, leaves, substitute
 from bitwalk.expr.derivative import gradient
-from bitwalk.schemes.algebra import has_state, ratio, total, uniform_part
+from bitwalk.schemes.algebra import extreme, has_state, ratio, total, uniform_part
 from bitwalk.schemes.steps import Point
 
 _LONGEST_MIRROR = 3  # in steps; a true mirror image is at most two away
@@ -58,7 +57,7 @@ def reflect(walls: tuple[Expr, ...], free: Point, lowest: Mapping[Expr, Expr]) -
             alone = substitute(wall, free | {x: free[x] + move for x, move in push.items()})
             failures.append(apply("less", substitute(wall, end), apply("min", alone, 0)))
     # In a corner, or after a step as large as the domain, the pushes can miss. The path then waits.
-    failed = reduce(lambda a, b: apply("max", a, b), failures) if failures else ZERO
+    failed = extreme("max", failures) if failures else ZERO
     return end | {x: apply("select", failed, x, end[x]) for x in end if x in moved}
 
 
