@@ -42,8 +42,8 @@ def test_options_reach_the_estimator():
     result = bitwalk(*CALL, "--device=none", "--scheme=milstein", "--eps=0.05", "--json").json
     assert (result["scheme"], result["seed"], result["eps"]) == ("milstein", 1, 0.05)
     assert not any(level["device_samples"] for level in result["levels"])
-    result = bitwalk(*CALL, "--method=random-bit", "--eps=0.5", "--json").json
-    assert result["method"] == "random-bit"
+    result = bitwalk(*CALL, "--method=levy-ciesielski", "--eps=0.2", "--json").json
+    assert result["method"] == "levy-ciesielski"
 
 
 def test_greek_names_and_spaces_in_an_ascii_locale(tmp_path):

@@ -96,4 +96,5 @@ def test_importing_the_package_loads_nothing_heavy():
 def test_the_main_job_loads_only_what_it_needs():
     loaded = loaded_by("from bitwalk.cli import main\nassert main(['run', 'european_call']) == 0")
     assert "numpy" in loaded
-    assert not loaded & {"scipy", "matplotlib", "dask", "serial", "pydantic", *GATEWARE}
+    needless = loaded & {"scipy", "matplotlib", "dask", "serial", "pydantic", *GATEWARE}
+    assert not needless

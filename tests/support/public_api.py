@@ -8,8 +8,10 @@ import inspect
 import re
 from functools import cached_property
 from importlib import import_module
+from typing import get_args
 
 import typer
+from numpy.typing import ArrayLike
 
 import bitwalk
 from bitwalk.cli.commands import COMMANDS
@@ -27,15 +29,26 @@ def _annotation(annotation):
     if annotation is inspect.Parameter.empty:
         return annotation
     text = annotation if isinstance(annotation, str) else inspect.formatannotation(annotation)
+    text = text.replace(inspect.formatannotation(ArrayLike), "ArrayLike")
     return _Written(re.sub(r"\b(\w+\.)+(?=\w)", "", text))
+
+
+def _parameters(signature):
+    """The parameters but self, with `**settings: Unpack[Settings]` spelt out."""
+    for parameter in signature.parameters.values():
+        if parameter.kind is parameter.VAR_KEYWORD and get_args(parameter.annotation):
+            for name, annotation in get_args(parameter.annotation)[0].__annotations__.items():
+                written = getattr(annotation, "__forward_arg__", annotation)
+                yield inspect.Parameter(name, parameter.KEYWORD_ONLY, annotation=written)
+        elif parameter.name != "self":
+            yield parameter
 
 
 def _function(name, function, indent=""):
     signature = inspect.signature(function)
     parameters = [
         parameter.replace(annotation=_annotation(parameter.annotation))
-        for parameter in signature.parameters.values()
-        if parameter.name != "self"
+        for parameter in _parameters(signature)
     ]
     returned = _annotation(signature.return_annotation)
     text = (

@@ -1,5 +1,5 @@
 from bitwalk.cli import options
-from bitwalk.cli.printing import conclude, say, say_json, warn
+from bitwalk.cli.printing import Herald, conclude, say, say_json
 from bitwalk.cli.progress import progress_bar
 from bitwalk.estimators.result import Progress, meaningful
 from bitwalk.sampling.estimate import estimate
@@ -25,19 +25,13 @@ def command(
     Ctrl-C prints the best result so far.
     """
     loaded = options.load_problem(problem, settings)
-    told: set[str] = set()
-
-    def tell(warnings: tuple[str, ...]) -> None:
-        for warning in warnings:
-            if warning not in told:
-                told.add(warning)
-                warn(warning)
+    herald = Herald()
 
     def follow(progress: Progress) -> None:
-        tell(progress.warnings)
+        herald.tell(progress.warnings)
         report(progress.fraction, _so_far(progress))
 
-    tell(loaded.warnings)
+    herald.tell(loaded.warnings)
     with progress_bar("starting") as report:
         result = estimate(
             loaded,
@@ -57,7 +51,8 @@ def command(
         say_json(result.to_json())
     else:
         say(str(result))
-    return conclude((w for w in result.warnings if w not in told), converged=result.converged)
+    herald.tell(result.warnings)
+    return conclude((), converged=result.converged)
 
 
 def _so_far(progress: Progress) -> str:
