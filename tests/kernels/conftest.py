@@ -11,11 +11,11 @@ def target(request, monkeypatch):
 
 @pytest.fixture
 def on_all_targets(monkeypatch):
-    """Calls a function under each instruction set in turn, and lists its results."""
+    """Lists a function's results under each instruction set that promises the same digits."""
 
     def results(function):
         found = []
-        for each in host_targets():
+        for each in (each for each in host_targets() if each.fuses):
             monkeypatch.setenv("BITWALK_ISA", each.name)
             found.append(function())
         return found

@@ -1,5 +1,6 @@
 from dataclasses import astuple, replace
 
+import numpy as np
 import pytest
 
 from bitwalk.bits.streams import Block
@@ -14,6 +15,7 @@ from bitwalk.moments import Moments
 from bitwalk.problem import Problem
 from bitwalk.schemes import step_graph
 from tests.kernels.graphs import VALUES, euler
+from tests.support.random_datapaths import random_datapath, random_job
 
 
 @pytest.mark.parametrize(
@@ -43,10 +45,11 @@ def test_the_correction_is_the_exact_sample_less_the_reference_s(name, level, co
 
 
 def test_saturated_paths_are_counted():
-    graph = euler()
-    datapath = compile_datapath(graph, VALUES, NARROW, levels=(3, 3))
-    job = Job(Block(1, 0, 3, 0, 3000, True), tuple(c.high for c in datapath.constants))
-    found = correction_moments(DoubleKernel(graph), Twin(datapath), VALUES, job)
+    rng = np.random.default_rng(0)
+    while len((datapath := random_datapath(rng)).laws) != 1:
+        pass
+    job = random_job(rng, datapath)
+    found = correction_moments(DoubleKernel(euler()), Twin(datapath), VALUES, job)
     assert 0 < found.saturated == reference.run(datapath, job).saturated
 
 

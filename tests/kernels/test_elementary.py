@@ -1,7 +1,9 @@
 """Every operation of an expression, against numpy and scipy."""
 
 import itertools
+from dataclasses import replace
 
+import mpmath
 import numpy as np
 import pytest
 
@@ -9,6 +11,8 @@ from bitwalk.errors import PathError
 from bitwalk.expr import FUNCTIONS, apply, evaluate
 from bitwalk.expr.evaluate import MEANING
 from bitwalk.expr.graph import ARITY
+from bitwalk.kernels import double
+from bitwalk.kernels.target import TARGETS
 from tests.kernels.graphs import X, Y, on_arguments
 
 RNG = np.random.default_rng(1)
@@ -44,13 +48,19 @@ def test_function_is_accurate_with_the_same_digits_everywhere(name, on_all_targe
     assert all(np.array_equal(first, other) for other in others)
 
 
-def test_normal_cdf_keeps_its_digits_in_the_far_tail():
-    import mpmath
-
+def test_normal_cdf_keeps_its_digits_in_the_far_tail(target):
     x = np.linspace(-37, 6, 300)
     with mpmath.workdps(30):
         expected = [float(mpmath.ncdf(value)) for value in x.tolist()]
     assert_close(on_arguments(apply("normal_cdf", X), x), expected, 1e-14)
+
+
+def test_the_functions_are_as_accurate_without_fused_multiply_adds(monkeypatch):
+    monkeypatch.setattr(double, "current_target", lambda: replace(TARGETS[-1], fuses=False))
+    for name in ("exp", "log", "sin", "tanh", "asinh"):
+        x = ARGUMENTS[name]
+        assert_close(on_arguments(apply(name, X), x), evaluate(apply(name, X), {X: x}))
+    assert_close(on_arguments(X**Y, SIZES, 0.9), SIZES**0.9)
 
 
 def test_powers(on_all_targets):

@@ -138,7 +138,7 @@ def test_a_warm_start_loads_llvm_only_where_it_must_link():
     root = Path(__file__).parents[2]
     for _ in range(2):  # the first may find its cache cold
         printed = subprocess.check_output([sys.executable, "-c", script], cwd=root, text=True)
-    mapped = sys.platform == "linux" and current_target().is_x86
+    mapped = sys.platform == "linux" and current_target().has_avx2
     assert printed.strip() == str(not mapped)
 
 

@@ -47,7 +47,8 @@ def short_chain(*forms: Form) -> Chain:
     arity = forms[0].arity
     count = arity + len(forms) - 1
     links = zip(forms, [tuple(range(arity)), (count, arity)], strict=False)
-    return Chain(("either",) * count, tuple(links), (count + len(forms) - 1,))
+    either: OperandKind = "either"
+    return Chain((either,) * count, tuple(links), (count + len(forms) - 1,))
 
 
 def symbol(chain: Chain) -> str:

@@ -1,4 +1,4 @@
-"""A datapath as programs over numbered nodes. An operation's node has its number as `index`."""
+"""A datapath as programs over numbered nodes. An operation's node has its number as `key`."""
 
 from bitwalk.fixed.datapath import Datapath, Op, Part
 from bitwalk.kernels.program import Node, Program, Update, unroll
@@ -16,8 +16,8 @@ def integer_program(datapath: Datapath, coupled: bool, steps: int) -> Program:
             continue
         places.append(len(nodes))
         kind = "uniform" if op.kind in ("const", "literal") else op.kind
-        index = op.index if op.kind == "state" else number
-        nodes.append(Node(kind, tuple(places[arg] for arg in op.args), index))
+        key = op.index if op.kind == "state" else number
+        nodes.append(Node(kind, tuple(places[arg] for arg in op.args), key))
 
     updates = {
         number: Update(places[register.update], register.stride)

@@ -87,17 +87,17 @@ class IntegerTile:
     def _add_pass(self, phase: Phase, work: Pass, homes: dict[int, int]) -> None:
         def leaf(node: Node) -> Operand:
             if node.kind == "uniform":
-                return self._uniform(node.index)
+                return self._uniform(node.key)
             if node.kind == "state":
-                return Operand(self._registers[node.index])
+                return Operand(self._registers[node.key])
             if node.kind == "draw":
-                return Operand(self._draws[node.index] + node.step * self._row)
-            op, place = self._datapath.ops[node.index], self.schedule.reserve(UNIFORM_BYTES)
+                return Operand(self._draws[node.key] + node.step * self._row)
+            op, place = self._datapath.ops[node.key], self.schedule.reserve(UNIFORM_BYTES)
             self.call(phase, "time", place, node.step - node.step % op.index, op.width - 1)
             return Operand(place, uniform=True)
 
         leaves = {number: leaf(node) for number, node in enumerate(work.nodes) if not node.args}
-        self._add_calls(phase, work, homes, leaves, lambda node: self._form(node.index))
+        self._add_calls(phase, work, homes, leaves, lambda node: self._form(node.key))
 
     def _form(self, number: int) -> tuple[Form, tuple[int, ...]]:
         ops = self._datapath.ops
@@ -108,7 +108,7 @@ class IntegerTile:
 
     def _lookup(self, op: Op) -> tuple[Form, tuple[int, ...]]:
         schedule, table = self.schedule, np.array(op.table, np.int32)
-        if len(table) > PERMUTED_ENTRIES[-1] or not schedule.target.is_x86:
+        if len(table) > PERMUTED_ENTRIES[-1] or not schedule.target.has_avx2:
             return Form("gather"), (schedule.preset(table), len(table) - 1)
         # Repeated, since a permute may reach further than the table is long.
         repeated = np.resize(table, PERMUTED_ENTRIES[-1]).astype(f"i{self.lane_bits // 8}")
@@ -121,7 +121,7 @@ class IntegerTile:
         table_bits = datapath.profile.table_bits
         generators = 0 if enumerated else schedule.generators(channel)
         if (
-            schedule.target.is_x86
+            schedule.target.has_avx2
             and not enumerated
             and table_bits <= 8
             and all(datapath.ops[n].width <= 16 for n in numbers)

@@ -11,7 +11,7 @@ class Node(NamedTuple):
 
     kind: str
     args: tuple[int, ...] = ()
-    index: int = 0  # which register, channel, stride or uniform; an operation's own detail
+    key: int = 0  # which register, channel, stride or uniform; an operation's own detail
     step: int = 0  # of the pair, for a draw or a time in a pass
 
 
@@ -28,7 +28,7 @@ class Pass(NamedTuple):
     updates: tuple[int, ...] = ()  # the nodes that some register holds after either step
 
     def leaves(self, kind: str) -> list[int]:
-        return sorted({node.index for node in self.nodes if node.kind == kind})
+        return sorted({node.key for node in self.nodes if node.kind == kind})
 
 
 class Program(NamedTuple):
@@ -59,11 +59,11 @@ def unroll(
     def add_step(step: int, held: Mapping[int, int]) -> list[int]:
         placed: list[int] = []
         for node in nodes:
-            if node.kind == "state" and node.index in held:
-                placed.append(held[node.index])
+            if node.kind == "state" and node.key in held:
+                placed.append(held[node.key])
                 continue
             args = tuple(placed[arg] for arg in node.args)
-            new = Node(node.kind, args, node.index, step if node.kind in ("draw", "time") else 0)
+            new = Node(node.kind, args, node.key, step if node.kind in ("draw", "time") else 0)
             placed.append(numbers.setdefault(new, len(numbers)))
         return placed
 
@@ -83,7 +83,7 @@ def unroll(
     roots = [placed[step][node] for step in range(steps) for node in effects[step]]
     roots += [held[register] for register in last.leaves("state") if register in held]
     needed = _needed(unrolled, roots, held)
-    read = {unrolled[n].index for n in needed if unrolled[n].kind == "state"}
+    read = {unrolled[n].key for n in needed if unrolled[n].kind == "state"}
     stored = {r: held[r] for r in sorted(read.union(last.leaves("state")) & held.keys())}
     return Program(_pass(unrolled, needed, stored, taken), last)
 
@@ -95,9 +95,7 @@ def _needed(nodes: Sequence[Node], roots: list[int], held: Mapping[int, int]) ->
         if (number := roots.pop()) not in needed:
             needed.add(number)
             node = nodes[number]
-            roots += (
-                [held[node.index]] if node.kind == "state" and node.index in held else node.args
-            )
+            roots += [held[node.key]] if node.kind == "state" and node.key in held else node.args
     return needed
 
 

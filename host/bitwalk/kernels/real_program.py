@@ -66,16 +66,16 @@ class RealPrograms:
 
     def _number(self, expr: Expr) -> int:
         if expr not in self._numbers:
-            self._add(expr, Node("uniform", index=self._uniform(expr)))
+            self._add(expr, Node("uniform", key=self._uniform(expr)))
         return self._numbers[expr]
 
     def _node(self, expr: Expr) -> Node:
         if expr.op == "state":
-            return Node("state", index=self._registers[expr.name])
+            return Node("state", key=self._registers[expr.name])
         if expr.op == "draw":
-            return Node("draw", index=int(expr.value))
+            return Node("draw", key=int(expr.value))
         if expr in (TIME, COARSE_TIME):
-            return Node("time", index=1 if expr is TIME else 2)
+            return Node("time", key=1 if expr is TIME else 2)
         if expr.op == "pow" and expr.args[1].op == "const":
             base, exponent = (self._number(expr.args[0]),), expr.args[1].value
             if exponent == 0.5:

@@ -15,9 +15,10 @@ class Target:
     cpu: str = ""  # LLVM's name for the baseline; empty for portable code
     features: str = ""
     needs: tuple[str, ...] = ()  # numpy's names for the same
+    fuses: bool = True  # rounds a × b + c once; all targets that do give the same digits
 
     @property
-    def is_x86(self) -> bool:
+    def has_avx2(self) -> bool:
         return bool(self.cpu)
 
     @property
@@ -36,6 +37,8 @@ TARGETS = (
     ),
     Target("avx512", 512, "x86-64-v4", _WHOLE_VECTORS, ("AVX512_SKX",)),
     Target("avx2", 256, "x86-64-v3", needs=("AVX2", "FMA3")),
+    # Without FMA instructions, the C library's emulation would be a hundred times slower.
+    Target("sse2", 128, needs=("SSE2",), fuses=False),
     Target("portable", 128),
 )
 

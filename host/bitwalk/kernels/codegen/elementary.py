@@ -1,6 +1,6 @@
 """Elementary functions on vectors of doubles, with numpy's values at zeros, infinities and NaNs.
 
-They use only operations that IEEE 754 rounds exactly, so every target gives the same digits.
+They use only operations that IEEE 754 rounds exactly, so the digits do not depend on the CPU.
 """
 
 import math
@@ -113,7 +113,7 @@ def power(x: Value, y: Value) -> Value:
     large, small = _log_in_two(size)
     logarithm = _log_or_limit(size, large + small)
     product = y * logarithm
-    lost = y.fma(small - (logarithm - large), y.fma(logarithm, -product))
+    lost = y.fma(small - (logarithm - large), y.exact_fma(logarithm, -product))
     result = exp(product, (abs(product) < 750).select(lost, 0))
     result = size.equals(1).select(1, result)
     whole = _is_whole(y)
@@ -135,7 +135,7 @@ def _wave(x: Value, name: str) -> Value:
     whole, quarter = _rounded(x, 2 / math.pi)
     rest = x
     for part in _HALF_PI:
-        rest = whole.fma(-part, rest)
+        rest = whole.exact_fma(-part, rest)
     square = rest * rest
     sine = polynomial(square, fits.SIN).fma(square * rest, rest)
     cosine = polynomial(square, fits.COS).fma(square, 1)
@@ -173,5 +173,5 @@ def normal_cdf(x: Value) -> Value:
     size = abs(x).clamp(0, 40)
     t, half = 4 / (size + 4), size * -0.5
     exponent = half * size
-    tail = exp(exponent, half.fma(size, -exponent)) * (polynomial(t, fits.NORMAL_TAIL) * t)
+    tail = exp(exponent, half.exact_fma(size, -exponent)) * (polynomial(t, fits.NORMAL_TAIL) * t)
     return (x > 0).select(1 - tail, tail)

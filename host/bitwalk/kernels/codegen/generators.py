@@ -43,7 +43,7 @@ def leap(stage: Stage) -> None:
 
 
 def leap_to_block(stage: Stage) -> None:
-    """(generators, polynomials): jump all by polynomial k for each set bit k of the block's index."""
+    """(generators, polynomials): jump all by polynomial k for each set bit k of the index."""
     place, polynomials, index = stage.place(), stage.place(), stage.cursor(Cursor.INDEX)
     generators = Generators(place)
     with stage.loop(WORD_BITS) as bit, when((index >> bit & 1).differs(0)):

@@ -98,7 +98,7 @@ def _rounded(op: Operation, *args: Value) -> Value:
 
 def _q15(op: Operation, a: Value, b: Value) -> Value:
     """a × b / 2^15, to the nearest."""
-    if op.stage.target.is_x86:
+    if op.stage.target.has_avx2:
         return op.x86("pmul.hr.sw", a, b)
     return (a.to(I32) * b.to(I32) + (1 << 14) >> 15).to(I16)
 

@@ -17,11 +17,11 @@ from bitwalk.kernels.layout import STREAMS, UNIFORM_BYTES, Cursor, row_bytes
 def emit(library: Library, lane_bits: int) -> None:
     element = ir.IntType(lane_bits)
     for chain in library_chains(lane_bits):
-        if library.target.is_x86 or not chain.links[0][0].entries:
+        if library.target.has_avx2 or not chain.links[0][0].entries:
             library.add(symbol(chain), write_chain, element, chain)
     for slot_bits in (8, 16):
         library.add(f"indices{slot_bits}", indices, element, slot_bits)
-    if library.target.is_x86:
+    if library.target.has_avx2:
         library.add("draws", _draws, element, False)
         library.add("odd_draws", _draws, element, not library.target.permutes_bytes)
     library.add("count", _count, element)

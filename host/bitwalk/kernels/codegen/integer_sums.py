@@ -17,7 +17,7 @@ def _add_to(place: Value, value: Value) -> None:
 
 def _pair_products(stage: Stage, a: Value, b: Value) -> Value:
     """The sums of neighbouring products of 16-bit lanes, modulo 2^32."""
-    if not stage.target.is_x86:
+    if not stage.target.has_avx2:
         products = a.to(I32) * b.to(I32)
         return total(products.shuffle(range(first, a.lanes, 2)) for first in range(2))
     name = "avx512.pmaddw.d.512" if stage.target.vector_bits == 512 else "avx2.pmadd.wd"
@@ -59,8 +59,8 @@ def tally(stage: Stage, element: ir.Type) -> None:
         parts = _contributions(stage, samples.at(number, chunk).load(chunk))
         for summed, part in zip(partial, parts, strict=True):
             summed.value += part
-    for number, summed in enumerate(partial):
-        _add_to(sums.at(number, _SUMS), total(summed.value.to(I64).pieces(SUM_LANES)))
+    for which, summed in enumerate(partial):
+        _add_to(sums.at(which, _SUMS), total(summed.value.to(I64).pieces(SUM_LANES)))
 
     some = marks.at(TILE, element)
     with when(some.load(I64).differs(0), likely=False):

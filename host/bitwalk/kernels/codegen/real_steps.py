@@ -65,16 +65,16 @@ def _pass(stage: Stage, work: Pass) -> None:
         def compute(node: Node, args: list[Value]) -> Value:
             match node.kind:
                 case "uniform":
-                    return uniforms.at(node.index, F64).load(F64).splat(lanes)
+                    return uniforms.at(node.key, F64).load(F64).splat(lanes)
                 case "state":
-                    return entry(registers, node.index).load(reals)
+                    return entry(registers, node.key).load(reals)
                 case "draw":
-                    return entry(draws, 2 * node.index + node.step).load(reals)
+                    return entry(draws, 2 * node.key + node.step).load(reals)
                 case "time":
-                    step = first_step + (node.step - node.step % node.index)
+                    step = first_step + (node.step - node.step % node.key)
                     return (step.to(F64) * uniforms.load(F64)).splat(lanes)
                 case "whole_power":
-                    return elementary.whole_power(args[0], node.index)
+                    return elementary.whole_power(args[0], node.key)
             return _OPERATIONS[node.kind](*args)
 
         watched = {*work.updates, *(node for _, node in work.results)}

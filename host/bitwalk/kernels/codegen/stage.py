@@ -118,6 +118,7 @@ class Library:
     def __init__(self, target: Target) -> None:
         self.target = target
         self.module = ir.Module()
+        self.module.fuses = target.fuses  # for `Value.fma`
 
     def add(self, name: str, write: Callable[..., None], *details: object) -> None:
         """Add the stage whose body `write(stage, *details)` emits."""

@@ -104,6 +104,12 @@ class Value:
         return (f"v{self.lanes}" if self.lanes else "") + self.element.intrinsic_name
 
     def fma(self, factor: Value | float, addend: Value | float) -> Value:
+        """Rounded once where that is fast. Code that depends on it uses `exact_fma`."""
+        if self.builder.module.fuses:
+            return self.exact_fma(factor, addend)
+        return self * factor + addend
+
+    def exact_fma(self, factor: Value | float, addend: Value | float) -> Value:
         return self.intrinsic("fma", factor, addend)
 
     def clamp(self, low: Value | float, high: Value | float) -> Value:
