@@ -12,13 +12,14 @@ from itertools import count
 
 from bitwalk.bits.streams import GROUP, MAX_PATHS, Block
 from bitwalk.bits.xoshiro import STATE_BITS
+from bitwalk.errors import InputError
 from bitwalk.fixed.datapath import Datapath, Op, width_for
 from bitwalk.fixed.verify import signal_bounds
 
 MAX_LANES = 256
 CLUSTER_LANES = 4  # share an output stage, which each needs in one pass of four from level 2 up
 INDEX_TIME = 3  # when a generator yields a path's table index
-SEEDING_CLOCKS = STATE_BITS + 4  # from one generator that is handed out to the next
+SEEDING_CLOCKS = STATE_BITS + 5  # from one generator that is handed out to the next
 _FOLDED_ENTRIES = 512  # a shorter table fits one RAM block anyway
 _RAM_CLOCKS, _RAM_WIDTH = 4, 8  # a shorter or narrower delay is cheaper in flip-flops
 
@@ -195,6 +196,11 @@ def channel_count(datapath: Datapath) -> int:
     return max(len(datapath.laws), 1)
 
 
+def check_lanes(lanes: int) -> None:
+    if not 1 <= lanes <= MAX_LANES:
+        raise InputError(f"a core has 1 to {MAX_LANES} lanes, not {lanes}")
+
+
 def cluster_sizes(lanes: int) -> list[int]:
     return [min(CLUSTER_LANES, lanes - first) for first in range(0, lanes, CLUSTER_LANES)]
 
@@ -211,7 +217,7 @@ def shares_counters(cluster_lanes: int) -> bool:
 
 def round_trip(lanes: int) -> int:
     """At least the clocks that a message takes to the farthest lane, and its answer back."""
-    return 2 * len(cluster_sizes(lanes)) + 6
+    return 2 * len(cluster_sizes(lanes)) + 7
 
 
 def steps_per_clock(datapath: Datapath, lanes: int, level: int = 2) -> float:

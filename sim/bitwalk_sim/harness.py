@@ -109,3 +109,13 @@ async def start(dut: Any, period_ns: float = 10) -> None:
     dut.rst.value = 1
     await ClockCycles(dut.clk, 2)
     dut.rst.value = 0
+
+
+class Pins:
+    """The ports of one part of a `Bundle`, or of one interface, under their own names."""
+
+    def __init__(self, dut: Any, name: str) -> None:
+        self._dut, self._name, self.clk = dut, name, dut.clk
+
+    def __getattr__(self, port: str) -> Any:
+        return getattr(self._dut, f"{self._name}__{port}")

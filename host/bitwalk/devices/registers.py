@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from bitwalk.fixed.datapath import Datapath
 from bitwalk.fixed.job import Binning, Job, Sums
 
-MAP_VERSION = 1
 WORD_BITS = 32
 ADDRESS_BITS = 18  # addresses count words
 

@@ -4,18 +4,19 @@ from collections import defaultdict
 from collections.abc import Iterable
 from itertools import pairwise
 
-from amaranth import Cat, Elaboratable, Module, Signal, Value
+from amaranth import Cat, Elaboratable, Module, Signal, Value, signed
 from amaranth.hdl import ShapeLike
 from amaranth.lib.memory import Memory
 from amaranth.utils import ceil_log2
 
 from bitwalk_hw.schedule import delays_in_ram
 
+ANY_INIT = "any_init"  # marks registers whose initial value a synthesis script may drop
 _SHALLOWEST_RAM = 16  # synthesis builds a shallower memory from flip-flops and multiplexers
 
 
 def register(m: Module, value: Value, name: str, shape: ShapeLike | None = None) -> Signal:
-    """`value` one clock later. Data needs no reset, and a reset would be the design's largest net."""
+    """`value` one clock later. It has no reset, which would be the design's largest net."""
     later = Signal(value.shape() if shape is None else shape, name=name, reset_less=True)
     m.d.sync += later.eq(value)
     return later
@@ -26,6 +27,11 @@ def delayed(m: Module, value: Value, clocks: int, name: str) -> Value:
     for clock in range(clocks):
         value = register(m, value, f"{name}_{clock + 1}")
     return value
+
+
+def countdown(bits: int, name: str) -> Signal:
+    """A count less one, whose sign bit says that nothing is left, as it does after a reset."""
+    return Signal(signed(bits + 1), name=name, init=-(1 << bits))  # an initial 1 costs an inverter
 
 
 def chained_sum(m: Module, values: Iterable[Value], shape: ShapeLike, name: str) -> Value:
@@ -79,11 +85,14 @@ class Delays(Elaboratable):
             ram = Memory(shape=len(sources), depth=2**bits, init=[], attrs={"no_rw_check": 1})
             m.submodules[f"ram_{clocks}"] = ram
             writer, reader = ram.write_port(), ram.read_port(domain="comb")
+            # Nothing depends on this register's initial value, which block RAM may have to emulate.
+            read = Signal(len(sources), name=f"read_{clocks}", reset_less=True, attrs={ANY_INIT: 1})
+            m.d.sync += read.eq(reader.data)
             m.d.comb += [
                 writer.addr.eq(position),
                 writer.data.eq(sources),
                 writer.en.eq(1),
                 reader.addr.eq(register(m, position - (clocks - 2), f"behind_{clocks}", bits)),
-                sinks.eq(register(m, reader.data, f"read_{clocks}")),
+                sinks.eq(read),
             ]
         return m

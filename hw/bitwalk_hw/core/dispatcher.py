@@ -1,12 +1,12 @@
 """The life of a job: clear, cut the paths into streams, hand those out, and drain."""
 
-from amaranth import Cat, Module, Mux, Signal, signed
+from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from bitwalk.devices.registers import WORD_BITS
-from bitwalk.fixed.datapath import Datapath, width_for
-from bitwalk_hw.core.delay import register
+from bitwalk.fixed.datapath import Datapath
+from bitwalk_hw.core.delay import countdown, register
 from bitwalk_hw.core.generator import STATE_WORDS, Seeder
 from bitwalk_hw.core.histogram import HISTOGRAM_LATENCY
 from bitwalk_hw.core.orders import ROUND_BITS, SLOT_BITS, offer_signature
@@ -29,14 +29,14 @@ class Dispatcher(wiring.Component):
                 "write_paths": In(1),
                 "write_rounds": In(1),
                 "write_origin": In(STATE_WORDS),
-                "start": In(1),
+                "start": In(1),  # like the writes, only between jobs
                 "abort": In(1),
                 "histogram": In(1),  # the bins have to be cleared too
                 "any_free": In(1),
                 "all_free": In(1),
                 "offer": Out(offer_signature(datapath)),
                 "last_slot": Out(SLOT_BITS),
-                "busy": Out(1),
+                "done": Out(1),  # for one clock, when the results are final
                 "clearing": Out(1),
                 "sweep": Out(datapath.profile.histogram_bits + 1),  # every bin, while clearing
                 "running": Out(1),
@@ -55,8 +55,7 @@ class Dispatcher(wiring.Component):
             offer.seed.eq(seeder.state),
         ]
 
-        # Counts are kept less one, so that a sign bit says when nothing is left.
-        groups_left = Signal(signed(WORD_BITS - SLOT_BITS + 1), init=-1)
+        groups_left = countdown(WORD_BITS - SLOT_BITS, "groups_left")
         minus_rounds = Signal(ROUND_BITS, reset_less=True)  # without its sign; 0 stands for 2^16
         less_one = self.write_data - 1
         with m.If(self.write_paths):
@@ -77,26 +76,27 @@ class Dispatcher(wiring.Component):
         schedule = schedule_for(self._datapath)
         flush = answer + schedule.depth + max(TOTALS_LATENCY, schedule.period + HISTOGRAM_LATENCY)
         longest = flush + 2 ** len(self.sweep)
-        timer = Signal(signed(width_for(-1, longest)), init=-1)
+        timer = countdown(longest.bit_length(), "timer")
         expired = timer[-1]
         m.d.comb += self.sweep.eq(timer)
-        with m.If(~expired):
+        may_offer = register(m, ~groups_left[-1] & self.any_free & seeder.ready, "may_offer")
+        may_drain = register(m, groups_left[-1] & self.all_free, "may_drain")
+        with m.If(self.start):
+            m.d.sync += [timer.eq(Mux(self.histogram, longest, flush)), offer.channel.eq(0)]
+        with m.Elif(~expired):
             m.d.sync += timer.eq(timer - 1)
+        with m.Elif(self.running & (may_offer | may_drain)):
+            m.d.sync += timer.eq(Mux(may_offer, answer, flush))
 
         draining = Signal()
-        m.d.sync += offer.valid.eq(0)
-        with m.If(self.abort | draining & expired):
-            m.d.sync += [flag.eq(0) for flag in (self.busy, self.clearing, self.running, draining)]
-        with m.Elif(~self.busy):
-            with m.If(self.start):
-                m.d.sync += [self.busy.eq(1), self.clearing.eq(1), offer.channel.eq(0)]
-                m.d.sync += timer.eq(Mux(self.histogram, longest, flush))
-        with m.Elif(expired):
-            with m.If(self.clearing):
-                m.d.sync += [self.clearing.eq(0), self.running.eq(1)]
-            with m.Elif(groups_left[-1]):
-                with m.If(self.all_free):
-                    m.d.sync += [draining.eq(1), timer.eq(flush)]
-            with m.Elif(self.any_free & seeder.ready):
-                m.d.sync += [offer.valid.eq(1), timer.eq(answer)]
+        m.d.comb += self.done.eq(draining & expired)
+        m.d.sync += offer.valid.eq(expired & self.running & may_offer & ~self.abort)
+        with m.If(self.abort | self.done):
+            m.d.sync += [self.clearing.eq(0), self.running.eq(0), draining.eq(0)]
+        with m.Elif(self.start):
+            m.d.sync += self.clearing.eq(1)
+        with m.Elif(expired & self.clearing):
+            m.d.sync += [self.clearing.eq(0), self.running.eq(1)]
+        with m.Elif(expired & self.running & may_drain):
+            m.d.sync += draining.eq(1)
         return m

@@ -57,7 +57,7 @@ class Seeder(wiring.Component):
     """Holds a generator's `state`, and on `jump` replaces it by the one `SPACING` clocks later.
 
     That takes `STATE_BITS` + 2 clocks, during which `ready` is low and `state` keeps its value.
-    Bit k of `write` sets word k to `write_data`. A jump in progress ends when `running` falls.
+    A jump ends when `running` falls. Only then may bit k of `write` set word k to `write_data`.
     """
 
     write: In(STATE_WORDS)
@@ -77,9 +77,8 @@ class Seeder(wiring.Component):
         term = Signal(range(STATE_BITS + 1), reset_less=True)
         summing = register(m, ~self.ready & ~term[-1], "summing")
         adds = register(m, coefficients.bit_select(term[:-1], 1), "adds")
-        done = summing & term[-1] & self.running
         m.d.sync += term.eq(Mux(self.ready, 0, term + 1))
-        finished = register(m, done, "finished")
+        finished = register(m, summing & term[-1] & self.running, "finished")
         with m.If(finished | ~self.running):
             m.d.sync += self.ready.eq(1)
         with m.Elif(self.jump):
@@ -90,5 +89,5 @@ class Seeder(wiring.Component):
         ):
             m.d.sync += old.eq(Mux(summing, new ^ Mux(adds, own, 0), 0))
             with m.If(finished | write):
-                m.d.sync += own.eq(Mux(finished, old, self.write_data))
+                m.d.sync += own.eq(Mux(self.running, old, self.write_data))
         return m

@@ -118,10 +118,11 @@ def product(m: Module, left: Value, right: Value, name: str) -> Signal:
 
 def rounds_up(exact: Value, op: Op) -> Value:
     """Whether rounding adds one to `exact` >> `op.shift`."""
-    half = exact[op.shift - 1]
+    half = 1 << op.shift - 1
     if op.rounding == "nearest":
-        return half
-    return half & Cat(exact[: op.shift - 1], exact[op.shift]).any()
+        return (exact & half).any()
+    # A tie rounds up only from an odd number.
+    return (exact & half).any() & (exact & (2 * half | half - 1)).any()
 
 
 def is_live(datapath: Datapath, number: int, part: Part, coupled: Value) -> Value:

@@ -1,12 +1,12 @@
 """Which step of which group a lane takes in each pass."""
 
-from amaranth import Module, Mux, ResetInserter, Signal, signed
+from amaranth import Module, Mux, ResetInserter, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from bitwalk.bits.streams import MAX_LEVEL
 from bitwalk.fixed.datapath import Datapath
-from bitwalk_hw.core.delay import register
+from bitwalk_hw.core.delay import countdown, register
 from bitwalk_hw.core.orders import ROUND_BITS, offer_signature, orders_signature
 from bitwalk_hw.schedule import channel_count
 
@@ -49,7 +49,7 @@ class Sequencer(wiring.Component):
         m = Module()
         offer, pace = self.offer, self.pace
         stepping = Signal()
-        rounds_left = Signal(signed(ROUND_BITS + 1), init=-1)  # groups not yet begun, less one
+        rounds_left = countdown(ROUND_BITS, "rounds_left")  # groups not yet begun
         exhausted = rounds_left[-1]
         ends_job = Signal()
         reached = Signal(MAX_LEVEL + 1, init=1 << MAX_LEVEL)  # the share of T gone after the step

@@ -10,7 +10,6 @@ from amaranth.lib.wiring import In, Out
 from bitwalk.bits.streams import MAX_LEVEL
 from bitwalk.devices import registers
 from bitwalk.devices.registers import ADDRESS_BITS, WORD_BITS
-from bitwalk.errors import InputError
 from bitwalk.fixed.datapath import Datapath
 from bitwalk.fixed.verify import verify
 from bitwalk_hw.core.cluster import Cluster
@@ -20,7 +19,7 @@ from bitwalk_hw.core.generator import STATE_WORDS
 from bitwalk_hw.core.histogram import PROBE_LATENCY, Histograms
 from bitwalk_hw.core.orders import Orders, orders_signature
 from bitwalk_hw.core.totals import COUNT_BITS, Totals
-from bitwalk_hw.schedule import MAX_LANES, cluster_sizes
+from bitwalk_hw.schedule import check_lanes, cluster_sizes
 
 
 class Core(wiring.Component):
@@ -40,8 +39,7 @@ class Core(wiring.Component):
     busy: Out(1)
 
     def __init__(self, datapath: Datapath, *, lanes: int, identity: int = 0) -> None:
-        if not 1 <= lanes <= MAX_LANES:
-            raise InputError(f"a core has 1 to {MAX_LANES} lanes, not {lanes}")
+        check_lanes(lanes)
         verify(datapath)
         self._datapath, self._lanes, self._identity = datapath, lanes, identity
         super().__init__()
@@ -52,7 +50,7 @@ class Core(wiring.Component):
         m.submodules.dispatcher = dispatcher = Dispatcher(datapath, lanes=self._lanes)
         clusters = [Cluster(datapath, lanes=size) for size in cluster_sizes(self._lanes)]
         m.submodules.totals = totals = Totals(datapath, clusters=len(clusters))
-        m.d.comb += [self.busy.eq(dispatcher.busy), totals.clear.eq(dispatcher.clearing)]
+        m.d.comb += totals.clear.eq(dispatcher.clearing)
 
         # Each cluster hears from its neighbour a clock later, so no net reaches across the chip.
         wiring.connect(m, self._orders(m, dispatcher), clusters[0].orders)
@@ -70,20 +68,37 @@ class Core(wiring.Component):
             all_free = register(m, all_free & cluster.free.all(), f"all_free{number}")
         m.d.comb += [dispatcher.any_free.eq(any_free), dispatcher.all_free.eq(all_free)]
 
+        self._start_and_abort(m, dispatcher)
         self._answer_reads(m, totals, clusters)
         return m
+
+    def _start_and_abort(self, m: Module, dispatcher: Dispatcher) -> None:
+        command = Mux(self.write & (self.address == registers.CONTROL), self.write_data, 0)
+        start, abort = (
+            (command & registers.START).any() & ~self.busy,
+            (command & registers.ABORT).any(),
+        )
+        m.d.sync += [
+            dispatcher.start.eq(start),
+            dispatcher.abort.eq(abort),
+            self.busy.eq(~abort & (start | self.busy & ~dispatcher.done)),
+        ]
 
     def _orders(self, m: Module, dispatcher: Dispatcher) -> Orders:
         """Decode the writes into the job's registers."""
         orders = orders_signature(self._datapath).create(path=("orders",))
 
+        # A write takes effect a clock late, so that no decoder drives a wide enable.
+        write_data = register(m, self.write_data, "written_data")
+
         def written(address: int) -> Value:
-            return self.write & (self.address == address) & ~self.busy
+            selected = self.write & (self.address == address)
+            return register(m, selected & ~self.busy, f"writing_{address}")
 
         def stored(address: int, width: int, name: str) -> Signal:
             content = Signal(width, name=name, reset_less=True)
             with m.If(written(address)):
-                m.d.sync += content.eq(self.write_data)
+                m.d.sync += content.eq(write_data)
             return content
 
         mode = stored(registers.MODE, sum(registers.MODE_FIELDS.values()), "mode")
@@ -93,7 +108,6 @@ class Core(wiring.Component):
         for number in range(len(self._datapath.constants)):
             port = getattr(orders, f"constant{number}")
             m.d.comb += port.eq(stored(registers.CONSTANTS + number, len(port), f"job_{number}"))
-        control = Mux(self.write & (self.address == registers.CONTROL), self.write_data, 0)
         in_coarse = (self.address & (registers.FINE_BINS ^ registers.COARSE_BINS)).any()
         addressed = Cat(self.address[: len(orders.probe) - 1], in_coarse)
         probe = Mux(dispatcher.clearing, dispatcher.sweep, addressed)
@@ -105,14 +119,12 @@ class Core(wiring.Component):
             orders.clearing.eq(register(m, dispatcher.clearing, "clearing")),
             orders.running.eq(register(m, dispatcher.running, "running")),
             orders.probe.eq(register(m, probe, "probe")),
-            dispatcher.write_data.eq(self.write_data),
+            dispatcher.write_data.eq(write_data),
             dispatcher.write_paths.eq(written(registers.PATHS)),
             dispatcher.write_rounds.eq(written(registers.ROUNDS)),
             dispatcher.write_origin.eq(
                 Cat(written(registers.ORIGIN + n) for n in range(STATE_WORDS))
             ),
-            dispatcher.start.eq((control & registers.START).any()),
-            dispatcher.abort.eq((control & registers.ABORT).any()),
             dispatcher.histogram.eq(orders.histogram),
         ]
         return orders

@@ -1,64 +1,65 @@
-"""The host's side of a core's register port, in the terms of jobs and sums."""
+"""The host's side of a core's ports, in the terms of jobs and sums."""
 
 from typing import Any
 
 from cocotb.simtime import get_sim_time
-from cocotb.triggers import ClockCycles, FallingEdge, RisingEdge, with_timeout
+from cocotb.triggers import FallingEdge, RisingEdge, Timer, with_timeout
 
 from bitwalk.devices import registers
 from bitwalk.fixed.datapath import Datapath
 from bitwalk.fixed.job import Job, Sums
 
 PERIOD_NS = 10
-_READ_CLOCKS = 200
+_ANSWER_CLOCKS = 200
+_JOB_CLOCKS = 1_000_000
 
 
 class Port:
-    """Drives a core through the plain port. `prefix` picks one of several in a design."""
+    """Drives a `Core` through its plain register port."""
 
-    def __init__(self, dut: Any, datapath: Datapath, prefix: str = "") -> None:
-        self.clock, self.datapath = dut.clk, datapath
-        self._dut, self._prefix = dut, prefix
-
-    def pin(self, name: str) -> Any:
-        return getattr(self._dut, self._prefix + name)
+    def __init__(self, pins: Any, datapath: Datapath) -> None:
+        self.pins, self.datapath = pins, datapath
 
     async def write(self, address: int, word: int) -> None:
-        self.pin("address").value = address
-        self.pin("write_data").value = word
-        self.pin("write").value = 1
-        await RisingEdge(self.clock)
-        self.pin("write").value = 0
+        self.pins.address.value, self.pins.write_data.value = address, word
+        await self._pulse(self.pins.write)
 
     async def read(self, address: int) -> int:
-        self.pin("address").value = address
-        self.pin("read").value = 1
-        await RisingEdge(self.clock)
-        self.pin("read").value = 0
-        return await self.answer("read_valid", "read_data")
+        self.pins.address.value = address
+        await self._pulse(self.pins.read)
+        return await self._answer(self.pins.read_valid, self.pins.read_data)
 
-    async def answer(self, valid: str, data: str) -> int:
-        """The value on pin `data` in the next clock with `valid`."""
-        for _ in range(_READ_CLOCKS):
-            await RisingEdge(self.clock)
-            if self.pin(valid).value:
-                return int(self.pin(data).value)
-        raise TimeoutError(f"no {valid} within {_READ_CLOCKS} clocks")
+    async def _pulse(self, pin: Any) -> None:
+        pin.value = 1
+        await RisingEdge(self.pins.clk)
+        pin.value = 0
 
-    async def load(self, job: Job) -> None:
-        for address, word in enumerate(registers.job_words(self.datapath, job), registers.JOB):
+    async def _answer(self, valid: Any, data: Any) -> int:
+        for _ in range(_ANSWER_CLOCKS):
+            await RisingEdge(self.pins.clk)
+            if valid.value:
+                return int(data.value)
+        raise TimeoutError(f"no answer within {_ANSWER_CLOCKS} clocks")
+
+    async def idle(self, clocks: int) -> None:
+        if clocks:
+            await Timer(clocks * PERIOD_NS - PERIOD_NS // 2, "ns")
+            await RisingEdge(self.pins.clk)
+
+    async def load(self, words: list[int]) -> None:
+        for address, word in enumerate(words, registers.JOB):
             await self.write(address, word)
 
-    async def start(self) -> None:
+    async def start(self, job: Job) -> None:
+        await self.load(registers.job_words(self.datapath, job))
         await self.write(registers.CONTROL, registers.START)
 
-    async def finish(self, most_clocks: int = 3_000_000) -> int:
+    async def finish(self) -> int:
         """Wait until the core is idle, and return the clocks that took."""
         began = get_sim_time("ns")
-        await ClockCycles(self.clock, 1)
-        if self.pin("busy").value:
-            await with_timeout(FallingEdge(self.pin("busy")), most_clocks * PERIOD_NS, "ns")
-            await RisingEdge(self.clock)
+        await RisingEdge(self.pins.clk)
+        if self.pins.busy.value:
+            await with_timeout(FallingEdge(self.pins.busy), _JOB_CLOCKS * PERIOD_NS, "ns")
         return round((get_sim_time("ns") - began) / PERIOD_NS)
 
     async def sums(self, job: Job) -> Sums:
@@ -66,7 +67,30 @@ class Port:
         return registers.sums_from(self.datapath, [await self.read(a) for a in addresses])
 
     async def run(self, job: Job) -> Sums:
-        await self.load(job)
-        await self.start()
+        await self.start(job)
         await self.finish()
         return await self.sums(job)
+
+
+class WishbonePort(Port):
+    """Drives a `WishboneCore` with classic cycles, back to back."""
+
+    def request(self, address: int, word: int | None = None) -> None:
+        self.pins.wb_cyc.value = self.pins.wb_stb.value = 1
+        self.pins.wb_adr.value = address
+        self.pins.wb_we.value, self.pins.wb_dat_w.value = word is not None, word or 0
+
+    def release(self) -> None:
+        self.pins.wb_cyc.value = self.pins.wb_stb.value = 0
+
+    async def write(self, address: int, word: int) -> None:
+        await self._cycle(address, word)
+
+    async def read(self, address: int) -> int:
+        return await self._cycle(address, None)
+
+    async def _cycle(self, address: int, word: int | None) -> int:
+        self.request(address, word)
+        answer = await self._answer(self.pins.wb_ack, self.pins.wb_dat_r)
+        self.release()
+        return answer

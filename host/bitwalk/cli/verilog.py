@@ -1,0 +1,91 @@
+from json import dumps
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bitwalk.cli.build import read_ranges
+from bitwalk.cli.options import Json, Precision, ProblemArgument, Settings, load_problem
+from bitwalk.cli.printing import conclude, say, say_json
+from bitwalk.errors import InputError
+from bitwalk.fixed.design import Design, derive_design
+from bitwalk.fixed.profile import Profile, load_profile
+from bitwalk.problem import Problem
+from bitwalk.storage import write_atomically
+from bitwalk.wording import quoted
+from bitwalk_hw.core.export import MODULE, Export
+
+DEFAULT_PROFILE = Profile(histogram_bits=8)
+
+
+def command(
+    problem: ProblemArgument,
+    lanes: Annotated[
+        int, typer.Option("--lanes", metavar="N", help="Each takes one fine step a clock.")
+    ] = 1,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            "--out",
+            metavar="DIR|FILE.v",
+            help="Write the Verilog, and its constants as JSON beside it. Default: print it.",
+        ),
+    ] = None,
+    scheme: Annotated[
+        str, typer.Option("--scheme", metavar="NAME", help="euler or milstein.")
+    ] = "euler",
+    precision: Precision = None,
+    ranges: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--range",
+            metavar="NAME=LOW:HIGH",
+            help="The values of a parameter that the core must serve. Repeatable.",
+        ),
+    ] = None,
+    settings: Settings = None,
+    json: Json = False,
+) -> int:
+    """Write the core as vendor-neutral Verilog with a Wishbone port.
+
+    --set changes only the constants that you write to the core, and --json prints those alone.
+    """
+    loaded = load_problem(problem, settings)
+    profile = load_profile(precision) if precision else DEFAULT_PROFILE
+    design = derive_design(loaded, profile, scheme=scheme, ranges=read_ranges(ranges or ()))
+    _require_served(design, loaded)
+    export = Export(design, loaded.values, lanes)
+    files = _write(export, out) if out else []
+    if json:
+        say_json(export.description() | {"files": files, "warnings": loaded.warnings})
+    else:
+        say("\n".join(files) if files else export.verilog().rstrip())
+    return conclude(loaded.warnings)
+
+
+def _require_served(design: Design, problem: Problem) -> None:
+    for name, (low, high) in design.ranges.items():
+        if not low <= (value := problem.values[name]) <= high:
+            raise InputError(
+                f"{name} = {value:g} is outside the core's range of {low:g} to {high:g}. Choose "
+                f"a value with --set, or widen the core with "
+                f"--range {name}={min(low, value)!r}:{max(high, value)!r}"
+            )
+
+
+def _write(export: Export, out: Path) -> list[str]:
+    is_file = out.suffix.lower() in (".v", ".sv") and not out.is_dir()
+    source = out if is_file else out / f"{MODULE}.v"
+    contents = {
+        source: export.verilog(),
+        source.with_suffix(".json"): dumps(export.description(), indent=1) + "\n",
+    }
+    for path, text in contents.items():
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            write_atomically(path, text.encode())
+        except OSError as error:
+            raise InputError(
+                f"cannot write {quoted(str(path))}: {error.strerror}. Choose another --out."
+            ) from error
+    return [str(path) for path in contents]

@@ -1,0 +1,128 @@
+"""A core for any FPGA: its Verilog, and the numbers that its driver needs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from bitwalk.bits.streams import Block
+from bitwalk.devices import registers
+from bitwalk.fixed import reference
+from bitwalk.fixed.design import LEVELS, Design
+from bitwalk.fixed.job import Job
+from bitwalk_hw.core.top import Core
+from bitwalk_hw.core.verilog import to_verilog
+from bitwalk_hw.core.wishbone import WishboneCore
+from bitwalk_hw.schedule import check_lanes, steps_per_clock
+
+FORMAT = 1
+MODULE = "bitwalk_core"
+
+_CHECK_BLOCK = Block(seed=1, term=0, level=3, index=0, paths=1000, coupled=True)
+_REGISTERS = {
+    "CONTROL": "write 1 to start and 2 to abort; bit 0 reads busy",
+    "IDENTITY": "the first 32 bits of the design's hash",
+    "COUNT": "paths summed",
+    "SATURATED": "paths in which an operation saturated",
+    "TOTAL": "sum of the samples; 2 words, signed",
+    "SQUARES": "sum of their squares; 3 words",
+    "MODE": ", ".join(f"{name} ({bits})" for name, bits in registers.MODE_FIELDS.items())
+    + " bits, from bit 0 up",
+    "PATHS": "paths to run",
+    "ROUNDS": "groups of 32 paths for each random stream",
+    "BIN_LOW": "where the first bin begins",
+    "ORIGIN": "the generator's state; 4 words, not all 0",
+    "CONSTANTS": "the level's constants, a word each",
+    "FINE_BINS": "the histogram of the fine outputs",
+    "COARSE_BINS": "that of the coarse outputs",
+}
+
+
+@dataclass(frozen=True)
+class Export:
+    """The core of `design`, with constants for the parameter `values`."""
+
+    design: Design
+    values: Mapping[str, float]
+    lanes: int
+
+    def __post_init__(self) -> None:
+        check_lanes(self.lanes)
+
+    @property
+    def identity(self) -> int:
+        return int(self.design.digest[: registers.WORD_BITS // 4], 16)
+
+    def component(self) -> WishboneCore:
+        return WishboneCore(Core(self.design.datapath, lanes=self.lanes, identity=self.identity))
+
+    def verilog(self) -> str:
+        """The module, below a comment that is enough to drive it and holds no word of the user's."""
+        comment = "".join(f"// {line}".rstrip() + "\n" for line in self._summary())
+        return f"{comment}\n{to_verilog(self.component(), MODULE)}"
+
+    def description(self) -> dict[str, Any]:
+        """What a program needs to drive the core. docs/core.md explains the keys."""
+        datapath = self.design.datapath
+        return {
+            "format": FORMAT,
+            "module": MODULE,
+            "identity": self.identity,
+            "lanes": self.lanes,
+            "steps_per_clock": steps_per_clock(datapath, self.lanes),
+            "bins": datapath.profile.histogram_bits and 2**datapath.profile.histogram_bits,
+            "registers": {name: getattr(registers, name) for name in _REGISTERS},
+            "values": {name: self.values[name] for name in self.design.ranges},
+            "levels": [self._level(level) for level in range(LEVELS[0], LEVELS[1] + 1)],
+            "check": self._check(),
+            "design": self.design.to_json(),
+        }
+
+    def _level(self, level: int) -> dict[str, Any]:
+        datapath = self.design.datapath
+        outputs = ("single", "difference", "fine", "coarse")
+        scales = {
+            name: datapath.scale(getattr(datapath, name), self.values, level) for name in outputs
+        }
+        return {
+            "level": level,
+            "constants": list(datapath.bind(self.values, level)),
+            "units": {name: unit for name, (unit, _) in scales.items()},
+            "zero": scales["single"][1],
+        }
+
+    def _check(self) -> dict[str, Any]:
+        """A first job for a new board, and its right answer."""
+        datapath = self.design.datapath
+        job = Job(_CHECK_BLOCK, datapath.bind(self.values, _CHECK_BLOCK.level))
+        sums = reference.run(datapath, job)
+        expected = {
+            name: getattr(sums, name) for name in ("count", "saturated", "total", "squares")
+        }
+        return {"words": registers.job_words(datapath, job), **expected}
+
+    def _summary(self) -> list[str]:
+        about = self.description()
+        words = about["check"].pop("words")
+        return [
+            f"{MODULE}: lanes {self.lanes}, histogram bins {about['bins']}, "
+            f"fine steps a clock {about['steps_per_clock']:.3f}, identity 0x{self.identity:08x}.",
+            "A Wishbone B4 classic slave with 32-bit data; rst is synchronous and active high.",
+            "",
+            "Registers, by word address. Numbers of several words have the lowest first.",
+            *(f"  0x{about['registers'][r]:05x} {r:<12}{text}" for r, text in _REGISTERS.items()),
+            "",
+            "For each job write MODE to the last constant, start, wait while busy, and read.",
+            "The mean is single_unit * TOTAL / COUNT + zero, or, for a coupled job,",
+            "difference_unit * TOTAL / COUNT. Both carry the bias of low precision until they are",
+            "corrected with double-precision samples.",
+            "  level: single_unit difference_unit zero: constants",
+            *(
+                f"  {row['level']:5}: {row['units']['single']!r} {row['units']['difference']!r} "
+                f"{row['zero']!r}: {' '.join(map(str, row['constants']))}"
+                for row in about["levels"]
+            ),
+            "",
+            "To check the core, run the job with these words from MODE on:",
+            "  " + " ".join(f"{word:08x}" for word in words),
+            "  " + ", ".join(f"{name.upper()} = {sum_}" for name, sum_ in about["check"].items()),
+        ]
