@@ -15,6 +15,8 @@ from bitwalk.kernels.layout import TILE, Phase
 from bitwalk.kernels.schedule import Schedule, Workspace
 from bitwalk.kernels.target import current_target
 from bitwalk.moments import Moments
+from bitwalk.problem import Problem
+from bitwalk.schemes import step_graph
 from bitwalk.schemes.stepgraph import Register, StepGraph
 from tests.kernels.graphs import VALUES, X, Y, euler, last_draws
 
@@ -172,6 +174,12 @@ def test_a_broken_path_is_explained(graph, message):
         with pytest.raises(PathError, match=message) as raised:
             attempt()
         assert isinstance(raised.value, Overflow) == (message == "explode")
+
+
+def test_the_remedy_can_be_typed_into_the_problem_file():
+    problem = Problem(T=1, sde="dσ = sqrt(σ)*dW", initial={"σ": 0.1}, output="σ")
+    with pytest.raises(PathError, match=r"^sqrt\(σ\) is not .* write sqrt\(max\(σ, 0\)\)"):
+        DoubleKernel(step_graph(problem.model)).moments(problem.values, Block(1, 0, 3, 0, 99, True))
 
 
 def test_only_the_block_s_own_paths_can_break_it(target):

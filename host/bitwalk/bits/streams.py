@@ -69,6 +69,11 @@ class Block:
     def streams(self) -> int:
         return -(-self.paths // (GROUP * self.rounds))
 
+    def address(self, *, extension: bool = False) -> int:
+        """The origin's distance from the seed's own point, in units of `BLOCK_SPACING`."""
+        address = (extension << _TERM_BITS | self.term) << _LEVEL_BITS | self.level
+        return address << _INDEX_BITS | self.index
+
     def origin(self, channels: int, *, extension: bool = False) -> xoshiro.State:
         """The state of the block's first generator.
 
@@ -77,9 +82,7 @@ class Block:
         """
         if self.streams * channels > 2**_GENERATOR_BITS:
             raise ValueError(f"{self} needs more than 2^{_GENERATOR_BITS} generators")
-        address = (extension << _TERM_BITS | self.term) << _LEVEL_BITS | self.level
-        address = (address << _INDEX_BITS | self.index) << _GENERATOR_BITS
-        return _state_at(self.seed, address * SPACING)
+        return _state_at(self.seed, self.address(extension=extension) * BLOCK_SPACING)
 
 
 @lru_cache(maxsize=4096)

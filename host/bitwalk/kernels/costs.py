@@ -1,51 +1,79 @@
 """What a path costs, in nominal nanoseconds.
 
-The figures are fixed, so that a plan never depends on a clock or on the CPU.
+The figures are a fit to the examples on one core with AVX-512. They are fixed, so that a plan
+never depends on a clock or on the CPU. The twin's are those before it fuses.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from bitwalk.bits.tables import Law
-from bitwalk.fixed.datapath import Datapath, Part
-from bitwalk.kernels.forms import lane_bits_for
-from bitwalk.kernels.integer_program import live_signals
+from bitwalk.fixed.datapath import Datapath, Op, Part
+from bitwalk.kernels.forms import PERMUTED_ENTRIES, form_of, lane_bits_for
+from bitwalk.kernels.integer_program import changes_nothing, live_signals
 from bitwalk.kernels.program import Pass, Program
 
-_DRAW = {"normal": 0.9, "uniform": 0.2, "exponential": 0.6}
-_REAL_PATH, _REAL_ARITHMETIC = 0.3, 0.02
+_REAL_DRAWS = {"normal": 1.0, "uniform": 0.25, "exponential": 0.6}
+_REAL_OUTPUT, _REAL_ARITHMETIC = 0.3, 0.012
 _REAL_FUNCTIONS = {
-    **dict.fromkeys(("uniform", "draw"), 0.0),
+    "uniform": 0.0,
     **dict.fromkeys(("div", "sqrt"), 0.2),
-    **dict.fromkeys(("exp", "log", "sin", "cos", "tanh"), 0.6),
+    **dict.fromkeys(("exp", "log", "sin", "cos"), 0.42),
+    "tanh": 0.6,
     **dict.fromkeys(("asinh", "normal_cdf", "pow"), 1.5),
 }
 
+# In 16-bit lanes, and twice as much in 32-bit ones.
+_PATH, _DRAW, _PLAIN, _CLAMPED, _WIDENED = 0.04, 0.022, 0.011, 0.02, 0.055
+_GATHER = 0.36  # in either
 
-def _passes(level: int) -> int:
-    return max(2**level // 2, 1)
+_FUSING, _FUSING_AN_OP = 1e8, 2e6  # a few times what the compilation takes
 
 
-def real_path(program: Program, laws: Sequence[Law], level: int) -> float:
+class PathCost(NamedTuple):
+    steps: float  # for each pass of one or two steps
+    outputs: float
+
+    def on(self, level: int) -> float:
+        return max(2**level // 2, 1) * self.steps + self.outputs
+
+
+def real_cost(program: Program, laws: Sequence[Law]) -> PathCost:
     def cost(work: Pass) -> float:
-        return sum(_REAL_FUNCTIONS.get(node.kind, _REAL_ARITHMETIC) for node in work.nodes)
+        return sum(
+            _REAL_DRAWS[laws[node.key]]
+            if node.kind == "draw"
+            else _REAL_FUNCTIONS.get(node.kind, _REAL_ARITHMETIC)
+            for node in work.nodes
+        )
 
-    draws = sum(_DRAW[laws[channel]] for channel in program.steps.leaves("draw"))
-    stepping = 2**level * draws + _passes(level) * cost(program.steps)
-    return _REAL_PATH + stepping + cost(program.outputs)
+    outputs = cost(program.outputs) + _REAL_OUTPUT * len(program.outputs.results)
+    return PathCost(cost(program.steps), outputs)
 
 
-def integer_path(datapath: Datapath, level: int, coupled: bool) -> float:
-    scale = lane_bits_for(live_signals(datapath, coupled)) / 16
-    draw = 0.04 if datapath.profile.table_bits <= 8 else 0.4
+def integer_cost(datapath: Datapath, coupled: bool, steps: int) -> PathCost:
+    ops, lane_bits = datapath.ops, lane_bits_for(live_signals(datapath, coupled))
+    scale = lane_bits / 16
+
+    def op_cost(op: Op) -> float:
+        if op.kind == "draw":
+            return _DRAW * scale if datapath.profile.table_bits <= 8 else _GATHER
+        if not op.args or changes_nothing(op, datapath):
+            return 0.0
+        if len(op.table) > PERMUTED_ENTRIES[-1]:
+            return _GATHER
+        form, _ = form_of(op, [ops[arg].width for arg in op.args], lane_bits)
+        widens = form.wide and op.kind in ("mul", "shift")
+        return scale * (_WIDENED if widens else _CLAMPED if form.clamps else _PLAIN)
 
     def cost(part: Part) -> float:
-        ops = [datapath.ops[n] for n in datapath.live_ops(coupled, part)]
-        return sum(draw if op.kind == "draw" else 0.012 * scale * bool(op.args) for op in ops)
+        return sum(op_cost(ops[number]) for number in datapath.live_ops(coupled, part))
 
-    stepping = _passes(level) * (cost("even") + (cost("odd") if level else 0))
-    return 0.05 + stepping + cost("output")
+    return PathCost(
+        cost("even") + (cost("odd") if steps == 2 else 0), cost("output") + _PATH * scale
+    )
 
 
 def fusing_threshold(datapath: Datapath) -> float:
-    """The work after which a twin compiles its own loops."""
-    return 1e8 + 2e6 * len(datapath.ops)
+    """The work after which a twin compiles loops of its own."""
+    return _FUSING + _FUSING_AN_OP * len(datapath.ops)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bitwalk.errors import PathError
-from bitwalk.expr import COARSE_TIME, STEP, TIME, Expr, const, show, substitute
+from bitwalk.expr import COARSE_TIME, STEP, TIME, Expr, const, leaves, show, state, substitute
 from bitwalk.schemes.stepgraph import StepGraph
 
 _GROWTH = (
@@ -64,8 +64,15 @@ def explain(roots: list[Expr], known: Mapping[Expr, Any], when: str = "in the ou
             culprit = _culprit(root, known)
             outcome = "is not a number" if np.isnan(known[culprit]) else "is infinite"
             kind, reason = _cause(culprit, known)
-            return kind(f"{show(culprit)} {outcome} {when}: {reason}")
+            return kind(f"{_as_written(culprit)} {outcome} {when}: {reason}")
     return PathError(_BY_ROUNDING)
+
+
+def _as_written(node: Expr, limit: int = 200) -> str:
+    """With the user's name for each state, whose registers are "fine.X", "coarse.X" and so on."""
+    names = {leaf: leaf.name.partition(".")[2] for leaf in leaves([node], "state")}
+    own = {leaf: state(name) for leaf, name in names.items() if name.isidentifier()}
+    return show(substitute(node, own), limit=limit)
 
 
 def _culprit(node: Expr, known: Mapping[Expr, Any]) -> Expr:
@@ -84,7 +91,7 @@ def _cause(node: Expr, known: Mapping[Expr, Any]) -> tuple[type[PathError], str]
     if not node.args:
         return PathError, "its initial value is not a finite number. Check the parameters."
     operand = node.args[node.op == "div"]
-    text, value = show(operand, limit=80), float(known[operand])
+    text, value = _as_written(operand, limit=80), float(known[operand])
     if node.op == "sqrt":
         remedy = f"If it can dip below 0 between steps, write sqrt(max({text}, 0))."
     elif node.op == "log":

@@ -34,6 +34,8 @@ class DoubleKernel:
         self.graph = graph
         self.target = current_target()
         self._programs = RealPrograms(graph)
+        programs = self._programs.programs.items()
+        self._costs = {key: costs.real_cost(program, graph.laws) for key, program in programs}
         self._given = GivenPaths(graph, self._programs, self.target)
         self._prepared = cache(self._prepare)
 
@@ -42,8 +44,7 @@ class DoubleKernel:
 
     def cost(self, level: int, coupled: bool) -> float:
         """Nominal nanoseconds a path."""
-        program = self._programs.programs[coupled, steps_at_once(level)]
-        return costs.real_path(program, self.graph.laws, level)
+        return self._costs[coupled, steps_at_once(level)].on(level)
 
     def moments(self, values: Values, block: Block) -> tuple[Moments, Moments]:
         """Those of the block's samples, and of its fine outputs."""

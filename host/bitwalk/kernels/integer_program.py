@@ -11,7 +11,7 @@ def integer_program(datapath: Datapath, coupled: bool, steps: int) -> Program:
     nodes: list[Node] = []
     places: list[int] = []
     for number, op in enumerate(datapath.ops):
-        if _changes_nothing(op, datapath):
+        if changes_nothing(op, datapath):
             places.append(places[op.args[0]])
             continue
         places.append(len(nodes))
@@ -29,7 +29,7 @@ def integer_program(datapath: Datapath, coupled: bool, steps: int) -> Program:
         [
             places[n]
             for n in datapath.live_ops(coupled, part)
-            if datapath.ops[n].saturates and not _changes_nothing(datapath.ops[n], datapath)
+            if datapath.ops[n].saturates and not changes_nothing(datapath.ops[n], datapath)
         ]
         for part in _PARTS
     ]
@@ -40,7 +40,7 @@ def live_signals(datapath: Datapath, coupled: bool) -> list[Op]:
     return [datapath.ops[n] for part in _PARTS for n in datapath.live_ops(coupled, part)]
 
 
-def _changes_nothing(op: Op, datapath: Datapath) -> bool:
+def changes_nothing(op: Op, datapath: Datapath) -> bool:
     if op.kind != "shift" or op.shift:
         return False
     return not op.saturates or datapath.ops[op.args[0]].width <= op.width

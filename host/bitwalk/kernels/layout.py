@@ -34,13 +34,12 @@ class Cursor(IntEnum):
     FIRST_STEP = 3
     END_STEP = 4
     EXTENT = 5  # double-precision passes may skip the positions from here on
-    INDEX = 6  # the block's
     # The driver keeps these up to date.
-    FIRST_PATH = 7  # the number of the tile's first path within the block
-    RAGGED = 8  # whether the tile holds paths beyond the block's count
-    STEP = 9  # the first step of the current pair
+    FIRST_PATH = 6  # the number of the tile's first path within the block
+    RAGGED = 7  # whether the tile holds paths beyond the block's count
+    STEP = 8  # the first step of the current pair
     # A stage sets this to 1 + the position of a broken path, which ends the run.
-    FAULT = 10
+    FAULT = 9
 
 
 class Phase(IntEnum):

@@ -17,7 +17,8 @@ from bitwalk.version import __version__
 Library = Callable[[str], int]  # the address of a function, by name
 
 _CHECKSUM_BYTES = 32
-_SHARED = "chains.py", "forms.py", "layout.py"  # what the writers import from this package
+# What the writers import, besides their own package.
+_SHARED = "chains.py", "forms.py", "layout.py", "../bits/streams.py", "../bits/xoshiro.py"
 _loaded: dict[tuple[Hashable, ...], Library] = {}
 _loading = threading.Lock()  # LLVM is not thread-safe, and nothing should be compiled twice
 

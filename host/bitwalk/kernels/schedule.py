@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import ctypes
 import struct
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import ArrayLike, DTypeLike
 
-from bitwalk.bits import xoshiro
 from bitwalk.bits.streams import BLOCK_SPACING, SPACING, Block
 from bitwalk.kernels import native
 from bitwalk.kernels.layout import GENERATOR_BYTES, LINE, STREAMS, TILE, Cursor, Phase, row_bytes
@@ -24,17 +23,10 @@ def steps_at_once(level: int) -> int:
     return 2 if level else 1
 
 
-def _polynomials(distances: Iterable[int]) -> np.ndarray:
-    """For each number of clocks, the four words of its jump polynomial."""
-    data = b"".join(xoshiro.jump_polynomial(clocks).to_bytes(16, "little") for clocks in distances)
-    return np.frombuffer(data, "<u4").reshape(-1, 4)
-
-
-@lru_cache(maxsize=1024)
-def _first_origin(seed: int, term: int, level: int, channels: int, extension: bool) -> bytes:
-    """The origin of block 0 in every lane. A jump in Python would cost more than a small block."""
-    state = Block(seed, term, level, 0, 1).origin(channels, extension=extension)
-    return np.array(state, np.uint32).repeat(STREAMS).tobytes()
+@lru_cache(maxsize=64)
+def _seed_point(seed: int) -> bytes:
+    """The state from which a seed's addresses count, in every lane."""
+    return np.array(Block(seed, 0, 0, 0, 1).origin(1), np.uint32).repeat(STREAMS).tobytes()
 
 
 class Schedule:
@@ -74,24 +66,25 @@ class Schedule:
     def generators(self, channel: int, *, extension: bool = False) -> int:
         """The place of a new copy of the current streams' generators for `channel`."""
         if extension not in self._families:
-            origin, first = self.reserve(GENERATOR_BYTES), self.reserve(GENERATOR_BYTES)
-            self._families[extension] = origin, first
-            powers = _polynomials(BLOCK_SPACING << bit for bit in range(xoshiro.WORD_BITS))
-            self.call(Phase.BLOCK, self._driver("leap_to_block"), origin, self.preset(powers))
-            self._leap(Phase.BLOCK, origin, first, [s * self.channels for s in range(STREAMS)])
+            first, address = self.reserve(GENERATOR_BYTES), self.reserve(8 * STREAMS)
+            self._families[extension] = first, address
+            self._leap(Phase.BLOCK, first, first, address, BLOCK_SPACING)
+            self._skip(Phase.BLOCK, first, first, np.arange(STREAMS) * self.channels)
         place = self.reserve(GENERATOR_BYTES)
-        self._leap(Phase.STREAMS, self._families[extension][1], place, [channel] * STREAMS)
+        self._skip(Phase.STREAMS, self._families[extension][0], place, channel)
         return place
 
-    def _leap(self, phase: Phase, source: int, destination: int, generators: list[int]) -> None:
-        """Move each lane ahead by its own number of generators."""
-        by_word = self.preset(_polynomials(count * SPACING for count in generators).T)
-        self.call(phase, self._driver("leap"), source, destination, by_word)
+    def _skip(self, phase: Phase, source: int, destination: int, generators: ArrayLike) -> None:
+        counts = self.preset(np.full(STREAMS, generators, np.int64))
+        self._leap(phase, source, destination, counts, SPACING)
+
+    def _leap(self, phase: Phase, source: int, destination: int, counts: int, clocks: int) -> None:
+        self.call(phase, self._driver("leap"), source, destination, counts, clocks.bit_length() - 1)
 
     def seal(self) -> None:
         """End the building."""
-        for _, first in self._families.values():
-            self._leap(Phase.STREAMS, first, first, [STREAMS * self.channels] * STREAMS)
+        for first, _ in self._families.values():
+            self._skip(Phase.STREAMS, first, first, STREAMS * self.channels)
         words = [0] * (len(Phase) + 1)
         for phase, calls in enumerate(self._calls):
             words[phase] = len(words)
@@ -108,22 +101,21 @@ class Schedule:
         level: int,
         *,
         rounds: int = 1,
-        index: int = 0,
         steps: range | None = None,
     ) -> None:
         """Run a new workspace through all the level's steps, or only through `steps`."""
         steps = steps or range(2**level)
-        settings = paths, rounds, level, steps.start, steps.stop, TILE, index
+        settings = paths, rounds, level, steps.start, steps.stop, TILE
         workspace.put(0, struct.pack(f"{Cursor.FIRST_PATH}q", *settings))
         self._run(workspace.address, self._words)
 
     def run_block(self, workspace: Workspace, block: Block) -> None:
         if block.streams * self.channels * SPACING > BLOCK_SPACING:
             raise ValueError(f"{block} has more generators than fit before the next block")
-        for extension, (origin, _) in self._families.items():
-            family = block.seed, block.term, block.level, self.channels, extension
-            workspace.put(origin, _first_origin(*family))
-        self.run(workspace, block.paths, block.level, rounds=block.rounds, index=block.index)
+        for extension, (first, address) in self._families.items():
+            workspace.put(first, _seed_point(block.seed))
+            workspace.put(address, struct.pack("q", block.address(extension=extension)) * STREAMS)
+        self.run(workspace, block.paths, block.level, rounds=block.rounds)
 
 
 class Workspace:

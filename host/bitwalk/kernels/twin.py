@@ -38,7 +38,7 @@ class Twin:
     def __init__(self, datapath: Datapath, *, fused: bool | None = None) -> None:
         self.datapath, self._fused = datapath, fused
         self._patience = costs.fusing_threshold(datapath)
-        self._cost = cache(partial(costs.integer_path, datapath))
+        self._costs = cache(partial(costs.integer_cost, datapath))
         self.target = current_target()
         self._summing = cache(self._prepare_sums)
         self._exporting = cache(self._prepare_paths)
@@ -48,7 +48,7 @@ class Twin:
 
     def cost(self, level: int, coupled: bool) -> float:
         """Nominal nanoseconds a path."""
-        return self._cost(level, coupled)
+        return self._costs(coupled, steps_at_once(level)).on(level)
 
     def sums(self, job: Job) -> Sums:
         block = job.block

@@ -3,7 +3,7 @@
 from llvmlite import ir
 
 from bitwalk.bits.streams import GROUP
-from bitwalk.kernels.codegen.generators import leap, leap_to_block
+from bitwalk.kernels.codegen.generators import leap
 from bitwalk.kernels.codegen.stage import SIGNATURE, Library, Stage, Variable, when
 from bitwalk.kernels.codegen.values import I64, Value
 from bitwalk.kernels.layout import STREAMS, Cursor, Phase
@@ -12,7 +12,6 @@ from bitwalk.kernels.layout import STREAMS, Cursor, Phase
 def emit(library: Library) -> None:
     library.add("run", _run)
     library.add("leap", leap)
-    library.add("leap_to_block", leap_to_block)
 
 
 def _run(stage: Stage) -> None:

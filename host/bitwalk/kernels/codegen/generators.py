@@ -1,16 +1,15 @@
 """The generators of `bits.xoshiro`, one to a vector lane."""
 
-from collections.abc import Callable
-
 from llvmlite import ir
 
 from bitwalk.bits.streams import GROUP
-from bitwalk.bits.xoshiro import STATE_BITS, WORD_BITS
+from bitwalk.bits.xoshiro import STATE_BITS, WORD_BITS, jump_polynomial
 from bitwalk.kernels.codegen.stage import Stage, Variable, when
-from bitwalk.kernels.codegen.values import I32, Value, vector
-from bitwalk.kernels.layout import STREAMS, Cursor
+from bitwalk.kernels.codegen.values import I32, I64, Value, vector
+from bitwalk.kernels.layout import STREAMS
 
 WORDS = vector(I32, STREAMS)
+_POLYNOMIAL = ir.IntType(STATE_BITS)
 
 
 def _rotated(word: Value, by: int) -> Value:
@@ -36,35 +35,31 @@ class Generators:
 
 
 def leap(stage: Stage) -> None:
-    """(source, destination, polynomials): jump each generator by its own polynomial."""
-    generators, destination, polynomials = Generators(stage.place()), stage.place(), stage.place()
-    _jump(stage, generators, lambda part: polynomials.at(part, WORDS).load(WORDS))
+    """(source, destination, counts, unit): move each generator ahead by its count × 2^unit clocks."""
+    generators, destination = Generators(stage.place()), stage.place()
+    counts, unit = stage.place().load(vector(I64, STREAMS)), stage.number()
+    polynomials = stage.table([jump_polynomial(2**k) for k in range(STATE_BITS)], _POLYNOMIAL)
+    every_bit = counts.call(f"llvm.vector.reduce.or.{counts.suffix}", I64)
+    with stage.loop(64) as bit, when((every_bit >> bit & 1).differs(0)):
+        before = [word.value for word in generators.state]
+        after = _jumped(stage, generators, polynomials.at(unit + bit, _POLYNOMIAL))
+        for word, old, new in zip(generators.state, before, after, strict=True):
+            word.value = (counts >> bit & 1).differs(0).select(new, old)
     generators.save(destination)
 
 
-def leap_to_block(stage: Stage) -> None:
-    """(generators, polynomials): jump all by polynomial k for each set bit k of the index."""
-    place, polynomials, index = stage.place(), stage.place(), stage.cursor(Cursor.INDEX)
-    generators = Generators(place)
-    with stage.loop(WORD_BITS) as bit, when((index >> bit & 1).differs(0)):
-        words = polynomials.at(bit * (STATE_BITS // 8))
-        _jump(stage, generators, lambda part: words.at(part, I32).load(I32).splat(STREAMS))
-    generators.save(place)
-
-
-def _jump(stage: Stage, generators: Generators, polynomial: Callable[[Value], Value]) -> None:
-    """As `xoshiro.jump`. The polynomial comes a word at a time."""
+def _jumped(stage: Stage, generators: Generators, polynomial: Value) -> list[Value]:
+    """As `xoshiro.jump`."""
     sums = [Variable(stage.constant(WORDS, 0)) for _ in generators.state]
     with stage.loop(STATE_BITS // WORD_BITS) as part:
-        terms = Variable(polynomial(part))
+        terms = Variable(polynomial.at(part, I32).load(I32).splat(STREAMS))
         with stage.loop(WORD_BITS):
             present = -(terms.value & 1)
             for summed, word in zip(sums, generators.state, strict=True):
                 summed.value ^= word.value & present
             terms.value >>= 1
             generators.next_word()
-    for word, summed in zip(generators.state, sums, strict=True):
-        word.value = summed.value
+    return [summed.value for summed in sums]
 
 
 def indices(stage: Stage, element: ir.Type, slot_bits: int) -> None:
