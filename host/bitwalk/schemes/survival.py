@@ -45,7 +45,6 @@ from bitwalk.schemes.walls import floor_at_wall
 _MOST_TERMS = 8  # each costs an exponential function a step
 _MOST_EVENTS = 128
 _CERTAIN = 38.0  # 1 − exp(−38) rounds to 1
-_TINY = 1e-200
 
 Terms = dict[tuple[Expr, ...], Expr]  # the coefficient of "none of these events happens"
 
@@ -234,7 +233,9 @@ def _clearance(start: Expr, end: Expr) -> Expr:
 
 def _chance(start: Expr, end: Expr, variance: Expr) -> Expr:
     """That a Brownian bridge over one fine step stays above zero."""
+    noisy = apply("less", 0, variance)
     # In standard deviations, the distances and their product have ranges that suit fixed point.
-    unit = 1 / apply("sqrt", apply("max", variance, _TINY))
-    exponent = (2 / STEP) * _clearance(start * unit, end * unit)
-    return 1 - apply("exp", -apply("min", exponent, _CERTAIN))
+    unit = 1 / apply("sqrt", apply("select", noisy, variance, 1))
+    exponent = apply("min", (2 / STEP) * _clearance(start * unit, end * unit), _CERTAIN)
+    clear = apply("less", 0, apply("min", start, end))
+    return apply("select", noisy, 1 - apply("exp", -exponent), clear)
