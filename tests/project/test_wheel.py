@@ -99,5 +99,5 @@ def test_the_fpga_extra_writes_verilog_and_sizes_a_build(wheel, tmp_path):
     assert "endmodule" in written.stdout
     # A whole build takes minutes. This one loads all of the flow, and stops before synthesis.
     refused = installation.bitwalk("build", "european_call", "--board=icebreaker", "--lanes=60")
-    assert refused.returncode == 2, refused.stderr
-    assert "fit" in refused.stderr
+    assert refused.returncode == 4, refused.stderr
+    assert "too large for the icebreaker" in refused.stderr

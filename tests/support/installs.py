@@ -34,7 +34,7 @@ class Installation:
         succeed(sys.executable, "-m", "venv", "--without-pip", folder / "venv")
         self.environment = {
             "PATH": os.defpath if with_compiler else "",
-            "HOME": str(folder),
+            "HOME": str(Path.home()),  # where Yosys keeps its compiled WebAssembly
             "BITWALK_CACHE": str(cache),
         }
 
