@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 
+from bitwalk.errors import InputError
 from bitwalk.fixed.design import Design, derive_design
 from bitwalk.fixed.profile import Profile
 from bitwalk.manifest import DEFAULT_FOLDER
 from bitwalk.problem import Problem
+from bitwalk.schemes import SCHEMES
 from bitwalk_hw.boards import find_board
 from bitwalk_hw.build.delivery import deliver
 from bitwalk_hw.build.sizing import fit
@@ -31,6 +33,13 @@ def build(
 
     Without `lanes`, as many as fit. `ranges` are those of the parameters that it must serve.
     """
+
+    scheme = "euler" if scheme == "auto" else scheme
+    if scheme in SCHEMES and SCHEMES[scheme].finest_only:
+        raise InputError(
+            f"{scheme} serves the finest level only. Build with --scheme euler, which runs the "
+            f"other levels of `bitwalk run --scheme {scheme}`"
+        )
 
     @cache
     def derive(profile: Profile) -> Design:

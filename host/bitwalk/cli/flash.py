@@ -13,7 +13,6 @@ from bitwalk.devices.selftest import Report, selftest
 from bitwalk.errors import DeviceError, InputError
 from bitwalk.manifest import (
     Manifest,
-    is_manifest,
     local_manifests,
     read_bitstream,
     read_manifest,
@@ -22,8 +21,10 @@ from bitwalk.manifest import (
 )
 from bitwalk.problem import Problem
 from bitwalk.wording import listed, quoted
-from bitwalk_hw.boards import BOARDS, Board, find_board
+from bitwalk_hw.boards import BOARDS, find_board
 from bitwalk_hw.build.flashing import load
+
+Found = dict[Path, Manifest]
 
 _PORT_RETURNS = 10.0  # seconds; loading takes the port away for a moment
 
@@ -34,7 +35,7 @@ def command(
         typer.Argument(
             metavar="[PROBLEM|MANIFEST]",
             help="An example, a problem that you have built, a manifest or its bitstream. "
-            "Default: the only build in ./build.",
+            "Default: the only one in ./build.",
         ),
     ] = None,
     board: Annotated[
@@ -52,20 +53,18 @@ def command(
     ] = False,
 ) -> None:
     """Load a bitstream onto a board, and run the self-test."""
-    if board is not None:
-        find_board(board)
     if device in ("twin", "sim", "none"):
         raise InputError(f"{device} needs no bitstream. Give a port that `bitwalk devices` lists")
-    ports = list_ports()
-    if device is not None:
-        ports = [port for port in ports if Path(port.path).resolve() == Path(device).resolve()]
-    plugged = {port.board for port in ports if port.board}
-    path, manifest = _choose(target, board, plugged)
-    if board not in (None, manifest.board):
-        raise DeviceError(f"{quoted(str(path))} is for the {manifest.board}, not the {board}")
-    bitstream = read_bitstream(manifest, path.parent)
-    kind = find_board(manifest.board)
-    port = _port_of(kind, ports, device)
+    found = _manifests(target, board and find_board(board).name)
+    if len(found) > 1:
+        plugged = {port.board for port in _ports(device)}
+        found = {path: m for path, m in found.items() if m.board in plugged} or found
+    if len(found) > 1:
+        names = listed(map(str, found))
+        raise InputError(f"there are several bitstreams: {names}. Name one, or its --board")
+    ((path, manifest),) = found.items()
+    bitstream, kind = read_bitstream(manifest, path.parent), find_board(manifest.board)
+    port = _port_for(manifest, _ports(device))
 
     remark(
         f"Loading {path.with_name(manifest.file)} into {'flash memory' if permanent else 'SRAM'}"
@@ -80,77 +79,67 @@ def command(
     except DeviceError as error:
         advice = "" if permanent else kind.sram_advice
         raise DeviceError(
-            f"after loading, the self-test failed: {error}\n{advice}".strip()
+            f"the self-test after loading failed: {error}\n{advice}".strip()
         ) from error
     print_report(report)
     if not permanent:
         say("The board keeps it until it loses power; --permanent stores it.")
 
 
-def _choose(target: str | None, board: str | None, plugged: set[str]) -> tuple[Path, Manifest]:
-    """The one manifest that the arguments and the boards at hand leave."""
+def _manifests(target: str | None, board: str | None) -> Found:
+    """At least one that the arguments allow."""
     if target is None:
-        groups, what = [list(readable(local_manifests()))], "here"
-    elif path := _named_manifest(Path(target)):
-        return path, read_manifest(path)
+        found, what = dict(readable(local_manifests())), "here"
+    elif Path(target).suffix in (".json", *(kind.suffix for kind in BOARDS.values())):
+        path = Path(target).with_suffix(".json")
+        manifest = read_manifest(path)
+        if board not in (None, manifest.board):
+            raise DeviceError(f"{quoted(target)} is for the {manifest.board}, not the {board}")
+        return {path: manifest}
     else:
         problem = load_problem(target)
-        # The user's own builds come before the shipped ones.
-        groups = [_serving(problem, paths) for paths in (local_manifests(), shipped_manifests())]
-        what = f"for {quoted(problem.name)}"
-    # Without a bitstream for a board at hand, another one still leads to the clearer message.
-    for boards in [{board}] if board else [plugged, BOARDS]:
-        for group in groups:
-            found = [(path, manifest) for path, manifest in group if manifest.board in boards]
-            if len(found) > 1:
-                names = listed(str(path) for path, _ in found)
-                raise InputError(
-                    f"there are several bitstreams {what}: {names}. Name one, or its --board"
-                )
-            if found:
-                return found[0]
+        found, what = _serving(problem, local_manifests()), f"for {quoted(problem.name)}"
+        built = {manifest.board for manifest in found.values()}
+        shipped = _serving(problem, shipped_manifests())
+        found |= {path: m for path, m in shipped.items() if m.board not in built}
+    if found := {path: m for path, m in found.items() if board in (None, m.board)}:
+        return found
     raise InputError(
-        f"there is no bitstream {what}{f' and the {board}' if board and target else ''}. Name a manifest or "
-        f"an example, or make one with: bitwalk build PROBLEM --board {board or 'NAME'}"
+        f"there is no {f'{board} ' if board else ''}bitstream {what}. Name a manifest or an "
+        f"example, or make one with: bitwalk build PROBLEM --board {board or 'NAME'}"
     )
 
 
-def _named_manifest(path: Path) -> Path | None:
-    if path.suffix in (".json", *(board.suffix for board in BOARDS.values())):
-        return path.with_suffix(".json")
-    return path if is_manifest(path) else None
+def _serving(problem: Problem, paths: list[Path]) -> Found:
+    """The manifests with the problem's equations; of those, the ones with its name if any."""
+    found = {p: m for p, m in readable(paths) if m.design.model_digest == problem.model.digest}
+    return {path: m for path, m in found.items() if m.problem == problem.slug} or found
 
 
-def _serving(problem: Problem, paths: list[Path]) -> list[tuple[Path, Manifest]]:
-    found = []
-    for path, manifest in readable(paths):
-        try:
-            manifest.design.check(problem)
-        except DeviceError:
-            continue
-        found.append((path, manifest))
-    return [entry for entry in found if entry[1].problem == problem.slug] or found
+def _ports(device: str | None) -> list[PortEntry]:
+    """The port that the user names, whatever is behind it; else those of supported boards."""
+    if device is None:
+        ports = [port for port in list_ports() if port.board]
+        missing = "no supported board is plugged in. If yours is, name its port with --device"
+    else:
+        ports = [p for p in list_ports() if Path(p.path).resolve() == Path(device).resolve()]
+        missing = f"{quoted(device)} is no USB port of this computer"
+    if not ports:
+        raise DeviceError(f"{missing}; `bitwalk devices` lists the ports")
+    return ports
 
 
-def _port_of(kind: Board, ports: list[PortEntry], device: str | None) -> PortEntry:
-    """`ports` are those that `device` allows."""
-    matching = [port for port in ports if port.board == kind.name]
+def _port_for(manifest: Manifest, ports: list[PortEntry]) -> PortEntry:
+    matching = [port for port in ports if port.board in (manifest.board, None)]
     if len(matching) > 1:
         paths = listed(port.path for port in matching)
-        raise InputError(f"there are several {kind.name} boards, on {paths}; choose with --device")
-    if matching:
-        return matching[0]
-    if others := [port for port in ports if port.board]:
+        raise InputError(f"there are such boards on {paths}; choose one with --device")
+    if not matching:
         raise DeviceError(
-            f"the bitstream is for the {kind.name}, but the board on {others[0].path} is the "
-            f"{others[0].board}. Build one for it with --board {others[0].board}"
+            f"the bitstream is for the {manifest.board}, but the board on {ports[0].path} is the "
+            f"{ports[0].board}. Build one for it with --board {ports[0].board}"
         )
-    if device is None:
-        raise DeviceError(
-            f"no {kind.name} is plugged in. If `bitwalk devices` lists its port without knowing "
-            "the board, name the port with --device"
-        )
-    return ports[0] if ports else PortEntry(device, "", "", None)
+    return matching[0]
 
 
 def _require_same(report: Report, manifest: Manifest) -> None:

@@ -44,7 +44,8 @@ def deliver(
     tools = {"bitwalk": __version__, "amaranth": version("amaranth")}
     tools |= {tool: tool_version(tool) for tool in ("yosys", f"nextpnr-{board.family}")}
     first_try = sources_for(design, board, lanes, clock_for(board, board.clock_mhz))
-    recipe = board.name, first_try.design_hash, may_drop_lanes, family.synthesis, tools
+    settings = board.name, may_drop_lanes, family.synthesis, family.route_options
+    recipe = first_try.design_hash, settings, tools
     entry = cache_dir("bitstreams") / hashlib.sha256(repr(recipe).encode()).hexdigest()[:24]
     try:
         manifest, bitstream = _cached(entry)

@@ -25,6 +25,7 @@ class Clock:
 
 class Family(ABC):
     synthesis: str  # Yosys commands, from the design as read to the family's cells
+    route_options: tuple[str, ...] = ()  # for nextpnr
 
     @abstractmethod
     def clocks(self, reference_hz: float) -> Iterator[Clock]:

@@ -98,7 +98,8 @@ class Flow:
         best = 0.0
         for seed in range(1, SEEDS + 1):
             progress(f"Placing with seed {seed}")
-            fmax = family.fmax_mhz(netlist, place_and_route(sources, clock, seed, folder, progress))
+            reported = place_and_route(sources, clock, seed, family, folder, progress)
+            fmax = family.fmax_mhz(netlist, reported)
             if fmax >= clock.mhz:
                 bitstream = pack(sources, board.suffix, folder, progress)
                 return Implementation(bitstream, lanes, clock, fmax, resources, sources.design_hash)

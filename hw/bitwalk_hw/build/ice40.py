@@ -27,6 +27,8 @@ class Ice40(Family):
         techmap -map +/ice40/brams_map.v
         synth_ice40 -top {TOP} -device u -dffe_min_ce_use 4 -run map_ffram:check
     """
+    # The default placer takes minutes to legalise a chip that is 85% full, and may never end.
+    route_options = ("--placer", "static")
 
     def clocks(self, reference_hz: float) -> Iterator[Clock]:
         for divr, divf, divq in product(range(16), range(128), range(1, 7)):

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from bitwalk.errors import DeviceError
-from bitwalk_hw.build.family import Clock
+from bitwalk_hw.build.family import Clock, Family
 from bitwalk_hw.build.netlist import TOP
 from bitwalk_hw.build.tools import Progress, ToolFailure, run_tool
 from bitwalk_hw.build.top import Sources
@@ -16,8 +16,6 @@ _ARCS = re.compile(r"Info: Routing (\d+) arcs")
 _ROUTER_ROW = re.compile(r"Info: +(\d+) \|.*\|.*\| +(\d+)\|")  # iterations, arcs that remain
 # The router never gives up by itself. A limit on iterations, unlike one on time, repeats exactly.
 _ITERATIONS_AN_ARC = 40
-# The placer tries cells² / this many places for a cell. At its default of 8 that can take hours.
-_PLACER_IMPATIENCE = 200
 
 
 class NoRoom(DeviceError):
@@ -25,7 +23,7 @@ class NoRoom(DeviceError):
 
 
 def place_and_route(
-    sources: Sources, clock: Clock, seed: int, folder: Path, progress: Progress
+    sources: Sources, clock: Clock, seed: int, family: Family, folder: Path, progress: Progress
 ) -> float:
     """Route the netlist in `folder`, and return the highest clock, in MHz, that nextpnr allows."""
     arcs = 0
@@ -41,8 +39,14 @@ def place_and_route(
     for name, text in sources.constraints.items():
         (folder / name).write_text(text, encoding="utf-8")
     command = [word for word in sources.route_command if word != "--quiet"]
-    command += ["--seed", str(seed), "--timing-allow-fail", "--report", "report.json"]
-    command += ["--placer-heap-cell-placement-timeout", str(_PLACER_IMPATIENCE)]
+    command += [
+        *family.route_options,
+        "--seed",
+        str(seed),
+        "--timing-allow-fail",
+        "--report",
+        "report.json",
+    ]
     try:
         run_tool(command, folder, progress, watch)
     except ToolFailure as failure:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from bitwalk.errors import DeviceError, InputError
+from bitwalk.errors import InputError
 from bitwalk.fixed.design import Design
 from bitwalk.fixed.profile import Profile
 from bitwalk_hw.boards import BOARDS, Board
@@ -32,7 +32,7 @@ def fit(
         if not lacking:
             return design, chosen
     remedies = "".join(f"\n  {remedy}" for remedy in _remedies(derive, board, design))
-    raise DeviceError(
+    raise InputError(
         f"with {count_lanes(chosen)}, this problem is too large for the {board.name}: "
         f"it needs about {' and '.join(lacking)}. "
         + (f"What would fit:{remedies}" if remedies else "It fits no supported board.")

@@ -8,6 +8,7 @@ from bitwalk_hw.build.family import Family
 from bitwalk_hw.build.ice40 import Ice40
 from bitwalk_hw.build.netlist import TOP, Netlist
 from bitwalk_hw.build.tools import Progress, quietly, run_tool
+from bitwalk_hw.core.delay import ANY_INIT
 from bitwalk_hw.resources import FamilyName
 
 FAMILIES: dict[FamilyName, Family] = {"ice40": Ice40(), "ecp5": Ecp5()}
@@ -25,6 +26,7 @@ def synthesise(rtlil: str, family: Family, folder: Path, progress: Progress = qu
 
     script = f"""
         read_rtlil {TOP}.il
+        setattr -unset init a:{ANY_INIT}
         {family.synthesis}
         delete t:$scopeinfo
         hierarchy -check -purge_lib

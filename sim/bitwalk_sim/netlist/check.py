@@ -1,14 +1,23 @@
 """The board's self-test, run on its synthesised netlist from the pins inwards."""
 
 import math
+from dataclasses import replace
+from functools import partial
 
-from bitwalk.devices.selftest import check_port
+from bitwalk.bits.streams import GROUP
+from bitwalk.devices import trials
+from bitwalk.devices.driver import Driver
+from bitwalk.devices.link import Link
 from bitwalk.errors import DeviceError
+from bitwalk.fixed import reference
 from bitwalk.fixed.design import Design
+from bitwalk.fixed.job import Job
 from bitwalk_hw.build.netlist import Netlist
 from bitwalk_hw.build.top import RESET_SECONDS, RX_PIN, TX_PIN
 from bitwalk_sim.netlist.chip import power_up
 from bitwalk_sim.netlist.port import NetlistPort
+
+_FINEST_ON_ALL_LANES = 3  # the level above which a job keeps one lane busy, to save time
 
 
 def connect(netlist: Netlist, reference_hz: float) -> NetlistPort:
@@ -30,11 +39,25 @@ def check_netlist(netlist: Netlist, design: Design, reference_hz: float) -> None
     """Raises `DeviceError` unless jobs through the netlist's UART give the reference's sums."""
     try:
         port = connect(netlist, reference_hz)
-        report = check_port(port, design, clock=port.now)
-        if report.retries:
+        link = Link(port, "the netlist's UART", clock=port.now, sequence=0)
+        identity, datapath = link.identify(), design.datapath
+        if not math.isclose(identity.clock_hz, port.clock_hz, abs_tol=1):
+            raise DeviceError(f"its PLL makes {port.clock_hz} Hz, not {identity.clock_hz}")
+        jobs = _jobs(design, identity.lanes)
+        trials.compare(Driver(link, identity, datapath), jobs, partial(reference.run, datapath))
+        if link.retries:
             raise DeviceError("it lost requests on a faultless line")
     except DeviceError as error:
         raise DeviceError(
             "the synthesised netlist failed its simulation, so no bitstream was written. This is "
             f"a fault of Yosys or of bitwalk; please report it. The test said: {error}"
         ) from error
+
+
+def _jobs(design: Design, lanes: int) -> list[Job]:
+    return [
+        job
+        if job.block.level <= _FINEST_ON_ALL_LANES
+        else replace(job, block=replace(job.block, paths=GROUP, rounds=1))
+        for job in trials.thorough_jobs(design, lanes)
+    ]

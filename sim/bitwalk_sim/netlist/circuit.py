@@ -70,13 +70,13 @@ class Circuit:
 
     def lookup(self, table: bytes, inputs: Sequence[Net], output: Net | None = None) -> Net:
         output = self.net() if output is None else output
-        self.gates.append(Gate(Kind.LOOKUP, self._intern(table), inputs, [output]))
+        self.gates.append(self._tabled(Kind.LOOKUP, table, inputs, output))
         return output
 
     def register(self, clock: Net, table: bytes, inputs: Sequence[Net], output: Net) -> Net:
         """At each rising edge, `output` takes the table's value."""
         self.clock_pins.add(clock)
-        self.gates.append(Gate(Kind.REGISTER, self._intern(table), inputs, [output]))
+        self.gates.append(self._tabled(Kind.REGISTER, table, inputs, output))
         return output
 
     def multiply(self, a: Sequence[Net], b: Sequence[Net], outputs: Sequence[Net]) -> None:
@@ -99,11 +99,23 @@ class Circuit:
         self.clock_pins.add(clock)
         self.gates.append(Gate(Kind.WRITE, memory.base, [enable, data, *address], [memory.written]))
 
-    def _intern(self, table: bytes) -> int:
+    def _tabled(self, kind: Kind, table: bytes, inputs: Sequence[Net], output: Net) -> Gate:
+        levels = tuple(None if isinstance(net, int) else int(net == "1") for net in inputs)
+        table = _narrowed(table, levels)
         if table not in self._tables:
             self._tables[table] = len(self.store)
             self.store += table
-        return self._tables[table]
+        return Gate(kind, self._tables[table], [n for n in inputs if isinstance(n, int)], [output])
+
+
+@cache
+def _narrowed(table: bytes, levels: tuple[int | None, ...]) -> bytes:
+    """The rows of `table` in which the constant inputs have their `levels`."""
+    return bytes(
+        value
+        for row, value in enumerate(table)
+        if all(level in (None, row >> bit & 1) for bit, level in enumerate(levels))
+    )
 
 
 def unmodelled(what: str) -> DeviceError:

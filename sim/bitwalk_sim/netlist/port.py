@@ -18,8 +18,8 @@ class NetlistPort:
     """A `bitwalk.devices.link.Port` in simulated time. The clock runs only within `read`."""
 
     def __init__(self, simulator: Simulator, *, rx: Net, tx: Net, clock_hz: float) -> None:
-        self.baudrate = BASE_BAUD
-        self._simulator, self._rx, self._tx, self._clock_hz = simulator, rx, tx, clock_hz
+        self.baudrate, self.clock_hz = BASE_BAUD, clock_hz
+        self._simulator, self._rx, self._tx = simulator, rx, tx
         self._clocks = 0
         self._edges: deque[tuple[float, int]] = deque()  # the levels still to go to rx, with times
         self._samples: deque[float] = deque()  # when to look at tx, for the frame that is arriving
@@ -28,17 +28,17 @@ class NetlistPort:
         self._unread = bytearray()
 
     def now(self) -> float:
-        return self._clocks / self._clock_hz
+        return self._clocks / self.clock_hz
 
     def write(self, data: bytes, /) -> int:
-        start = self._edges[-1][0] if self._edges else self._clocks + _TURNAROUND * self._clock_hz
+        start = self._edges[-1][0] if self._edges else self._clocks + _TURNAROUND * self.clock_hz
         frames = [(0x100 | byte) << 1 for byte in data]
         levels = [frame >> bit & 1 for frame in frames for bit in range(_FRAME_BITS)]
         self._edges += [(start + self._bits(n), level) for n, level in enumerate([*levels, 1])]
         return len(data)
 
     def read(self, size: int, /) -> bytes:
-        deadline = self._clocks + READ_TIMEOUT * self._clock_hz
+        deadline = self._clocks + READ_TIMEOUT * self.clock_hz
         while len(self._unread) < size and self._clocks < deadline:
             self._run_to_next_event(deadline)
         if self._unread:
@@ -54,7 +54,7 @@ class NetlistPort:
 
     def _bits(self, count: float) -> float:
         """In clocks."""
-        return count * self._clock_hz / self.baudrate
+        return count * self.clock_hz / self.baudrate
 
     def _run_to_next_event(self, deadline: float) -> None:
         simulator, edges, samples = self._simulator, self._edges, self._samples

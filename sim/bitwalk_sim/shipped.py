@@ -1,0 +1,62 @@
+"""The bitstreams that come with bitwalk. `python -m bitwalk_sim.shipped FOLDER` rebuilds them."""
+
+import argparse
+import os
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from bitwalk.errors import BitwalkError
+from bitwalk.problem import Problem
+from bitwalk_sim.build import build
+
+
+class Shipped(NamedTuple):
+    example: str
+    board: str
+    lanes: int  # on the ULX3S fewer than fit, which keeps a rebuild to minutes
+
+    @property
+    def name(self) -> str:
+        return f"{self.example}-{self.board}"
+
+
+SHIPPED = (
+    Shipped("european_call", "icebreaker", 2),
+    Shipped("european_call", "ulx3s-85f", 24),
+    Shipped("heston_call", "ulx3s-85f", 8),
+    Shipped("asian_arithmetic", "ulx3s-85f", 8),
+)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--only", action="append", choices=[entry.name for entry in SHIPPED])
+    arguments = parser.parse_args()
+    # An empty cache, so that every bitstream is really built and checked again.
+    with tempfile.TemporaryDirectory() as os.environ["BITWALK_CACHE"]:
+        for entry in SHIPPED:
+            if entry.name in (arguments.only or [entry.name]):
+                say = partial(print, f"{entry.name}:", flush=True)
+                problem = Problem.load(entry.example)
+                try:
+                    say(
+                        build(
+                            problem,
+                            entry.board,
+                            out=arguments.folder,
+                            lanes=entry.lanes,
+                            progress=say,
+                        )
+                    )
+                except BitwalkError as error:
+                    say(error, file=sys.stderr)
+                    return error.exit_status
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

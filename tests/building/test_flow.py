@@ -1,0 +1,168 @@
+"""What a build does about missed timing, lack of room and its cache, with scripted tools."""
+
+from types import SimpleNamespace
+
+import pytest
+
+from bitwalk.errors import DeviceError
+from bitwalk.manifest import find_manifest, read_manifest
+from bitwalk_hw.boards import BOARDS
+from bitwalk_hw.build import delivery, flow
+from bitwalk_hw.build.netlist import Netlist
+from bitwalk_hw.build.routing import NoRoom
+from tests.support.cli import bitwalk
+
+TARGET = BOARDS["ulx3s-85f"].clock_mhz
+BUILD = ("build", "ornstein_uhlenbeck", "--board", "ulx3s-85f")
+
+
+@pytest.fixture
+def tools(monkeypatch, tmp_path):
+    """Routing gives the outcomes in `.outcomes` in turn, and notes lanes, clock and seed."""
+    tools = SimpleNamespace(outcomes=[], runs=[], checks=0, fault=None)
+
+    def sources_for(design, board, lanes, clock):
+        return SimpleNamespace(
+            rtlil="", lanes=lanes, design_hash=f"{design.digest}{lanes}{clock.hz}"
+        )
+
+    def place_and_route(sources, clock, seed, *_):
+        tools.runs.append((sources.lanes, clock.mhz, seed))
+        if (outcome := tools.outcomes.pop(0)) is NoRoom:
+            raise NoRoom("no route")
+        return outcome
+
+    def check(*_):
+        tools.checks += 1
+        if tools.fault:
+            raise tools.fault
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("BITWALK_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr(flow, "sources_for", sources_for)
+    monkeypatch.setattr(delivery, "sources_for", sources_for)
+    monkeypatch.setattr(flow, "synthesise", lambda *_: Netlist({"modules": {"top": {"cells": {}}}}))
+    monkeypatch.setattr(flow, "place_and_route", place_and_route)
+    monkeypatch.setattr(flow, "pack", lambda *_: repr(tools.runs[-1]).encode())
+    monkeypatch.setattr("bitwalk_sim.build.check_netlist", check)
+    monkeypatch.setattr("bitwalk_sim.build.engine", lambda: None)
+    return tools
+
+
+def written(tmp_path):
+    return sorted(path.name for path in tmp_path.glob("build/*"))
+
+
+def test_a_near_miss_gets_another_seed(tools):
+    tools.outcomes = [0.99 * TARGET, 1.02 * TARGET]
+    result = bitwalk(*BUILD, "--lanes", 3, "--json").json
+    assert tools.runs == [(3, TARGET, 1), (3, TARGET, 2)]
+    assert (result["clock_mhz"], tools.checks) == (TARGET, 1)
+    assert result["fmax_mhz"] == pytest.approx(1.02 * TARGET, abs=0.01)
+
+
+def test_a_wide_miss_lowers_the_clock_and_the_new_netlist_is_checked_too(tools):
+    tools.outcomes = [80.0, 79.0]
+    result = bitwalk(*BUILD, "--lanes", 3, "--json").json
+    assert 70 < result["clock_mhz"] == tools.runs[1][1] < 79
+    assert 0.98 < result["steps_per_second"] / (3e6 * result["clock_mhz"]) <= 1
+    assert tools.checks == 2
+
+
+def test_timing_that_is_never_met_gives_no_bitstream(tools, tmp_path):
+    tools.outcomes = [TARGET * 0.8**n for n in range(1, 9)]
+    outcome = bitwalk(*BUILD)
+    assert outcome.status == 4
+    assert "missed timing" in outcome.stderr.splitlines()[-1]
+    assert written(tmp_path) == []
+
+
+def test_lack_of_room_drops_lanes_unless_the_user_chose_them(tools):
+    tools.outcomes = [NoRoom, 200.0, NoRoom]
+    assert bitwalk(*BUILD, "--json").json["lanes"] == tools.runs[1][0] < tools.runs[0][0]
+    outcome = bitwalk(*BUILD, "--lanes", 5)
+    assert (outcome.status, len(tools.runs)) == (4, 3)
+    assert "fewer --lanes" in outcome.stderr
+
+
+def test_a_failed_netlist_is_neither_routed_nor_cached(tools, tmp_path):
+    tools.fault = DeviceError("wrong sums")
+    assert [bitwalk(*BUILD).status for _ in range(2)] == [4, 4]
+    assert (tools.checks, tools.runs, written(tmp_path)) == (2, [], [])
+
+
+def test_the_cache_serves_the_same_design_and_no_other(tools, tmp_path):
+    tools.outcomes = [200.0] * 3
+    first = bitwalk(*BUILD, "--json").json
+    assert bitwalk(*BUILD, "--json").json == first
+    assert len(tools.runs) == 1
+
+    (cached,) = tmp_path.glob("cache/bitstreams/*/*.bit")
+    cached.write_bytes(b"damaged")
+    assert bitwalk(*BUILD, "--json").json == first
+    assert bitwalk(*BUILD, "--json", "--set", "T=7").json["design_hash"] != first["design_hash"]
+    assert len(tools.runs) == 3
+
+
+def test_a_design_is_found_in_the_cache_when_its_folder_is_gone(tools, tmp_path):
+    tools.outcomes = [200.0]
+    path = tmp_path / bitwalk(*BUILD, "--json").json["manifest"]
+    design = read_manifest(path).design
+    path.unlink()
+    assert find_manifest(design.digest[:32]).design == design
+
+
+def test_options_reach_the_manifest(tools, tmp_path):
+    tools.outcomes = [200.0]
+    (tmp_path / "p.json").write_text('{"format": 1, "table_bits": 7}')
+    options = ["--range", "K=1/2:3e2", "--set", "S=400", "--precision", "p.json", "--out", "a b"]
+    options += ["--scheme", "milstein", "--board", "ulx3s-85f"]
+    outcome = bitwalk("build", "european_call", *options)
+    assert "bitwalk flash 'a b/european_call-ulx3s-85f.json'" in outcome.stdout
+    design = read_manifest(tmp_path / "a b/european_call-ulx3s-85f.json").design
+    assert (design.ranges["K"], design.ranges["S"]) == ((0.5, 300), (200, 800))
+    assert (design.datapath.profile.table_bits, design.datapath.scheme) == (7, "milstein")
+
+
+@pytest.mark.parametrize(
+    "name", ["ornstein_uhlenbeck-ulx3s-85f.json", "ornstein_uhlenbeck-ulx3s-85f.bit"]
+)
+def test_other_files_are_never_overwritten(tools, tmp_path, name):
+    (tmp_path / name).write_text("{}")
+    outcome = bitwalk(*BUILD, "--out", ".")
+    assert (outcome.status, tools.runs) == (2, [])
+    assert (tmp_path / name).read_text() == "{}"
+
+
+@pytest.mark.parametrize(
+    ("options", "complaint"),
+    [
+        (["--board", "arty"], "icebreaker, ulx3s-85f"),
+        (["--lanes", "0"], "--lanes must be"),
+        (["--range", "T=1"], "NAME=LOW:HIGH"),
+        (["--range", "T=2:1"], "lower one first"),
+        (["--range", "T=1:2", "--range", "T=1:3"], "twice"),
+        (["--range", "nothing=1:2"], "does not have"),
+        (["--scheme", "heun"], "heun"),
+        (["--scheme", "ri6"], "finest level"),
+        (["--out", "/dev/null/build"], "cannot write"),
+    ],
+)
+def test_bad_options_are_refused_before_any_work(tools, options, complaint):
+    outcome = bitwalk(*BUILD, *options)
+    assert (outcome.status, tools.checks) == (2, 0)
+    assert complaint in outcome.stderr
+
+
+def test_too_many_lanes_are_refused_with_the_number_that_fits(tools):
+    outcome = bitwalk("build", "european_call", "--board", "icebreaker", "--lanes", 3)
+    assert (outcome.status, tools.checks) == (2, 0)
+    assert "10 multipliers of 8" in outcome.stderr
+    assert "--lanes 2" in outcome.stderr
+
+
+def test_too_large_a_problem_is_refused_with_what_would_fit(tools):
+    outcome = bitwalk("build", "heston_call", "--board", "icebreaker")
+    assert (outcome.status, tools.checks) == (2, 0)
+    assert "multipliers of 8" in outcome.stderr
+    assert "--board ulx3s-85f" in outcome.stderr
