@@ -9,6 +9,12 @@ from typing import TYPE_CHECKING, Any
 from bitwalk.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from bitwalk.distributions.api import cdf as cdf
+    from bitwalk.distributions.api import density as density
+    from bitwalk.distributions.api import quantile as quantile
+    from bitwalk.distributions.result import Law as Law
+    from bitwalk.distributions.result import Probability as Probability
+    from bitwalk.distributions.result import Quantile as Quantile
     from bitwalk.errors import BitwalkError as BitwalkError
     from bitwalk.errors import DeviceError as DeviceError
     from bitwalk.errors import InputError as InputError
@@ -18,6 +24,12 @@ if TYPE_CHECKING:
     from bitwalk.sampling.estimate import estimate as estimate
 
 _HOMES = {
+    "cdf": "bitwalk.distributions.api",
+    "density": "bitwalk.distributions.api",
+    "quantile": "bitwalk.distributions.api",
+    "Law": "bitwalk.distributions.result",
+    "Probability": "bitwalk.distributions.result",
+    "Quantile": "bitwalk.distributions.result",
     "BitwalkError": "bitwalk.errors",
     "DeviceError": "bitwalk.errors",
     "Estimate": "bitwalk.estimators.result",

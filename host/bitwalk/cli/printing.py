@@ -44,6 +44,19 @@ def warn(text: str) -> None:
     remark(f"warning: {text}")
 
 
+class Herald:
+    """Prints each warning once, though it comes with the progress and again with the result."""
+
+    def __init__(self) -> None:
+        self._told: set[str] = set()
+
+    def tell(self, warnings: Iterable[str]) -> None:
+        for warning in warnings:
+            if warning not in self._told:
+                self._told.add(warning)
+                warn(warning)
+
+
 def complain(text: str) -> None:
     remark(f"error: {text}")
 

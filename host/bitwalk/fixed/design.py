@@ -120,13 +120,14 @@ def derive_design(
     *,
     scheme: str = "euler",
     ranges: Mapping[str, tuple[float, float]] | None = None,
+    values: Mapping[str, float] | None = None,
 ) -> Design:
-    """The design for the values in the problem's file, so that `--set` needs no other.
+    """The design for `values`: by default those in the problem's file, so `--set` needs no other.
 
     A parameter without an entry in `ranges` gets up to half to double its value.
     """
     graph = step_graph(problem.model, scheme)
-    values = dict(sorted(problem.file_values.items()))
+    values = dict(sorted((values or problem.file_values).items()))
     chosen = {name: _checked(name, ends, values) for name, ends in (ranges or {}).items()}
     values |= {name: min(max(values[name], low), high) for name, (low, high) in chosen.items()}
 

@@ -252,7 +252,9 @@ class Lowering:
         formats, profile = self.formats, self.profile
         pieces, (argument,) = formats.pieces[node], formats.inputs(node)
         # The position inside a piece has to fit a multiplier.
-        top = max(formats.extents[argument], top_of(abs(pieces.centre)))
+        top = top_of(abs(pieces.centre) + 2.0**pieces.top)
+        if pieces.periodic or any(pieces.flat):  # then the argument may rightly leave the domain
+            top = max(top, formats.extents[argument])
         piece_top = pieces.top + 1 - profile.function_bits
         unit = max(top + 1 - profile.state_bits, piece_top + 1 - profile.operand_bits)
         x = self.at(argument, unit, profile.state_bits)
