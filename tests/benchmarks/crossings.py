@@ -11,7 +11,7 @@ PROBLEMS = {
         name: Problem.load(name)
         for name in ("lookback_call", "barrier_call", "digital_call", "cdf_exit_time")
     },
-    **{name: KNOWN[name].problem for name in ("double_barrier", "reflected_gbm")},
+    **{name: KNOWN[name].problem for name in ("double_barrier", "reflected_gbm", "disc_wall")},
 }
 CONSTRUCTIONS = {
     "Shift or mirror": {"normal_only": True},

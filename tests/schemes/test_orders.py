@@ -130,6 +130,7 @@ def named(name):
         ("lookback_call", "milstein", False, 2),
         ("cir", "milstein", False, 2),
         ("reflected_gbm", "milstein", False, 2),
+        ("disc_wall", "euler", False, 2),
         ("squared_range", "euler", False, 1.5),
         ("reflected_maximum", "euler", False, 1.5),
         ("digital_call", "milstein", True, 1.5),
@@ -153,14 +154,24 @@ def test_the_level_variances_fall_at_the_rate_of_the_coupling(name, scheme, smoo
         (named("cir"), False),
         (problem(PLANE, "first_time(X^2 + Y^2 > 1)", X=0, Y=0), True),
         (problem("dX = -X*dt + (1 + X/2)*dW", "X", reflect="X >= 0", X=0.2), False),
+        (named("disc_wall"), False),
     ],
-    ids=["lookback", "barrier", "cir", "curved barrier", "wall"],
+    ids=["lookback", "barrier", "cir", "curved barrier", "wall", "curved wall"],
 )
 def test_extrema_barriers_and_walls_have_weak_order_one(case, smooth):
     graph, levels = step_graph(case.model, "milstein", smooth=smooth), (4, 5, 6, 7)
     changes = [moments(graph, case.values, level, 2**17) for level in levels]
     assert abs(changes[-1].mean) > 10 * std_error(changes[-1])
     assert SCHEMES["milstein"].weak_order(case.model) == 1
+    assert decay(levels, [change.mean for change in changes]) == pytest.approx(1, abs=0.25)
+
+
+def test_a_curved_wall_has_weak_order_one_for_noise_that_runs_aslant_of_it():
+    sde = ["dX = dW1", "dY = 0.9*dW1 + 0.2*dW2"]
+    case = problem(sde, "X^2 - Y^2 + X*Y", reflect="X^2 + 2*Y^2 <= 1", X=0.5, Y=0)
+    levels = (9, 10, 11)
+    changes = [moments(step_graph(case.model), case.values, level, 2**15) for level in levels]
+    assert abs(changes[-1].mean) > 10 * std_error(changes[-1])
     assert decay(levels, [change.mean for change in changes]) == pytest.approx(1, abs=0.25)
 
 

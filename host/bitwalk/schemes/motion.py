@@ -14,7 +14,7 @@ from bitwalk.schemes.lamperti import evened_leg
 from bitwalk.schemes.noise import row_of
 from bitwalk.schemes.pace import Pace
 from bitwalk.schemes.steps import Point, Stepper
-from bitwalk.schemes.walls import floor_at_wall, is_flat, reflect, walled_states
+from bitwalk.schemes.walls import floor_at_wall, reflect, walled_states
 
 _STEEPEST = 16  # a variance this many times that at the other end of the step is not believed
 
@@ -29,10 +29,6 @@ def noise_groups(model: Model, margins: Iterable[Expr]) -> list[list[Expr]]:
             members = [member for _, group in joined for member in group]
             groups.append((noises.union(*(own for own, _ in joined)), [*members, margin]))
     return [members for _, members in groups]
-
-
-def bridged_walls(model: Model) -> list[Expr]:
-    return [wall for wall in model.walls if is_flat(wall)]
 
 
 class Motion:
@@ -54,7 +50,7 @@ class Motion:
         self.model = model
         self.pace = pace
         self.normal_only = normal_only
-        walls = [] if normal_only else bridged_walls(model)
+        walls = () if normal_only else model.walls
         self._levels = {
             m: [*watched.get(m, []), *[ZERO] * (m in walls)] for m in (*walls, *watched)
         }
@@ -62,9 +58,7 @@ class Motion:
         self._walled = walled_states(model.walls)
         self._leaders: dict[int, Leg] = {}
         self.free: Point = stepper(model, pace) | {TIME: TIME + pace.length}
-        self.end = reflect(
-            model.walls, self.free, {wall: self._unbounded_lowest(wall) for wall in walls}
-        )
+        self.end = reflect(model, self.free, {wall: self._unbounded_lowest(wall) for wall in walls})
 
     def floor(self, margin: Expr) -> Expr | None:
         return floor_at_wall(margin, self.model.walls)

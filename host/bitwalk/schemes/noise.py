@@ -55,7 +55,14 @@ class Row:
     @property
     def variance(self) -> Expr:
         """Per unit of time."""
-        return total(mix.covariance(mix) * (factor * factor) for factor, mix in self.terms)
+        return self.covariance(self)
+
+    def covariance(self, other: "Row") -> Expr:
+        return total(
+            mix.covariance(theirs) * (factor * their_factor)
+            for factor, mix in self.terms
+            for their_factor, theirs in other.terms
+        )
 
     def of(self, noise: Callable[[int], Expr]) -> Expr:
         return total(factor * mix.of(noise) for factor, mix in self.terms)

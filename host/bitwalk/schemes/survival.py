@@ -38,7 +38,7 @@ from bitwalk.schemes.conditions import (
     read_condition,
 )
 from bitwalk.schemes.functionals import holds_at_start
-from bitwalk.schemes.motion import Motion, bridged_walls, noise_groups
+from bitwalk.schemes.motion import Motion, noise_groups
 from bitwalk.schemes.stepgraph import Register
 from bitwalk.schemes.walls import floor_at_wall
 
@@ -92,7 +92,7 @@ def smoothed(model: Model, output: Expr) -> tuple[Expr, list[Survival]]:
 def _have_own_bridges(model: Model, crossings: list[Expr], nodes: list[Expr]) -> bool:
     own = {margin: None for node in crossings for margin in margins(node)}
     others = [margin for node in nodes if node not in crossings for margin in margins(node)]
-    others += bridged_walls(model)
+    others += model.walls
     return all(
         is_noisy(model, margin) and floor_at_wall(margin, model.walls) is None for margin in own
     ) and not any(

@@ -1,17 +1,20 @@
 """Normal reflection at walls, each of which is an expression that must not be negative.
 
-A flat wall pushes the path back by the depth that its bridge reached (Lépingle), which is exact for
-constant coefficients. At a curved wall that has weak order ½ only, so there the end of the step is
-mirrored (Bossy, Gobet and Talay). Either way the step ends inside the domain.
+A wall pushes the path back by the depth that its bridge reached (Lépingle), which is exact for a
+flat wall and constant coefficients. A path that is then still outside a curved wall, or that has no
+bridge, is mirrored (Bossy, Gobet and Talay). Every step ends inside the domain.
 """
 
 from collections.abc import Mapping
 
 from bitwalk.expr import ONE, TIME, ZERO, Expr, apply, leaves, substitute
 from bitwalk.expr.derivative import gradient
+from bitwalk.problem.model import Model
 from bitwalk.schemes.algebra import extreme, has_state, ratio, total, uniform_part
+from bitwalk.schemes.noise import row_of, rows
 from bitwalk.schemes.steps import Point
 
+_FLATTEST = 4  # a normal counts as at most this many times shorter than at the start of the step
 _LONGEST_MIRROR = 3  # in steps; a true mirror image is at most two away
 
 
@@ -31,34 +34,33 @@ def floor_at_wall(margin: Expr, walls: tuple[Expr, ...]) -> Expr | None:
     return None
 
 
-def reflect(walls: tuple[Expr, ...], free: Point, lowest: Mapping[Expr, Expr]) -> Point:
-    """Where the step to `free` ends. `lowest` has the least value of each flat wall on the way."""
-    moved = walled_states(walls)
-    pushes = {
-        wall: _push(wall, free, lowest[wall]) if wall in lowest else _mirror(wall, free)
-        for wall in walls
-    }
-    end = free | {
-        x: free[x] + total(push.get(x, ZERO) for push in pushes.values())
-        for x in free
-        if x in moved
-    }
+def reflect(model: Model, free: Point, lowest: Mapping[Expr, Expr]) -> Point:
+    """Where the step to `free` ends. `lowest` has the least value of each wall with a bridge."""
+    walls = model.walls
+    pushes = {wall: _push(model, wall, free, low) for wall, low in lowest.items()}
+    pushed = _moved(free, *pushes.values())
+    mirrors = {w: _mirror(w, pushed) for w in walls if w not in pushes or not is_flat(w)}
+    end = _moved(pushed, *mirrors.values())
+    for x, op, level in filter(None, map(_axis_bound, walls)):
+        end[x] = apply(op, end[x], substitute(level, {TIME: free[TIME]}))
 
     failures = []
     for wall in walls:
-        if (bound := _axis_bound(wall)) is not None:
-            x, op, level = bound
-            end[x] = apply(op, end[x], substitute(level, {TIME: free[TIME]}))
-    for wall, push in pushes.items():
+        gap = substitute(wall, end)
         if not is_flat(wall):
-            failures += [apply("less", substitute(wall, end), 0), _overshoots(wall, free, push)]
+            failures += [apply("less", gap, 0), _overshoots(wall, pushed, mirrors[wall])]
         elif _axis_bound(wall) is None and len(walls) > 1:
             # A path that slides along the wall is outside it by a rounding error half of the time.
-            alone = substitute(wall, free | {x: free[x] + move for x, move in push.items()})
-            failures.append(apply("less", substitute(wall, end), apply("min", alone, 0)))
+            alone = substitute(wall, _moved(free, (mirrors | pushes)[wall]))
+            failures.append(apply("less", gap, apply("min", alone, 0)))
     # In a corner, or after a step as large as the domain, the pushes can miss. The path then waits.
     failed = extreme("max", failures) if failures else ZERO
-    return end | {x: apply("select", failed, x, end[x]) for x in end if x in moved}
+    walled = walled_states(walls)
+    return end | {x: apply("select", failed, x, end[x]) for x in end if x in walled}
+
+
+def _moved(point: Point, *moves: Point) -> Point:
+    return {x: value + total(move.get(x, ZERO) for move in moves) for x, value in point.items()}
 
 
 def _dot(a: Point, b: Point) -> Expr:
@@ -69,26 +71,47 @@ def _normal(wall: Expr, point: Point) -> Point:
     return {x: substitute(slope, point) for x, slope in gradient(wall).items()}
 
 
-def _depth(gap: Expr, scale: Expr) -> Expr:
-    """How far `gap` is below zero, over a scale that may vanish away from the wall."""
+def _over(amount: Expr, scale: Expr, gap: Expr) -> Expr:
+    """`amount` / `scale` where `gap` is negative. Elsewhere the scale may vanish."""
     usable = apply("less", 0, scale)
     if has_state(scale):
         usable = apply("min", usable, apply("less", gap, 0))  # keeps poles out of function tables
-    return apply("max", -gap, 0) / apply("select", usable, scale, ONE)
+    return amount / apply("select", usable, scale, ONE)
 
 
-def _push(wall: Expr, free: Point, lowest: Expr) -> Point:
-    normal = _normal(wall, free)
-    depth = _depth(lowest, _dot(normal, normal))
+def _depth(gap: Expr, scale: Expr) -> Expr:
+    return _over(apply("max", -gap, 0), scale, gap)
+
+
+def _newton(wall: Expr, point: Point, gap: Expr) -> Point:
+    """The move along the normal at `point` that makes up for a negative `gap`."""
+    normal = _normal(wall, point)
+    depth = _depth(gap, _dot(normal, normal))
     return {x: slope * depth for x, slope in normal.items()}
 
 
-def _mirror(wall: Expr, free: Point) -> Point:
+def _push(model: Model, wall: Expr, free: Point, lowest: Expr) -> Point:
+    """Along the normal at the mean point of contact, which keeps weak order 1 at a curved wall."""
+    if is_flat(wall):
+        return _newton(wall, free, lowest)
+    noise = row_of(model, wall)
+    # The noise that takes the path to the wall also carries it along the wall, by regression.
+    approach = apply("less", lowest, 0) * _over(wall - 0.5 * lowest, noise.variance, lowest)
+    halfway = _newton(wall, {}, 0.5 * lowest)
+    contact = {
+        x: x + (move - rows(model)[x].covariance(noise) * approach) for x, move in halfway.items()
+    }
+    normal, first = _normal(wall, contact), gradient(wall)
+    steepness = apply("max", _dot(normal, normal), _dot(first, first) / _FLATTEST**2)
+    depth = _depth(lowest, steepness)
+    return {x: slope * depth for x, slope in normal.items()}
+
+
+def _mirror(wall: Expr, point: Point) -> Point:
     """The move to the mirror image, along the normal at the foot point that Newton's step finds."""
-    gap = substitute(wall, free)
-    foot = free | {x: free[x] + move for x, move in _push(wall, free, gap).items()}
-    normal = _normal(wall, foot)
-    depth = _depth(gap, _dot(normal, _normal(wall, free)))
+    gap = substitute(wall, point)
+    normal = _normal(wall, _moved(point, _newton(wall, point, gap)))
+    depth = _depth(gap, _dot(normal, _normal(wall, point)))
     return {x: 2 * slope * depth for x, slope in normal.items()}
 
 
