@@ -10,7 +10,7 @@ from bitwalk.devices import protocol
 from bitwalk.devices.driver import Driver
 from bitwalk.devices.link import PATIENCE, READ_TIMEOUT, BoardLost
 from bitwalk.devices.protocol import BASE_BAUD, JOB_NUMBERS, Command
-from bitwalk.devices.selftest import check_port
+from bitwalk.devices.trials import quick_job
 from bitwalk.fixed import reference
 from bitwalk.fixed.design import derive_design
 from bitwalk.fixed.profile import Profile
@@ -53,11 +53,14 @@ def test_job_numbers_and_sequence_numbers_wrap(port):
     assert driver.restarts == 0
 
 
-def test_a_board_like_a_real_one_passes_at_three_megabaud():
+def test_a_board_like_a_real_one_runs_at_three_megabaud():
     wide, fast = fast_board()
+    trial = quick_job(wide.datapath, PROBLEM.values, lanes=2, histogram=True)
     with fast.port() as port:
-        report = check_port(port, wide, quick=True, clock=port.now)
-    assert (report.baud, report.retries, report.identity.lanes) == (3_000_000, 0, 2)
+        link = link_to(port)
+        sums = Driver(link, link.identify(), wide.datapath).run([trial])
+    assert sums == [reference.run(wide.datapath, trial)]
+    assert (port.baudrate, link.retries) == (3_000_000, 0)
 
 
 def test_the_fastest_rate_that_the_cable_carries_is_chosen():

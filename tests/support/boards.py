@@ -1,6 +1,7 @@
 """The simulated board that most tests of the link share, so that it is built once."""
 
 from functools import cache
+from unittest import mock
 
 from bitwalk.bits.streams import Block
 from bitwalk.devices.connect import simulated_design
@@ -16,7 +17,7 @@ PROBLEM = Problem.load("european_call")
 @cache
 def design():
     """What `bitwalk simulate european_call` serves."""
-    return simulated_design(PROBLEM, scheme=None, profile=None, histogram=True)
+    return simulated_design(PROBLEM)
 
 
 @cache
@@ -33,6 +34,11 @@ def job(index=0, *, level=2, paths=100, histogram=False):
 def link_to(port, sequence=0, **options):
     """A link in the port's simulated time."""
     return Link(port, "bench", clock=port.now, sequence=sequence, **options)
+
+
+def as_bench(link):
+    """Within this context, the device "bench" is the board on `link`."""
+    return mock.patch("bitwalk.devices.ports.open_link", return_value=link)
 
 
 def driver_for(port, **options):

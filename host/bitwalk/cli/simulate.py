@@ -35,7 +35,7 @@ def command(
     profile = load_profile(precision) if precision else None
     with progress_bar("building the simulated board"):
         chosen = None if scheme == "auto" else scheme
-        design = simulated_design(loaded, scheme=chosen, profile=profile, histogram=True)
+        design = simulated_design(loaded, scheme=chosen, profile=profile)
         server = serve(design, lanes=lanes, tcp_port=port)
     with server, suppress(KeyboardInterrupt):
         if json:

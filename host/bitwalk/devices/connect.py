@@ -7,24 +7,24 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from bitwalk.devices import trials
+from bitwalk.devices import ports, trials
 from bitwalk.devices.designs import identify_design, problem_name
 from bitwalk.devices.device import BoardDevice
 from bitwalk.devices.driver import Driver
 from bitwalk.devices.identity import Identity
 from bitwalk.devices.link import BoardLost, Link
-from bitwalk.devices.ports import open_link
 from bitwalk.errors import DeviceError
 from bitwalk.extras import require_extra
 from bitwalk.fixed.design import Design, derive_design
 from bitwalk.fixed.profile import Profile
 from bitwalk.problem import Problem
+from bitwalk.wording import printable
 
 if TYPE_CHECKING:
     from bitwalk_sim.board.server import Server
 
 SIMULATED = "sim"
-SIMULATED_HISTOGRAM_BITS = 8
+_SIMULATED_HISTOGRAM_BITS = 8
 
 # A simulator on a loaded machine can be silent for long, and its death closes the port anyway.
 _SIMULATOR_PATIENCE = 60.0
@@ -32,12 +32,12 @@ _REBUILD = "`bitwalk build PROBLEM --board BOARD{}`, then `bitwalk flash PROBLEM
 
 
 def simulated_design(
-    problem: Problem, *, scheme: str | None, profile: Profile | None, histogram: bool
+    problem: Problem, *, scheme: str | None = None, profile: Profile | None = None
 ) -> Design:
-    """That of the problem's file, so that one build serves all values within its ranges."""
+    """That of the problem's file, with histograms, so that one build serves most runs."""
     profile, scheme = profile or Profile(), scheme or "euler"
-    if histogram and not profile.histogram_bits:
-        profile = replace(profile, histogram_bits=SIMULATED_HISTOGRAM_BITS)
+    if not profile.histogram_bits:
+        profile = replace(profile, histogram_bits=_SIMULATED_HISTOGRAM_BITS)
     design = derive_design(problem, profile, scheme=scheme)
     try:
         design.check(problem)
@@ -58,7 +58,9 @@ def serve(design: Design, *, lanes: int = 1, tcp_port: int | None = None) -> Ser
 def simulated_link(design: Design, resources: ExitStack) -> Link:
     """A link to a simulated board that runs until `resources` closes."""
     server = resources.enter_context(serve(design))
-    link = resources.enter_context(closing(open_link(server.address, patience=_SIMULATOR_PATIENCE)))
+    link = resources.enter_context(
+        closing(ports.open_link(server.address, patience=_SIMULATOR_PATIENCE))
+    )
     link.name = SIMULATED
     return link
 
@@ -76,19 +78,18 @@ def expecting_answers(link: Link) -> Iterator[None]:
 
 
 def known_design(
-    link: Link, identity: Identity, problem: Problem | None, profile: Profile | None = None
+    name: str, identity: Identity, problem: Problem | None, profile: Profile | None = None
 ) -> Design:
     if problem and not problem.model.digest.startswith(identity.model_digest):
-        name = problem_name(identity)
-        other = "another problem" + (f", with the equations and output of {name}" if name else "")
+        other = f" ({printable(held)})" if (held := problem_name(identity)) else ""
         raise DeviceError(
-            f"the bitstream on {link.name} was built for {other}. "
+            f"the bitstream on {name} was built for another problem{other}. "
             f"Make one for this problem with {_REBUILD.format('')}"
         )
     design = identify_design(identity, problem, profile)
     if design is None:
         raise DeviceError(
-            f"the design on {link.name} ({identity.digest}) is in no manifest here, and is not "
+            f"the design on {name} ({identity.digest}) is in no manifest here, and is not "
             f"what {'this problem file' if problem else 'any example'} gives. Copy its manifest "
             f"into the current folder, {'' if problem else 'name its problem file, '}"
             f"or load a new one with {_REBUILD.format('')}"
@@ -101,10 +102,10 @@ def open_board(
 ) -> BoardDevice:
     with ExitStack() as resources:
         if spec == SIMULATED:
-            design = simulated_design(problem, scheme=scheme, profile=profile, histogram=histogram)
+            design = simulated_design(problem, scheme=scheme, profile=profile)
             link = simulated_link(design, resources)
         else:
-            design, link = None, resources.enter_context(closing(open_link(spec)))
+            design, link = None, resources.enter_context(closing(ports.open_link(spec)))
         return attach(
             link, problem, resources, design, scheme=scheme, profile=profile, histogram=histogram
         )
@@ -123,15 +124,15 @@ def attach(
     """The board on `link`, if it suits the run and passes a trial. It takes over `resources`."""
     with expecting_answers(link):
         identity = link.identify()
-        design = design or known_design(link, identity, problem, profile)
+        design = design or known_design(link.name, identity, problem, profile)
         _require_fit(link.name, design, problem, scheme, histogram)
         driver = Driver(link, identity, design.datapath)
         device = BoardDevice(driver, resources.pop_all())
         resources.callback(device.close)
-        jobs = trials.quick_jobs(
+        trial = trials.quick_job(
             design.datapath, problem.values, identity.lanes, histogram=histogram
         )
-        trials.compare(driver, jobs, device.auditor.twin.sums)
+        trials.compare(driver, [trial], device.auditor.twin.sums)
     resources.pop_all()
     return device
 

@@ -29,10 +29,13 @@ def identify_design(
 ) -> Design | None:
     """The design with the identity's digest: stored, or derived from `problem` or an example."""
     candidates = _candidates(identity, problem, profile)
-    return next((d for d in candidates if d and d.digest.startswith(identity.digest)), None)
+    return next((d for d in candidates if d.digest.startswith(identity.digest)), None)
 
 
 def problem_name(identity: Identity) -> str | None:
+    """What the board's manifest calls its problem, or else an example with the same model."""
+    if built := manifest.find_manifest(identity.digest):
+        return built.problem
     return next((problem.name for problem in _matching_examples(identity)), None)
 
 
@@ -48,10 +51,11 @@ def _remembered(digest: str) -> Path:
 
 def _candidates(
     identity: Identity, problem: Problem | None, profile: Profile | None
-) -> Iterator[Design | None]:
+) -> Iterator[Design]:
     with suppress(OSError, ValueError):
         yield Design.from_json(json.loads(_remembered(identity.digest).read_bytes()))
-    yield manifest.find_design(identity.digest)
+    if built := manifest.find_manifest(identity.digest):
+        yield built.design
     if problem:
         yield from _derived(problem, identity, profile)
     for source in _matching_examples(identity):

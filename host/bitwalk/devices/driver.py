@@ -15,7 +15,8 @@ from bitwalk.fixed.datapath import Datapath
 from bitwalk.fixed.job import Job, Sums
 
 _MOST_RESTARTS = 8  # without a finished job between them
-_LONGEST_PAUSE = 0.05  # seconds between two polls
+# Seconds between two polls: with jobs behind the running one, and when the board will fall idle.
+_LONG_PAUSE, _SHORT_PAUSE = 0.05, 0.01
 _OVERRUN, _GRACE = 32, 2.0  # a job is stuck after this many times its time, and these seconds
 
 
@@ -149,7 +150,8 @@ class Driver:
         if self._waited.seconds(ticks) > _OVERRUN * seconds + _GRACE:
             raise BoardLost("it answers, but its job does not end")
         if not self._can_submit():
-            self.link.pause(min(seconds / 4, _LONGEST_PAUSE))
+            longest = _LONG_PAUSE if len(self._queued) > 1 else _SHORT_PAUSE
+            self.link.pause(min(seconds / 4, longest))
 
     def _duration(self, job: Job) -> float:
         block = job.block

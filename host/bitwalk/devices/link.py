@@ -63,6 +63,7 @@ class Link:
         self.interrupt = threading.Event()  # lets another thread cut a wait short
         self._bauds = list(bauds)
         self._parser = FrameParser()
+        self._last_sent = clock()
         # A random start tells this host's replies and records from those of the one before it.
         self._sequence = secrets.randbelow(_SEQUENCES) if sequence is None else sequence
 
@@ -104,16 +105,14 @@ class Link:
         return reply
 
     def pause(self, seconds: float) -> None:
-        """Let up to this much of the port's time pass."""
-        until = self.clock() + seconds - READ_TIMEOUT
-        while self.clock() < until:
+        """Wait until about this long after the last request went out."""
+        while self.clock() < self._last_sent + seconds - READ_TIMEOUT:
             self._read(HEADER_BYTES)
 
     def close(self) -> None:
-        """Tell the board to stop, once, and release the port."""
-        self.interrupt.clear()
+        """Tell the board to stop, without waiting for its reply, and release the port."""
         with suppress(BoardLost):
-            self._attempt(self._numbered(Command.RESTART), 0, _FIRST_WAIT)
+            self._write(frame(self._numbered(Command.RESTART).encode()))
         with suppress(BoardLost), self._using_port():
             self.port.close()
 
@@ -140,6 +139,7 @@ class Link:
     def _attempt(self, request: Request, expected: int, wait: float) -> Reply | None:
         sent = frame(request.encode())
         self._write(sent)
+        self._last_sent = self.clock()
         length = framed_length(HEADER_BYTES + expected)
         on_the_line = (len(sent) + length) * _LINE_BITS / self.port.baudrate
         deadline, received = self.clock() + on_the_line + wait, 0

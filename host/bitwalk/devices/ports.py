@@ -43,6 +43,7 @@ class PortEntry:
     usb_id: str  # vendor:product
     product: str
     board: str | None  # None unless this is the UART of a supported board
+    serial_number: str | None = None
 
 
 def list_ports() -> list[PortEntry]:
@@ -74,7 +75,7 @@ def _entry(port: ListPortInfo) -> PortEntry:
         if (usb_id, interface) == (bridge.usb_id, str(bridge.interface))
         and product.lower().startswith(bridge.product)
     )
-    return PortEntry(port.device, usb_id, product, next(boards, None))
+    return PortEntry(port.device, usb_id, product, next(boards, None), port.serial_number)
 
 
 def open_link(spec: str, *, wait: float = 0.0, patience: float = PATIENCE) -> Link:

@@ -1,14 +1,12 @@
-"""Checking a board, or a netlist in a simulator, against the numpy reference."""
+"""Checking a board against the numpy reference."""
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import partial
 
-from bitwalk.devices import trials
+from bitwalk.devices import ports, trials
 from bitwalk.devices.connect import (
     SIMULATED,
     expecting_answers,
@@ -18,9 +16,8 @@ from bitwalk.devices.connect import (
 )
 from bitwalk.devices.driver import Driver
 from bitwalk.devices.identity import Identity
-from bitwalk.devices.link import Link, Port
-from bitwalk.devices.ports import open_link
-from bitwalk.errors import DeviceError, InputError
+from bitwalk.devices.link import Link
+from bitwalk.errors import InputError
 from bitwalk.fixed import reference
 from bitwalk.fixed.design import Design
 from bitwalk.problem import Problem
@@ -52,34 +49,19 @@ def selftest(spec: str, *, problem: Problem | None = None, wait: float = 0.0) ->
     with ExitStack() as resources:
         if spec == SIMULATED:
             problem = problem or Problem.load(_SIMULATED_EXAMPLE)
-            design = simulated_design(problem, scheme=None, profile=None, histogram=True)
+            design = simulated_design(problem)
             link = simulated_link(design, resources)
         else:
-            link = resources.enter_context(closing(open_link(spec, wait=wait)))
+            link = resources.enter_context(closing(ports.open_link(spec, wait=wait)))
         with expecting_answers(link):
             identity = link.identify()
-            return _check(link, identity, known_design(link, identity, problem), quick=False)
+            return _check(link, identity, known_design(link.name, identity, problem))
 
 
-def check_port(
-    port: Port, design: Design, *, quick: bool = False, clock: Callable[[], float] = time.monotonic
-) -> Report:
-    """The self-test on an open port whose time is `clock`, for a board that must hold `design`."""
-    link = Link(port, "the simulated port", clock=clock)
-    with expecting_answers(link):
-        identity = link.identify()
-        if not design.digest.startswith(identity.digest):
-            raise DeviceError(f"the board holds design {identity.digest}, not {design.digest}")
-        return _check(link, identity, design, quick=quick)
-
-
-def _check(link: Link, identity: Identity, design: Design, *, quick: bool) -> Report:
-    datapath = design.datapath
-    values, histogram = trials.middle_values(design), datapath.profile.histogram_bits > 0
-    jobs = trials.quick_jobs(datapath, values, identity.lanes, histogram=histogram)
-    if not quick:
-        jobs += trials.thorough_jobs(design, identity.lanes)
-    trials.compare(Driver(link, identity, datapath), jobs, partial(reference.run, datapath))
+def _check(link: Link, identity: Identity, design: Design) -> Report:
+    jobs = trials.thorough_jobs(design, identity.lanes)
+    driver = Driver(link, identity, design.datapath)
+    trials.compare(driver, jobs, partial(reference.run, design.datapath))
     return Report(
         device=link.name,
         identity=identity,

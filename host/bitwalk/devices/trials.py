@@ -16,15 +16,13 @@ from bitwalk.fixed.job import Binning, Job, Sums
 _THOROUGH_LEVELS = (0, 1, 2, 3, 5, 7)
 
 
-def quick_jobs(
+def quick_job(
     datapath: Datapath, values: Mapping[str, float], lanes: int, *, histogram: bool
-) -> list[Job]:
-    """A few short jobs that reach every lane, and end in a group that is not full."""
+) -> Job:
+    """A short job that reaches every lane, and ends in a group that is not full."""
     paths = (2 * lanes + 1) * GROUP - 3
-    return [
-        _job(datapath, values, Block(0, 0, 0, 0, paths, coupled=False, rounds=1), histogram=False),
-        _job(datapath, values, Block(0, 0, 3, 0, paths, coupled=True, rounds=2), histogram),
-    ]
+    block = Block(seed=0, term=0, level=3, index=0, paths=paths, coupled=True, rounds=2)
+    return _job(datapath, values, block, histogram)
 
 
 def thorough_jobs(design: Design, lanes: int) -> list[Job]:
@@ -40,10 +38,6 @@ def thorough_jobs(design: Design, lanes: int) -> list[Job]:
             histogram = level in (0, 2) and datapath.profile.histogram_bits > 0
             jobs.append(_job(datapath, values, block, histogram))
     return jobs
-
-
-def middle_values(design: Design) -> dict[str, float]:
-    return {name: low / 2 + high / 2 for name, (low, high) in design.ranges.items()}
 
 
 def compare(driver: Driver, jobs: list[Job], expected: Callable[[Job], Sums]) -> None:

@@ -80,7 +80,8 @@ class Framer(wiring.Component):
         m.submodules.crc = crc = SerialCrc()
         byte, special = Signal(8), Signal()
         in_crc, crc_sent = Signal(), Signal(range(CRC_BYTES + 1))
-        m.d.sync += [special.eq((byte == FLAG) | (byte == ESCAPE)), crc.bytes.valid.eq(0)]
+        m.d.sync += special.eq((byte == FLAG) | (byte == ESCAPE))
+        m.d.sync += [crc.bytes.valid.eq(0), crc.clear.eq(0), self.idle.eq(0)]
         # Fed its own lowest byte, the register just shifts the next one down.
         m.d.comb += crc.bytes.payload.eq(Mux(crc_sent != 0, ~byte, byte))
 
@@ -93,8 +94,8 @@ class Framer(wiring.Component):
             m.d.sync += self.line.valid.eq(0)
         with m.FSM():
             with m.State("IDLE"):
-                m.d.comb += [crc.clear.eq(1), self.idle.eq(~self.line.valid)]
-                m.d.sync += [in_crc.eq(0), crc_sent.eq(0)]
+                m.d.sync += [crc.clear.eq(1), in_crc.eq(0), crc_sent.eq(0)]
+                m.d.sync += self.idle.eq(~self.line.valid)
                 with m.If(self.body.valid):
                     put(FLAG, then="BODY")
             with m.State("BODY"):

@@ -104,16 +104,24 @@ class JobQueue(wiring.Component):
             m.d.sync += [save.addr.eq(Cat(place, oldest)), save.en.eq(1)]
 
         word, byte = offset[BYTE_BITS:], offset[:BYTE_BITS]
+        # `offset` rests for a clock before any state looks at these.
+        in_sequence, ends_word, ends_job, ends_results = (Signal() for _ in range(4))
+        m.d.sync += [
+            in_sequence.eq(offset < SEQUENCE_BYTES),
+            ends_word.eq(byte.all() & (offset >= HEADER_BYTES)),
+            ends_job.eq(offset == self._request_bytes - 1),
+            ends_results.eq(offset == _RESULT_BYTES - 1),
+        ]
         with m.FSM():
             with m.State("IDLE"):
-                m.d.sync += offset.eq(0)
+                m.d.sync += [offset.eq(0), core.address.eq(port.peek_address[BYTE_BITS:])]
                 with m.If(port.restart):
                     m.d.sync += [port.submitted.eq(0), port.finished.eq(0), port.restarted.eq(1)]
                     m.next = "SETTLE"
                 with m.Elif(~port.empty):
                     m.next = "LOOK UP"
                 with m.Elif(port.peek):
-                    m.d.sync += [Cat(byte, core.address).eq(port.peek_address), core.read.eq(1)]
+                    m.d.sync += [byte.eq(port.peek_address), core.read.eq(1)]
                     m.next = "PEEK"
             with m.State("SETTLE"):  # lets `empty` catch up, and the user withdraw its wish
                 m.next = "IDLE"
@@ -126,13 +134,13 @@ class JobQueue(wiring.Component):
                 m.d.sync += [
                     core.write_data.eq(Cat(core.write_data[8:], loaded)),
                     core.address.eq(word + (registers.JOB - HEADER_BYTES // WORD_BYTES)),
-                    core.write.eq(byte.all() & (offset >= HEADER_BYTES)),
+                    core.write.eq(ends_word),
                     save.data.eq(loaded),
                     offset.eq(offset + 1),
                 ]
-                with m.If(word == 0):
+                with m.If(in_sequence):
                     record(Cat(byte, Const(len(registers.RESULTS), RECORD_BITS - BYTE_BITS)))
-                with m.If(offset == self._request_bytes - 1):
+                with m.If(ends_job):
                     m.next = "START"
                 with m.Else():
                     m.next = "LOOK UP"
@@ -150,19 +158,21 @@ class JobQueue(wiring.Component):
                     m.next = "ASK"
 
             with m.State("ASK"):
-                m.d.sync += core.address.eq(word + registers.RESULTS.start)
-                with m.If(offset == _RESULT_BYTES):
-                    m.d.sync += port.finished.eq(port.finished + 1)
-                    m.next = "SETTLE"
-                with m.Else():
-                    m.d.sync += core.read.eq(1)
-                    m.next = "SAVE"
+                m.d.sync += [core.address.eq(word + registers.RESULTS.start), core.read.eq(1)]
+                m.next = "SAVE"
             with m.State("SAVE"):
                 m.d.sync += save.data.eq(core.read_data.word_select(byte, 8))
                 with m.If(core.read_valid):
                     record(offset[:RECORD_BITS])
                     m.d.sync += offset.eq(offset + 1)
-                    m.next = "ASK"
+                    with m.If(ends_results):
+                        m.next = "FINISH"
+                    with m.Else():
+                        m.next = "ASK"
+            with m.State("FINISH"):
+                m.d.sync += port.finished.eq(port.finished + 1)
+                m.next = "SETTLE"
+
             with m.State("PEEK"):
                 m.d.sync += save.data.eq(core.read_data.word_select(byte, 8))
                 with m.If(core.read_valid):

@@ -107,9 +107,13 @@ class Responder(wiring.Component):
             queue.peek_address.eq(Cat(sent, argument[8:])),
         ]
 
-        def offer(byte: object, last: object) -> None:
-            m.d.sync += [self.body.payload.eq(byte), self.last.eq(last), self.body.valid.eq(1)]
-            m.d.sync += sent.eq(sent + 1)
+        place, in_header = sent[: exact_log2(HEADER_BYTES)], Signal()
+        payload_byte = Mux(asks[Command.READ], queue.peek_byte, queue.record_byte)
+        with m.If(~self.body.valid):
+            m.d.sync += self.body.payload.eq(Mux(in_header, reply_header[place], payload_byte))
+
+        def offer(last: object) -> None:
+            m.d.sync += [self.body.valid.eq(1), self.last.eq(last), sent.eq(sent + 1)]
 
         with m.If(self.body.ready):
             m.d.sync += self.body.valid.eq(0)
@@ -117,7 +121,7 @@ class Responder(wiring.Component):
         with m.FSM():
             with m.State("LISTEN"):
                 m.d.comb += self.listening.eq(1)
-                m.d.sync += [refused.eq(~allowed), sent.eq(0)]
+                m.d.sync += [refused.eq(~allowed), sent.eq(0), in_header.eq(1)]
                 with m.If(self.closed & self.intact & is_request):
                     m.d.sync += self.accepted.eq(1)
                     m.next = "ACT"
@@ -130,16 +134,15 @@ class Responder(wiring.Component):
                 with m.Else():
                     m.next = "HEADER"
             with m.State("RESTART"):
-                m.d.comb += queue.restart.eq(1)
+                m.d.sync += queue.restart.eq(~queue.restarted)
                 with m.If(queue.restarted):
                     m.d.sync += started.eq(1)
                     m.next = "HEADER"
             with m.State("HEADER"):
-                place = sent[: exact_log2(HEADER_BYTES)]
                 with m.If(~self.body.valid):
-                    offer(reply_header[place], last=place.all() & ~has_payload)
+                    offer(last=place.all() & ~has_payload)
                     with m.If(place.all()):
-                        m.d.sync += sent.eq(0)
+                        m.d.sync += [sent.eq(0), in_header.eq(0)]
                         m.next = "NEXT"
             with m.State("NEXT"):  # lasts two clocks at least, in which the record's byte comes
                 with m.If(~self.body.valid & self.last):
@@ -149,12 +152,12 @@ class Responder(wiring.Component):
                 with m.Elif(~self.body.valid):
                     m.next = "RECORD"
             with m.State("RECORD"):
-                offer(queue.record_byte, last=ends_payload)
+                offer(last=ends_payload)
                 m.next = "NEXT"
             with m.State("REGISTER"):
-                m.d.comb += queue.peek.eq(1)
+                m.d.sync += queue.peek.eq(~queue.peeked)
                 with m.If(queue.peeked):
-                    offer(queue.peek_byte, last=ends_payload)
+                    offer(last=ends_payload)
                     m.next = "NEXT"
             with m.State("DRAIN"):
                 with m.If(self.line_idle):

@@ -17,7 +17,6 @@ from bitwalk.devices import protocol, registers
 from bitwalk.devices.framing import ESCAPE, FLAG, FrameParser, frame
 from bitwalk.devices.identity import Identity
 from bitwalk.devices.protocol import BASE_BAUD, Command, Flags, Reply, Request
-from bitwalk.devices.trials import middle_values
 from bitwalk.fixed import reference
 from bitwalk.fixed.job import Job
 from bitwalk_sim.harness import given, start
@@ -79,7 +78,8 @@ class Host:
 
     def job(self) -> tuple[Job, bytes]:
         datapath = self.design.datapath
-        job = Job(Block(1, 0, 2, 0, 70, True), datapath.bind(middle_values(self.design), 2))
+        values = {name: high for name, (_, high) in self.design.ranges.items()}
+        job = Job(Block(1, 0, 2, 0, 70, True), datapath.bind(values, 2))
         return job, protocol.pack_words(registers.job_words(datapath, job))
 
     async def check_job(self) -> None:

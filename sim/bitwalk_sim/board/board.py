@@ -1,8 +1,7 @@
-"""Building the simulator for a design, or for any Verilog with the same pins."""
+"""Building the simulator for a design."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
@@ -16,11 +15,10 @@ from bitwalk_sim.board.server import Server
 from bitwalk_sim.board.stepped import SteppedPort
 from bitwalk_sim.verilator import build_program
 
-_TOP = "board"
-_LOOP = ("main.cpp", "bridge.h")
+_OWN_SOURCES = ("top.v", "bridge.h", "main.cpp")
 
 # Nominal nanoseconds for Verilator to simulate a clock.
-_FIXED_NS, _OPERATION_NS = 150, 5
+_FIXED_NS, _OPERATION_NS = 230, 4
 
 
 def nominal_clock_hz(datapath: Datapath, lanes: int) -> int:
@@ -43,18 +41,11 @@ class SimulatedBoard:
     @classmethod
     def of(cls, design: Design, *, lanes: int = 1, clock_hz: int | None = None) -> SimulatedBoard:
         clock_hz = clock_hz or nominal_clock_hz(design.datapath, lanes)
-        verilog = to_verilog(System(design, lanes=lanes, clock_hz=clock_hz), _TOP)
-        board = cls.from_verilog({"design.v": verilog}, _TOP, clock_hz=clock_hz)
+        verilog = to_verilog(System(design, lanes=lanes, clock_hz=clock_hz), "system")
+        own = {name: (files(__package__) / name).read_text("utf-8") for name in _OWN_SOURCES}
+        program = build_program({"system.v": verilog, **own}, "board")
         remember(design)
-        return board
-
-    @classmethod
-    def from_verilog(
-        cls, sources: Mapping[str, str], top: str, *, clock_hz: int, flags: Sequence[str] = ()
-    ) -> SimulatedBoard:
-        """For a module with the ports `clk`, `rx` and `tx`, and perhaps `rst` and `busy`."""
-        loop = {name: (files(__package__) / name).read_text(encoding="utf-8") for name in _LOOP}
-        return cls(build_program({**sources, **loop}, top, flags=flags), clock_hz)
+        return cls(program, clock_hz)
 
     def serve(self, *, tcp_port: int | None = None) -> Server:
         """Run freely on a pseudo-terminal, or on a loopback port; port 0 is any free one."""

@@ -7,14 +7,6 @@
 
 #include "Vtop.h"
 
-// A top needs `clk`, `rx` and `tx`. These use `rst` and `busy` if it has them.
-template <class Top> auto set_reset(Top& top, bool high, int) -> decltype(void(top.rst)) {
-    top.rst = high;
-}
-template <class Top> void set_reset(Top&, bool, long) {}
-template <class Top> auto is_busy(Top& top, int) -> decltype(bool(top.busy)) { return top.busy; }
-template <class Top> bool is_busy(Top&, long) { return true; }
-
 class Bridge {
 public:
     std::deque<uint8_t> to_board;
@@ -28,9 +20,9 @@ public:
     }
 
     void reset() {
-        set_reset(top, true, 0);
+        top.rst = 1;
         edge();
-        set_reset(top, false, 0);
+        top.rst = 0;
     }
 
     void tick() {
@@ -38,11 +30,11 @@ public:
         edge();
         sample();
         clocks++;
-        busy_clocks += is_busy(top, 0);
+        busy_clocks += top.busy;
     }
 
     bool receiving() const { return bits_received >= 0; }
-    bool active() { return is_busy(top, 0) || receiving() || sending || !to_board.empty(); }
+    bool active() const { return top.busy || receiving() || sending || !to_board.empty(); }
 
 private:
     static constexpr int FRAME_BITS = 10;
