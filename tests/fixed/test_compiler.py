@@ -102,21 +102,9 @@ def test_the_datapath_grows_in_proportion_to_a_coupled_system():
     assert operations(20) < 2.2 * operations(10)
 
 
-@pytest.mark.parametrize("name", ["european_call", "heston_call", "asian_arithmetic"])
-@pytest.mark.parametrize("profile", [NARROW, WIDE])
-def test_parameters_and_levels_leave_the_topology_alone(name, profile):
-    problem = Problem.load(name)
-    variants = [problem] + [
-        problem.with_values({key: value * factor})
-        for key, value in problem.values.items()
-        for factor in (0.7, 1.3)
-    ]
-    shapes = {
-        tuple((op.kind, op.args) for op in compiled(variant, profile, level).ops)
-        for variant in variants
-        for level in (0, 5)
-    }
-    assert len(shapes) == 1
+def test_a_profile_for_another_problem_is_refused():
+    with pytest.raises(InputError, match="'register fine.Y', and this problem has none"):
+        compiled(call(100), Profile(widths=(("register fine.Y", 9),)), 1)
 
 
 def test_a_profile_sets_the_width_of_a_labelled_signal():

@@ -26,6 +26,7 @@ from bitwalk.fixed.datapath import Datapath
 from bitwalk.fixed.profile import Profile
 from bitwalk.fixed.verify import verify
 from bitwalk.schemes.stepgraph import StepGraph
+from bitwalk.wording import quoted
 
 _CENTRING = 16  # a state that moves less than 1/16 of its size is held as a distance from its start
 
@@ -48,9 +49,14 @@ def compile_datapath(
         factored = factored_for(graph, nominal, levels[1])
         intervals = _intervals(factored, nominal, levels, ranges or {})
         formats = Formats(factored, intervals, profile)
-        datapath = Lowering(formats, fixed_topology=levels[0] == levels[1]).datapath()
+        datapath = Lowering(formats).datapath()
     except RecursionError:
         raise Unrepresentable("the equations are nested too deeply for a datapath") from None
+    if formats.own_widths and formats.labels.isdisjoint(formats.own_widths):
+        raise InputError(
+            f"the precision profile sets the widths of signals such as {quoted(min(formats.own_widths))}, "
+            "and this problem has none of them. Make a profile for it with `bitwalk study precision`"
+        )
     for output in (datapath.single, datapath.difference):
         if not all(map(math.isfinite, datapath.scale(output, values, levels[0]))):
             raise Unrepresentable("a constant factor or term of the output is not a finite number")

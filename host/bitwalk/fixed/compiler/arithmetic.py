@@ -23,11 +23,10 @@ class Fixed(NamedTuple):
 
 
 class Arithmetic:
-    """With `merge`, equal operations and constants are made once."""
+    """Equal operations and constants are made once."""
 
-    def __init__(self, profile: Profile, *, merge: bool) -> None:
+    def __init__(self, profile: Profile) -> None:
         self.profile = profile
-        self.merge = merge
         self.builder = Builder()
         self._known: dict[Any, int] = {}
 
@@ -36,7 +35,7 @@ class Arithmetic:
 
     def emit(self, kind: str, exponent: int, *args: Fixed, **fields: Any) -> Fixed:
         key = (kind, exponent, args, tuple(fields.items()))
-        if key not in self._known or not (self.merge or kind == "literal"):
+        if key not in self._known:
             signals = (arg.signal for arg in args)
             self._known[key] = self.builder.emit(kind, *signals, exponent=exponent, **fields)
         return Fixed(self._known[key], exponent)
@@ -58,7 +57,7 @@ class Arithmetic:
         low, high = (max(-most, min(math.ldexp(end, -exponent), most)) for end in interval)
         low, high = max(math.floor(low) - slack, -most), min(math.ceil(high) + slack, most)
         constant = Constant(value, exponent, low, high)
-        if constant not in self._known or not self.merge:
+        if constant not in self._known:
             self._known[constant] = self.builder.constant(constant)
         return Fixed(self._known[constant], exponent)
 
@@ -93,13 +92,11 @@ class Arithmetic:
         def number(value: float) -> Fixed:
             return self.constant(const(value), (value, value), unit, bits)
 
-        half, far = 2.0**pieces.top, 2.0 ** (unit + bits)
+        half = 2.0**pieces.top
         edges = pieces.centre - half, pieces.centre + half - 2.0**unit
-        for kind, edge, flat, idle in zip(
-            ("max", "min"), edges, pieces.flat, (-far, far), strict=True
-        ):
-            if flat or (pieces.may_be_flat and not self.merge):
-                x = self.emit(kind, unit, x, number(edge if flat else idle))
+        for kind, edge, flat in zip(("max", "min"), edges, pieces.flat, strict=True):
+            if flat:
+                x = self.emit(kind, unit, x, number(edge))
         domain_bits = min(max(pieces.top + 1 - unit, 2), bits)
         return self.emit("sub", unit, x, number(pieces.centre), most_bits=domain_bits)
 

@@ -196,7 +196,7 @@ class _Factoring:
         return signal.op == "draw" or signal in self.pairs or signal in self.delays
 
     def _is_noise(self, form: Polynomial) -> bool:
-        return all(len(t.factors) == 1 and self._is_draw(t.factors[0]) for t in form.terms)
+        return all(self._is_draw(factor) for term in form.terms for factor in term.factors)
 
     def _product(self, left: Polynomial, right: Polynomial) -> Polynomial:
         if not (left.terms and right.terms):

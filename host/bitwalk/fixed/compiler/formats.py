@@ -15,7 +15,7 @@ from bitwalk.fixed.profile import Profile
 
 # These work at one exponent with their arguments, a condition apart.
 ALIGNED = ("add", "sub", "neg", "abs", "min", "max", "select")
-_HEADROOM = {"uniform": 1.001, "draws": 1.1, "state": 1.25, "derived": 1.5}
+_HEADROOM = {"uniform": 1.001, "draws": 1.14, "state": 1.25, "derived": 1.5}
 _NOTHING = -200  # the top of a signal that is always zero
 _UNSEEN_BITS = 6  # a product keeps this near its bound, even if the pilot saw it stay at zero
 
@@ -35,6 +35,7 @@ class Formats:
         self.intervals = intervals
         self.profile = profile
         self.own_widths = dict(profile.widths)
+        self.labels: set[str] = set()  # those that have been asked for
         # With 16-bit words a CPU has one fast product, the rounded upper half.
         self.upper_half = profile.state_bits == profile.operand_bits == 16
 
@@ -138,6 +139,7 @@ class Formats:
     def width(self, role: str, node: Expr, default: int) -> tuple[int, str]:
         """The word length of `node` in a role, and the label under which a profile can set it."""
         label = f"{role} {_name(node)}"
+        self.labels.add(label)
         return self.own_widths.get(label, default), label
 
 

@@ -28,7 +28,6 @@ class Pieces:
     knots: np.ndarray
     periodic: bool = False
     flat: tuple[bool, bool] = (False, False)  # below and above the domain: no saturation there
-    may_be_flat: bool = False  # on another domain
 
     def table_order(self, column: np.ndarray) -> np.ndarray:
         """One value a piece, reordered for a two's-complement index."""
@@ -110,4 +109,4 @@ def _tabulate(function: Expr, domain: Interval, largest: float, bits: int) -> Pi
     else:
         centre = round((low + high) / 2 / piece) * piece
     knots = _sample(function, centre - 2.0**top, centre + 2.0**top, 2**bits + 1, ceiling)
-    return Pieces(centre, top, knots, flat=flat, may_be_flat=may_be_flat)
+    return Pieces(centre, top, knots, flat=flat)

@@ -19,16 +19,10 @@ _DIFFERENCE_EXTRA_BITS = 3  # the most by which a difference is resolved better 
 
 
 class Lowering:
-    """With `fixed_topology`, other ranges give the same graph, and so the same compiled twin.
-
-    Shifts by zero then stay in, and nothing is merged that is equal only at these ranges.
-    """
-
-    def __init__(self, formats: Formats, *, fixed_topology: bool) -> None:
+    def __init__(self, formats: Formats) -> None:
         self.formats = formats
         self.profile = formats.profile
-        self.fixed_topology = fixed_topology
-        self.math = Arithmetic(self.profile, merge=not fixed_topology)
+        self.math = Arithmetic(self.profile)
         self.delays = formats.factored.delays
         self.made: dict[Expr, Fixed] = {}
         self.numbers: dict[Expr, int] = {}  # of the registers
@@ -74,7 +68,7 @@ class Lowering:
         current, update = self.own(held), self.formats.registers[held].update
         if self.updated.get(update) is held:
             return self.own(update)
-        return self.at(update, current.exponent, self.math.width(current), held)
+        return self.at(update, current.exponent, self.math.width(current))
 
     def _outputs(self) -> tuple[Fixed, Fixed, Fixed, Fixed]:
         graph, math = self.formats.factored.graph, self.math
@@ -106,7 +100,7 @@ class Lowering:
             fine,
             coarse,
             single,
-            math.rescale(difference, unit - spare * (not self.fixed_topology), sample_bits),
+            math.rescale(difference, unit - spare, sample_bits),
         )
 
     def _is_computed(self, node: Expr) -> bool:
@@ -122,16 +116,15 @@ class Lowering:
     def _constant(self, node: Expr, exponent: int, bits: int) -> Fixed:
         return self.math.constant(node, self.formats.intervals[node], exponent, bits)
 
-    def at(self, node: Expr, exponent: int, bits: int, updating: Expr | None = None) -> Fixed:
+    def at(self, node: Expr, exponent: int, bits: int) -> Fixed:
         """`node` with this exponent, in at most `bits` bits."""
         if node in self.formats.uniform:
             return self._constant(node, exponent, bits)
         if self._is_free(node):
-            self.made[node] = self._compute(node, exponent, bits, updating)
+            self.made[node] = self._compute(node, exponent, bits)
             return self.made[node]
         x = self.own(node)
-        in_place = x.exponent == exponent and self.math.width(x) <= bits
-        if in_place and (node is updating or not self.fixed_topology):
+        if x.exponent == exponent and self.math.width(x) <= bits:
             return x
         return self.math.rescale(x, exponent, bits)
 
@@ -177,7 +170,7 @@ class Lowering:
             return math.emit("add", now.exponent, earlier, now, most_bits=bits)
         if node in self.updated:
             current = self.own(self.updated[node])
-            return self._compute(node, current.exponent, math.width(current), self.updated[node])
+            return self._compute(node, current.exponent, math.width(current))
         default = self.profile.state_bits
         if node not in formats.needs_all_bits:
             default = min(default, self.profile.operand_bits)
@@ -218,7 +211,7 @@ class Lowering:
             return self.math.emit("less", 0, a, b)
         return self.math.emit("sub", 0, self.math.literal(1, 0), self.math.emit("less", 0, b, a))
 
-    def _compute(self, node: Expr, exponent: int, bits: int, updating: Expr | None = None) -> Fixed:
+    def _compute(self, node: Expr, exponent: int, bits: int) -> Fixed:
         formats, math = self.formats, self.math
         inputs = formats.inputs(node)
         if node in formats.pieces:
@@ -231,12 +224,12 @@ class Lowering:
                 flag = self._constant(condition, formats.extents[condition] + 1 - bits, bits)
             else:
                 flag = self.own(condition)
-            branches = [self.at(arg, exponent, bits, updating) for arg in inputs[1:]]
+            branches = [self.at(arg, exponent, bits) for arg in inputs[1:]]
             return math.emit("select", exponent, flag, *[*branches, math.literal(0, exponent)][:2])
         if node.op == "mul":
             return math.multiply(*self._operands(inputs, exponent), exponent, bits)
 
-        args = [self.at(arg, exponent, bits, updating) for arg in inputs]
+        args = [self.at(arg, exponent, bits) for arg in inputs]
         if node.op in ("neg", "abs"):
             negated = math.emit("sub", exponent, math.literal(0, exponent), *args, most_bits=bits)
             return negated if node.op == "neg" else math.emit("max", exponent, *args, negated)

@@ -25,6 +25,7 @@ _PATHS = 384
 _EXAGGERATION = 1.5  # the widest of so few paths then goes about 4.5 standard deviations
 _PILOT_LEVEL, _LAST_PILOT_LEVEL = 4, 12
 _SNAPSHOTS = 8
+_EXTREME_EVERY = 96
 _HUGE = 1e100  # beyond which a path has blown up, and says nothing about ranges
 _OVERSHOOT = 1.6  # of the extrapolation to finer levels, whose first terms understate it
 _NOISE = 0.03  # a shift by this share of a state's range is chance
@@ -71,6 +72,16 @@ def _draws(graph: StepGraph, label: str, count: int, exaggeration: float) -> lis
     ]
 
 
+def _probing_draws(graph: StepGraph, step: int, count: int) -> list[np.ndarray]:
+    """Ordinary draws, but a few paths take the ends of one table in both steps of the pair."""
+    rows = _draws(graph, f"probe {step}", count, 1.0)
+    chosen = np.arange(0, count, _EXTREME_EVERY)
+    for channel, (law, row) in enumerate(zip(graph.laws, rows, strict=True)):
+        own = chosen[channel :: len(rows)]
+        row[own] = draw_table(law, 8)[-(np.arange(len(own)) >> step & 1)]
+    return rows
+
+
 @lru_cache(maxsize=32)
 def _pilot(graph: StepGraph, values: Values, level: int) -> _Pilot:
     registers = graph.live_registers(coupled=True)
@@ -86,9 +97,11 @@ def _pilot(graph: StepGraph, values: Values, level: int) -> _Pilot:
             kept.append(current)
         due = [r for r in registers if (n + 1) % r.stride == 0]
         current = current | {state(r.name): np.zeros(_PATHS) + known[r.update] for r in due}
+    kept = [each for each in kept for _ in range(_SNAPSHOTS // len(kept))]
     snapshots = {held: np.concatenate([each[held] for each in kept]) for held in current}
     intervals = {held: _interval(np.append(snapshots[held], current[held])) for held in current}
-    progress = np.repeat(np.arange(len(kept)) / len(kept), _PATHS)
+    progress = np.repeat(np.arange(_SNAPSHOTS) * 2**level // _SNAPSHOTS // every * every, _PATHS)
+    progress = progress / 2**level
     return _Pilot(snapshots, progress, current, intervals)
 
 
@@ -159,7 +172,7 @@ def signal_intervals(graph: StepGraph, values: Values, level: int) -> dict[Expr,
     count = len(pilot.progress)
     # Times between the pilot's grid points show forcing that the grid aliases.
     between = np.arange(count) % _PATHS * (0.5**0.5) % 1 * (level > pilot_level)
-    begin = (pilot.progress + between * _PATHS / count) * horizon
+    begin = (pilot.progress + between / _SNAPSHOTS) * horizon
 
     registers = graph.live_registers(coupled=True)
     current, final = pilot.snapshots, pilot.final
@@ -169,7 +182,7 @@ def signal_intervals(graph: StepGraph, values: Values, level: int) -> dict[Expr,
     for n in range(2):
         due = [r for r in registers if (n + 1) % r.stride == 0]
         clock = {TIME: begin + n * (level > 0) * horizon / 2**level, COARSE_TIME: begin}
-        drawn = {draw(c): row for c, row in enumerate(_draws(graph, f"probe {n}", count, 1.0))}
+        drawn = {draw(c): row for c, row in enumerate(_probing_draws(graph, n, count))}
         nodes = walk(r.update for r in due)
         known = evaluate_all(nodes, fixed | current | clock | drawn)
         # Level 0 has no second step, but the coarse path's signals need a format all the same.
