@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
+# An editable install compiles nothing, and PYTHONDONTWRITEBYTECODE would keep it so.
+COMPILE := $(BIN)/python -m compileall -q host hw sim
 
 .PHONY: demo test lint bench accuracy bitstreams constraints
 
@@ -33,12 +35,15 @@ $(BIN)/pip:
 
 .venv/has-core: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) .
+	$(COMPILE)
 	touch $@
 
 .venv/has-dev: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) '.[dev]'
+	$(COMPILE)
 	touch $@
 
 .venv/has-bench: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) '.[dev,bench]'
+	$(COMPILE)
 	touch $@
