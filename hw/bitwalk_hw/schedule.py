@@ -19,7 +19,7 @@ from bitwalk.fixed.verify import signal_bounds
 MAX_LANES = 256
 CLUSTER_LANES = 4  # share an output stage, which each needs in one pass of four from level 2 up
 INDEX_TIME = 3  # when a generator yields a path's table index
-SEEDING_CLOCKS = STATE_BITS + 5  # from one generator that is handed out to the next
+SEEDING_CLOCKS = STATE_BITS + 6  # from one generator that is handed out to the next
 _FOLDED_ENTRIES = 512  # a shorter table fits one RAM block anyway
 _RAM_CLOCKS, _RAM_WIDTH = 4, 8  # a shorter or narrower delay is cheaper in flip-flops
 
@@ -229,10 +229,11 @@ def steps_per_clock(datapath: Datapath, lanes: int, level: int = 2) -> float:
     groups = Block(seed=0, term=0, level=level, index=0, paths=MAX_PATHS).rounds
     stream_steps = groups * GROUP << level
     seeding = max(SEEDING_CLOCKS, round_trip(lanes) + 2)
-    reload_clocks = round_trip(lanes) + (channels - 1) * seeding
+    # A lane that has been given its next stream still waits for its turn, in one of four passes.
+    turn = CLUSTER_LANES * period
+    reload_clocks = -(-(round_trip(lanes) + (channels - 1) * seeding) // turn) * turn
     rate = 0.0
     for size in cluster_sizes(lanes):
-        turn = turns(size) * period
-        stream_clocks = groups * max(period << level, turn)
-        rate += size * stream_steps / (stream_clocks + -(-reload_clocks // turn) * turn)
+        stream_clocks = groups * max(1 << level, turns(size)) * period
+        rate += size * stream_steps / (stream_clocks + reload_clocks)
     return min(rate, stream_steps / (channels * seeding))

@@ -12,10 +12,10 @@ class Bundle(wiring.Component):
     def __init__(self, parts: Mapping[str, wiring.Component]) -> None:
         self._parts = parts
         super().__init__({name: wiring.Out(part.signature) for name, part in parts.items()})
+        vars(self).update(parts)  # the parts' own signals are the ports
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         for name, part in self._parts.items():
-            m.submodules[f"{name}_part"] = part
-            wiring.connect(m, wiring.flipped(getattr(self, name)), part)
+            m.submodules[name] = part
         return m

@@ -57,6 +57,7 @@ def run_bench(
     failed = [case for case in cases if {"failure", "error"} & {child.tag for child in case}]
     if done.returncode or failed or all(case.find("skipped") is not None for case in cases):
         raise BenchFailure(f"{bench}: {len(failed)} of {len(cases)} tests failed\n{done.stdout}")
+    print(done.stdout)  # pytest shows it on request
 
 
 def _build(design: "wiring.Component", *, trace: bool) -> Path:

@@ -58,11 +58,13 @@ class Cluster(wiring.Component):
             with m.If(ends):
                 m.d.sync += resting.eq(~resting & orders.histogram & orders.coupled)
         m.d.sync += [
-            slot.eq(Mux(ends | ~orders.running, 0, slot + 1)),
+            slot.eq(Mux(ends, 0, slot + 1)),
             turn.eq(turn + (ends & ~resting)),
             in_group.eq(ends | in_group & (slot != GROUP - 1)),
             in_tail.eq(ends | in_tail & (slot != orders.last_slot)),
         ]
+        with m.If(~orders.running):
+            m.d.sync += [slot.eq(0), turn.eq(0), resting.eq(0)]
 
         taken = Const(0, 1)
         for number, lane in enumerate(lanes):

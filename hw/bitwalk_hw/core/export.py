@@ -56,7 +56,7 @@ class Export:
         return WishboneCore(Core(self.design.datapath, lanes=self.lanes, identity=self.identity))
 
     def verilog(self) -> str:
-        """The module, below a comment that is enough to drive it and holds no word of the user's."""
+        """The module, below a comment that is enough to drive it. No word in it is the user's."""
         comment = "".join(f"// {line}".rstrip() + "\n" for line in self._summary())
         return f"{comment}\n{to_verilog(self.component(), MODULE)}"
 

@@ -56,7 +56,7 @@ class Generator(wiring.Component):
 class Seeder(wiring.Component):
     """Holds a generator's `state`, and on `jump` replaces it by the one `SPACING` clocks later.
 
-    That takes `STATE_BITS` + 2 clocks, during which `ready` is low and `state` keeps its value.
+    That takes `STATE_BITS` + 3 clocks, during which `ready` is low and `state` keeps its value.
     A jump ends when `running` falls. Only then may bit k of `write` set word k to `write_data`.
     """
 
@@ -75,10 +75,13 @@ class Seeder(wiring.Component):
         # Horner's rule for the jump polynomial in the generator's matrix, highest power first.
         coefficients = Const(jump_polynomial(SPACING), STATE_BITS)[::-1]
         term = Signal(range(STATE_BITS + 1), reset_less=True)
-        summing = register(m, ~self.ready & ~term[-1], "summing")
-        adds = register(m, coefficients.bit_select(term[:-1], 1), "adds")
         m.d.sync += term.eq(Mux(self.ready, 0, term + 1))
-        finished = register(m, summing & term[-1] & self.running, "finished")
+        # The coefficient is picked in two clocks: its byte, and then its bit.
+        byte = register(m, coefficients.word_select(term[3:-1], 8), "byte")
+        adds = register(m, byte.bit_select(register(m, term[:3], "bit"), 1), "adds")
+        fetching = register(m, ~self.ready & ~term[-1], "fetching")
+        summing = register(m, fetching, "summing")
+        finished = register(m, summing & ~fetching & self.running, "finished")
         with m.If(finished | ~self.running):
             m.d.sync += self.ready.eq(1)
         with m.Elif(self.jump):

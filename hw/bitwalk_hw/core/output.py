@@ -17,7 +17,7 @@ from bitwalk_hw.schedule import schedule_for
 
 
 class OutputStage(wiring.Component):
-    """One path a clock: its `outputs` as soon as both exist, its `sample` at the schedule's `depth`.
+    """A path a clock: its `outputs` once both exist, and its `sample` at the schedule's `depth`.
 
     No two lanes may be `counted` in the same clock.
     """

@@ -74,10 +74,8 @@ class Core(wiring.Component):
 
     def _start_and_abort(self, m: Module, dispatcher: Dispatcher) -> None:
         command = Mux(self.write & (self.address == registers.CONTROL), self.write_data, 0)
-        start, abort = (
-            (command & registers.START).any() & ~self.busy,
-            (command & registers.ABORT).any(),
-        )
+        start = (command & registers.START).any() & ~self.busy
+        abort = (command & registers.ABORT).any()
         m.d.sync += [
             dispatcher.start.eq(start),
             dispatcher.abort.eq(abort),
@@ -108,6 +106,7 @@ class Core(wiring.Component):
         for number in range(len(self._datapath.constants)):
             port = getattr(orders, f"constant{number}")
             m.d.comb += port.eq(stored(registers.CONSTANTS + number, len(port), f"job_{number}"))
+        origin_writes = [written(registers.ORIGIN + n) for n in range(STATE_WORDS)]
         in_coarse = (self.address & (registers.FINE_BINS ^ registers.COARSE_BINS)).any()
         addressed = Cat(self.address[: len(orders.probe) - 1], in_coarse)
         probe = Mux(dispatcher.clearing, dispatcher.sweep, addressed)
@@ -122,9 +121,7 @@ class Core(wiring.Component):
             dispatcher.write_data.eq(write_data),
             dispatcher.write_paths.eq(written(registers.PATHS)),
             dispatcher.write_rounds.eq(written(registers.ROUNDS)),
-            dispatcher.write_origin.eq(
-                Cat(written(registers.ORIGIN + n) for n in range(STATE_WORDS))
-            ),
+            dispatcher.write_origin.eq(Cat(origin_writes)),
             dispatcher.histogram.eq(orders.histogram),
         ]
         return orders

@@ -7,7 +7,7 @@ from amaranth.utils import ceil_log2
 
 from bitwalk.bits.streams import MAX_PATHS
 from bitwalk.fixed.datapath import Datapath
-from bitwalk_hw.core.delay import chained_sum, register
+from bitwalk_hw.core.delay import chained_sum
 from bitwalk_hw.core.orders import sample_signature
 from bitwalk_hw.core.pipeline import product
 
