@@ -58,6 +58,16 @@ def test_no_job_is_taken_before_a_restart_or_after_a_reset(port):
     assert submit(link, 0, job()).flags == Flags.REPLY | Flags.REFUSED
 
 
+def test_a_reset_leaves_no_job_to_run(link, port):
+    submit(link, 0, ENDLESS)
+    port.reset_board()
+    port.wait(0.0001)
+    busy = port.busy_clocks
+    reply = link.request(Command.READ)
+    assert (refused(reply), reply.submitted, reply.finished) == (False, 0, 0)
+    assert port.busy_clocks == busy
+
+
 def test_a_repeated_or_early_job_is_not_counted(link):
     replies = [submit(link, number, job()) for number in (0, 0, 2, 1, 0)]
     assert [reply.submitted for reply in replies] == [1, 1, 1, 2, 2]

@@ -37,7 +37,7 @@ def queue_port(request_bytes: int) -> wiring.Signature:
             "submitted": In(range(JOB_NUMBERS)),
             "finished": In(range(JOB_NUMBERS)),  # counts a job once its record is complete
             "full": In(1),  # these two lag the counts by a clock
-            "empty": In(1),
+            "empty": In(1, init=1),
             # The records and the identity: the byte follows its address by two clocks.
             "record_address": Out(range(2 * IDENTITY_START)),
             "record_byte": In(8),
