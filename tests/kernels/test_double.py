@@ -176,6 +176,25 @@ def test_a_broken_path_is_explained(graph, message):
         assert isinstance(raised.value, Overflow) == (message == "explode")
 
 
+def test_a_late_overflow_is_placed_at_its_step():
+    graph = euler(lambda x, t: apply("exp", 1e9 * (t - 1.5)))
+    with pytest.raises(
+        Overflow, match=r"^exp\(1000000000\*\(t - 1.5\)\) is inf.* t = 1.50003"
+    ) as raised:
+        DoubleKernel(graph).moments(VALUES, Block(1, 0, 16, 0, 5))
+    assert raised.value.step == 3 * 2**14 + 2
+
+
+@pytest.mark.parametrize("start", [apply("sqrt", -param("X")), 1 / (param("X") - 1)])
+def test_an_undefined_start_is_named(start):
+    graph = euler()
+    graph = replace(
+        graph, registers=(replace(graph.registers[0], initial=start), *graph.registers[1:])
+    )
+    with pytest.raises(PathError, match=r"^(sqrt\(-X\)|1/\(X - 1\)) is .* at t = 0"):
+        DoubleKernel(graph).moments(VALUES, Block(1, 0, 2, 0, 5))
+
+
 def test_the_remedy_can_be_typed_into_the_problem_file():
     problem = Problem(T=1, sde="dσ = sqrt(σ)*dW", initial={"σ": 0.1}, output="σ")
     with pytest.raises(PathError, match=r"^sqrt\(σ\) is not .* write sqrt\(max\(σ, 0\)\)"):

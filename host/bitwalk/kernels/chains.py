@@ -1,11 +1,13 @@
 """Chains: operations that one loop over the tile computes without leaving the vector registers.
 
 The twin's library has a chain for each form alone and for a few common pairs, and these run any
-datapath. A datapath that is in long use gets one chain for each whole pass.
+datapath. A datapath that is in long use gets one chain for each whole pass, with its shifts and
+limits as constants.
 """
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Literal, NamedTuple
 
 from bitwalk.kernels.forms import Form, all_forms
@@ -42,6 +44,7 @@ class Call(NamedTuple):
     numbers: Numbers
 
 
+@cache
 def short_chain(*forms: Form) -> Chain:
     """One form, or a pair. The second form's other argument is the last operand."""
     arity = forms[0].arity
@@ -51,6 +54,7 @@ def short_chain(*forms: Form) -> Chain:
     return Chain((either,) * count, tuple(links), (count + len(forms) - 1,))
 
 
+@cache
 def symbol(chain: Chain) -> str:
     """The name of a short chain in the library."""
     return "_then_".join(form.symbol for form, _ in chain.links)

@@ -6,10 +6,9 @@ from weakref import WeakKeyDictionary
 
 from bitwalk.fixed.job import Job
 from bitwalk.kernels.double import DoubleKernel
-from bitwalk.kernels.integer_tile import IntegerTile
 from bitwalk.kernels.layout import Phase
-from bitwalk.kernels.real_tile import RealTile
-from bitwalk.kernels.schedule import Workspace, steps_at_once
+from bitwalk.kernels.program import ProgramKey, program_key
+from bitwalk.kernels.schedule import Workspace
 from bitwalk.kernels.twin import Twin
 from bitwalk.moments import Moments
 
@@ -24,12 +23,12 @@ class Correction(NamedTuple):
 class _Joint:
     """One schedule that runs both kernels on each tile."""
 
-    def __init__(self, double: DoubleKernel, twin: Twin, coupled: bool, steps: int) -> None:
+    def __init__(self, double: DoubleKernel, twin: Twin, key: ProgramKey, fused: bool) -> None:
         if double.graph.laws != twin.datapath.laws:
             raise ValueError("the datapath was not compiled from this step graph")
-        self.real: RealTile = double.tile(coupled, steps, twin.datapath.profile.table_bits)
+        self.real = double.tile(key, twin.datapath.profile.table_bits)
         real, schedule = self.real, self.real.schedule
-        self.cheap = IntegerTile(schedule, twin.datapath, coupled=coupled, steps=steps)
+        self.cheap = twin.tile(schedule, key, fused=fused)
         self.difference, self.scale = schedule.rows(64), schedule.reserve(16)
         stage = real.stages(f"subtract_scaled{self.cheap.lane_bits}")
         rows = self.difference, real.sample, self.cheap.sample
@@ -39,7 +38,9 @@ class _Joint:
         schedule.seal()
 
 
-_joints: WeakKeyDictionary[Twin, dict[tuple[DoubleKernel, bool, int], _Joint]] = WeakKeyDictionary()
+_joints: WeakKeyDictionary[Twin, dict[tuple[DoubleKernel, ProgramKey, bool], _Joint]] = (
+    WeakKeyDictionary()
+)
 
 
 def correction_moments(
@@ -47,10 +48,11 @@ def correction_moments(
 ) -> Correction:
     """The datapath may be the twin's or a board's. The job's binning is not used."""
     block, datapath = job.block, twin.datapath
-    known, key = _joints.setdefault(twin, {}), (double, block.coupled, steps_at_once(block.level))
-    if key not in known:
-        known[key] = _Joint(double, twin, *key[1:])
-    joint = known[key]
+    known = _joints.setdefault(twin, {})
+    details = program_key(block.level, block.coupled), twin.fused
+    if (double, *details) not in known:
+        known[double, *details] = _Joint(double, twin, *details)
+    joint = known[double, *details]
 
     workspace = Workspace(joint.real.schedule)
     joint.cheap.bind(workspace, job.constants)

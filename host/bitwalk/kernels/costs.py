@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from bitwalk.bits.tables import Law
 from bitwalk.fixed.datapath import Datapath, Op, Part
-from bitwalk.kernels.forms import PERMUTED_ENTRIES, form_of, lane_bits_for
-from bitwalk.kernels.integer_program import changes_nothing, live_signals
+from bitwalk.kernels.forms import PERMUTED_ENTRIES, form_of
+from bitwalk.kernels.integer_program import IntegerProgram, changes_nothing
 from bitwalk.kernels.program import Pass, Program
 
 _REAL_DRAWS = {"normal": 1.0, "uniform": 0.25, "exponential": 0.6}
@@ -51,9 +51,9 @@ def real_cost(program: Program, laws: Sequence[Law]) -> PathCost:
     return PathCost(cost(program.steps), outputs)
 
 
-def integer_cost(datapath: Datapath, coupled: bool, steps: int) -> PathCost:
-    ops, lane_bits = datapath.ops, lane_bits_for(live_signals(datapath, coupled))
-    scale = lane_bits / 16
+def integer_cost(program: IntegerProgram) -> PathCost:
+    datapath, lane_bits = program.datapath, program.lane_bits
+    ops, scale = datapath.ops, lane_bits / 16
 
     def op_cost(op: Op) -> float:
         if op.kind == "draw":
@@ -67,11 +67,10 @@ def integer_cost(datapath: Datapath, coupled: bool, steps: int) -> PathCost:
         return scale * (_WIDENED if widens else _CLAMPED if form.clamps else _PLAIN)
 
     def cost(part: Part) -> float:
-        return sum(op_cost(ops[number]) for number in datapath.live_ops(coupled, part))
+        return sum(op_cost(ops[number]) for number in datapath.live_ops(program.coupled, part))
 
-    return PathCost(
-        cost("even") + (cost("odd") if steps == 2 else 0), cost("output") + _PATH * scale
-    )
+    stepping = cost("even") + (cost("odd") if program.step_count == 2 else 0)
+    return PathCost(stepping, cost("output") + _PATH * scale)
 
 
 def fusing_threshold(datapath: Datapath) -> float:

@@ -7,8 +7,21 @@ from typing import Any
 import numpy as np
 
 from bitwalk.errors import PathError
-from bitwalk.expr import COARSE_TIME, STEP, TIME, Expr, const, leaves, show, state, substitute
-from bitwalk.schemes.stepgraph import StepGraph
+from bitwalk.expr import (
+    COARSE_TIME,
+    STEP,
+    TIME,
+    Expr,
+    const,
+    evaluate_all,
+    leaves,
+    show,
+    state,
+    substitute,
+    walk,
+)
+from bitwalk.expr.evaluate import uniform_leaves
+from bitwalk.schemes.stepgraph import Register, StepGraph
 
 _GROWTH = (
     "The solution may explode before T, or the steps may be too long for so stiff or steep an "
@@ -25,47 +38,75 @@ TOO_LARGE = f"the output is too large for its variance to be a number. {_GROWTH}
 class Overflow(PathError):
     """A path outgrew the doubles, as opposed to leaving a domain. Shorter steps may cure it."""
 
+    step = 0  # in which it broke, counted from 1; 0 if that was in the output
 
-def diagnose(
+
+def diagnose_steps(
     graph: StepGraph,
     values: Mapping[str, float],
     level: int,
+    steps: range,
+    contents: np.ndarray,
     draws: np.ndarray,
     *,
     coupled: bool,
-    first_step: int = 0,
 ) -> PathError:
-    """The error for the path that broke on `draws[step, channel]`, or in its output after them."""
-    steps, registers = 2**level, graph.live_registers(coupled)
-    trace = graph.trace(values, level, draws.__getitem__, coupled=coupled)
-    for step, known in zip(range(first_step, first_step + len(draws)), trace, strict=False):
-        updates = [r.update for r in registers if (step + 1) % r.stride == 0]
-        if not all(np.isfinite(known[update]) for update in updates):
-            time = values["T"] * step / steps
-            return explain(updates, known, f"at t = {time:.6g}, in step {step + 1} of {steps}")
-    if len(draws) < steps:
-        return PathError(_BY_ROUNDING)
-    return explain(graph.outputs(coupled), next(trace))
-
-
-def resumed(graph: StepGraph, contents: np.ndarray, step: int) -> StepGraph:
-    """The graph whose paths begin at `step` of the given one, with these registers."""
-    later = {clock: clock + step * STEP for clock in (TIME, COARSE_TIME)}
+    """The error for a path that broke within `steps`, which it began with these registers."""
+    start = const(values["T"] * steps.start / 2**level)
+    clocks = [
+        Register("time.t", start, state("time.t") + STEP),
+        Register("coarse_time.t", start, state("coarse_time.t") + 2 * STEP, 2),
+    ]
+    # A trace begins at time 0, so the clocks become registers, which a message still shows as t.
+    later = {TIME: state(clocks[0].name), COARSE_TIME: state(clocks[1].name)}
     registers = [
         replace(register, initial=const(content), update=substitute(register.update, later))
         for register, content in zip(graph.registers, contents, strict=True)
     ]
-    return replace(graph, registers=tuple(registers))
-
-
-def explain(roots: list[Expr], known: Mapping[Expr, Any], when: str = "in the output") -> PathError:
-    for root in roots:
-        if not np.isfinite(known[root]):
-            culprit = _culprit(root, known)
-            outcome = "is not a number" if np.isnan(known[culprit]) else "is infinite"
-            kind, reason = _cause(culprit, known)
-            return kind(f"{_as_written(culprit)} {outcome} {when}: {reason}")
+    resumed = replace(graph, registers=(*registers, *clocks))
+    registers = resumed.live_registers(coupled)
+    trace = resumed.trace(values, level, draws.__getitem__, coupled=coupled)
+    for step, known in zip(steps, trace, strict=False):
+        time = values["T"] * step / 2**level
+        for register in registers:
+            if (step + 1) % register.stride == 0 and not np.isfinite(known[register.update]):
+                when = f"at t = {time:.6g}, in step {step + 1} of {2**level}"
+                return _explain(graph, register.update, known, when, step + 1)
     return PathError(_BY_ROUNDING)
+
+
+def diagnose_outputs(
+    graph: StepGraph,
+    values: Mapping[str, float],
+    level: int,
+    contents: np.ndarray,
+    *,
+    coupled: bool,
+) -> PathError:
+    """The error for a path that ended with these registers and broke in its output."""
+    states = [state(register.name) for register in graph.registers]
+    given = uniform_leaves(values, level) | dict(zip(states, contents, strict=True))
+    known = evaluate_all(walk(graph.outputs(coupled)), given)
+    for output in graph.outputs(coupled):
+        if not np.isfinite(known[output]):
+            return _explain(graph, output, known, "in the output")
+    return PathError(_BY_ROUNDING)
+
+
+def _explain(
+    graph: StepGraph, root: Expr, known: Mapping[Expr, Any], when: str, step: int = 0
+) -> PathError:
+    culprit = _culprit(root, known)
+    if culprit.op == "state":  # every update is checked, so it has been broken from the start
+        initial = next(r.initial for r in graph.registers if r.name == culprit.name)
+        known = evaluate_all(walk([initial]), known)
+        culprit = _culprit(initial, known)
+    outcome = "is not a number" if np.isnan(known[culprit]) else "is infinite"
+    kind, reason = _cause(culprit, known)
+    error = kind(f"{_as_written(culprit)} {outcome} {when}: {reason}")
+    if isinstance(error, Overflow):
+        error.step = step
+    return error
 
 
 def _as_written(node: Expr, limit: int = 200) -> str:
@@ -89,7 +130,7 @@ def _culprit(node: Expr, known: Mapping[Expr, Any]) -> Expr:
 
 def _cause(node: Expr, known: Mapping[Expr, Any]) -> tuple[type[PathError], str]:
     if not node.args:
-        return PathError, "its initial value is not a finite number. Check the parameters."
+        return PathError, "give it a finite value."
     operand = node.args[node.op == "div"]
     text, value = _as_written(operand, limit=80), float(known[operand])
     if node.op == "sqrt":

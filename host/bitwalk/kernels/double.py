@@ -10,12 +10,12 @@ import numpy as np
 
 from bitwalk.bits.streams import Block
 from bitwalk.kernels import costs
-from bitwalk.kernels.diagnosis import diagnose
 from bitwalk.kernels.given import GivenPaths
 from bitwalk.kernels.layout import Cursor
+from bitwalk.kernels.program import ProgramKey, program_key
 from bitwalk.kernels.real_program import RealPrograms
 from bitwalk.kernels.real_tile import RealTile
-from bitwalk.kernels.schedule import Schedule, Workspace, steps_at_once
+from bitwalk.kernels.schedule import Schedule, Workspace
 from bitwalk.kernels.target import current_target
 from bitwalk.moments import Moments
 from bitwalk.schemes.stepgraph import StepGraph
@@ -36,7 +36,7 @@ class DoubleKernel:
         self._programs = RealPrograms(graph)
         programs = self._programs.programs.items()
         self._costs = {key: costs.real_cost(program, graph.laws) for key, program in programs}
-        self._given = GivenPaths(graph, self._programs, self.target)
+        self._given = GivenPaths(self._programs, self.target)
         self._prepared = cache(self._prepare)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -44,11 +44,11 @@ class DoubleKernel:
 
     def cost(self, level: int, coupled: bool) -> float:
         """Nominal nanoseconds a path."""
-        return self._costs[coupled, steps_at_once(level)].on(level)
+        return self._costs[program_key(level, coupled)].on(level)
 
     def moments(self, values: Values, block: Block) -> tuple[Moments, Moments]:
         """Those of the block's samples, and of its fine outputs."""
-        tile = self._prepared(block.coupled, steps_at_once(block.level), 0, exports=False)
+        tile = self._prepared(program_key(block.level, block.coupled), 0, exports=False)
         workspace = Workspace(tile.schedule)
         self.run(tile, workspace, values, block, 0)
         sample, fine = (tile.moments(workspace, r, block.paths) for r in (tile.sample, tile.fine))
@@ -61,7 +61,7 @@ class DoubleKernel:
 
         With `table_bits`, each draw lies in the cell that the block's table index names.
         """
-        tile = self._prepared(block.coupled, steps_at_once(block.level), table_bits, exports=True)
+        tile = self._prepared(program_key(block.level, block.coupled), table_bits, exports=True)
         workspace = Workspace(tile.schedule)
         fine, coarse = (tile.exported(workspace, r, block.paths) for r in (tile.fine, tile.coarse))
         self.run(tile, workspace, values, block, table_bits)
@@ -79,20 +79,10 @@ class DoubleKernel:
         """As `outputs_from`, for draws that come an even number of steps at a time."""
         return self._given.outputs(values, level, segments, coupled)
 
-    def tile(
-        self, coupled: bool, steps: int, table_bits: int, watched: int | None = None
-    ) -> RealTile:
+    def tile(self, key: ProgramKey, table_bits: int, watched: int | None = None) -> RealTile:
         """This kernel's paths in a new schedule, to which the caller may add."""
-        laws = self.graph.laws
-        return RealTile(
-            Schedule(self.target, len(laws)),
-            self._programs,
-            laws,
-            coupled=coupled,
-            steps=steps,
-            table_bits=table_bits,
-            watched=watched,
-        )
+        schedule = Schedule(self.target, len(self.graph.laws))
+        return RealTile(schedule, self._programs, key, table_bits, watched)
 
     def run(
         self, tile: RealTile, workspace: Workspace, values: Values, block: Block, table_bits: int
@@ -102,18 +92,19 @@ class DoubleKernel:
         tile.schedule.run_block(workspace, block)
         if fault := workspace.cursor(Cursor.FAULT):
             # The same run again stops at the same tile, and this time keeps the path's draws.
-            tile = self.tile(block.coupled, steps_at_once(block.level), table_bits, fault - 1)
+            tile = self.tile(program_key(block.level, block.coupled), table_bits, fault - 1)
             tile.schedule.seal()
             workspace = Workspace(tile.schedule)
             draws = workspace.share(tile.recorded, np.zeros((block.steps, len(self.graph.laws))))
             self._bind(tile, workspace, values, block.level)
             tile.schedule.run_block(workspace, block)
-            raise diagnose(self.graph, values, block.level, draws, coupled=block.coupled)
+            self.outputs_from(values, draws[..., None], block.coupled)
+            raise AssertionError("a broken path has run again without a fault")
 
-    def _prepare(self, coupled: bool, steps: int, table_bits: int, *, exports: bool) -> RealTile:
-        tile = self.tile(coupled, steps, table_bits)
+    def _prepare(self, key: ProgramKey, table_bits: int, *, exports: bool) -> RealTile:
+        tile = self.tile(key, table_bits)
         if exports:
-            tile.add_exports(*[tile.fine, tile.coarse][: 1 + coupled])
+            tile.add_exports(*[tile.fine, tile.coarse][: 1 + key.coupled])
         else:
             tile.add_moments(tile.sample, tile.fine)
         tile.schedule.seal()

@@ -1,19 +1,18 @@
 """Double-precision paths on the caller's own draws, which may come a stretch of time at once."""
 
 from collections.abc import Iterable, Mapping
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
-from bitwalk.expr import evaluate_all, state, walk
-from bitwalk.expr.evaluate import uniform_leaves
+from bitwalk.errors import PathError
 from bitwalk.kernels import native
-from bitwalk.kernels.diagnosis import diagnose, explain, resumed
+from bitwalk.kernels.diagnosis import diagnose_outputs, diagnose_steps
 from bitwalk.kernels.layout import TILE, Cursor, Phase, row_bytes
+from bitwalk.kernels.program import ProgramKey, program_key
 from bitwalk.kernels.real_program import RealPrograms
-from bitwalk.kernels.schedule import Schedule, Workspace, steps_at_once
+from bitwalk.kernels.schedule import Schedule, Workspace
 from bitwalk.kernels.target import Target
-from bitwalk.schemes.stepgraph import StepGraph
 
 _ROW = row_bytes(64)
 
@@ -21,15 +20,8 @@ _ROW = row_bytes(64)
 class _Sweep:
     """A schedule that takes the registers from an array, runs a pass, and gives its results."""
 
-    def __init__(
-        self,
-        target: Target,
-        programs: RealPrograms,
-        key: tuple[bool, int],
-        channels: int,
-        last: bool,
-    ) -> None:
-        program, (_, steps) = programs.programs[key], key
+    def __init__(self, target: Target, programs: RealPrograms, key: ProgramKey, last: bool) -> None:
+        program, steps, channels = programs.programs[key], key.steps, len(programs.graph.laws)
         work = program.outputs if last else program.steps
         self.schedule = schedule = Schedule(target, channels)
         self.uniforms = schedule.reserve(8 * programs.uniform_count)
@@ -65,40 +57,55 @@ class _Sweep:
 
 
 class GivenPaths:
-    def __init__(self, graph: StepGraph, programs: RealPrograms, target: Target) -> None:
-        self._graph, self._programs = graph, programs
-        self._sweep = cache(lambda key, last: _Sweep(target, programs, key, len(graph.laws), last))
+    def __init__(self, programs: RealPrograms, target: Target) -> None:
+        self._graph, self._programs = programs.graph, programs
+        self._sweep = cache(partial(_Sweep, target, programs))
 
     def outputs(
         self, values: Mapping[str, float], level: int, segments: Iterable[np.ndarray], coupled: bool
     ) -> tuple[np.ndarray, np.ndarray]:
-        if level < coupled:
-            raise ValueError("level 0 has no coarse path")
-        key, uniforms = (coupled, steps_at_once(level)), self._programs.uniforms(values, level)
+        key, uniforms = program_key(level, coupled), self._programs.uniforms(values, level)
         steps, after = range(0), uniforms[self._programs.initial, None]
         for segment in segments:
             draws = np.ascontiguousarray(segment, dtype=float)
             steps = range(steps.stop, steps.stop + len(draws))
             paths = after.shape[1] if steps.start else draws.shape[-1]
-            whole = (len(steps) - len(steps) % key[1], len(self._graph.laws), paths)
+            whole = (len(steps) - len(steps) % key.steps, len(self._graph.laws), paths)
             if draws.shape != whole or not (steps and paths):
                 raise ValueError(f"draws of shape {draws.shape} do not continue these paths")
             before = np.ascontiguousarray(np.broadcast_to(after, (len(after), paths)))
             after = before.copy()
             broken = self._sweep(key, False).run(uniforms, steps, before, draws, after)
             if broken is not None:
-                first, graph = steps.start, self._graph
-                graph = resumed(graph, before[:, broken], first) if first else graph
-                path = draws[..., broken]
-                raise diagnose(graph, values, level, path, coupled=coupled, first_step=first)
+                raise self._diagnose(
+                    values, level, key, steps, before[:, broken], draws[..., broken]
+                )
         if steps.stop != 2**level:
             raise ValueError(f"level {level} has {2**level} steps, not {steps.stop}")
 
         outputs = np.zeros((2, paths))
         broken = self._sweep(key, True).run(uniforms, range(1), after, draws, outputs)
         if broken is not None:
-            states = [state(register.name) for register in self._graph.registers]
-            given = uniform_leaves(values, level) | dict(zip(states, after[:, broken], strict=True))
-            roots = self._graph.outputs(coupled)
-            raise explain(roots, evaluate_all(walk(roots), given))
+            raise diagnose_outputs(self._graph, values, level, after[:, broken], coupled=coupled)
         return outputs[0], outputs[1]
+
+    def _diagnose(
+        self,
+        values: Mapping[str, float],
+        level: int,
+        key: ProgramKey,
+        steps: range,
+        contents: np.ndarray,
+        draws: np.ndarray,
+    ) -> PathError:
+        """Bisect the steps of one broken path, since a replay in numpy is slow."""
+        uniforms = self._programs.uniforms(values, level)
+        while half := len(steps) // 4 * 2:
+            arrays = [array[..., None].copy() for array in (contents, draws[:half], contents)]
+            if self._sweep(key, False).run(uniforms, steps[:half], *arrays) is None:
+                steps, contents, draws = steps[half:], arrays[-1][:, 0], draws[half:]
+            else:
+                steps, draws = steps[:half], draws[:half]
+        return diagnose_steps(
+            self._graph, values, level, steps, contents, draws, coupled=key.coupled
+        )

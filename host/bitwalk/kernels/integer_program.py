@@ -1,13 +1,35 @@
 """A datapath as programs over numbered nodes. An operation's node has its number as `key`."""
 
+from dataclasses import dataclass
+from functools import cached_property
+
 from bitwalk.fixed.datapath import Datapath, Op, Part
+from bitwalk.kernels.forms import lane_bits_for
 from bitwalk.kernels.program import Node, Program, Update, unroll
 
 _PARTS: tuple[Part, ...] = ("even", "odd", "output")
 
 
-def integer_program(datapath: Datapath, coupled: bool, steps: int) -> Program:
-    """Its outputs are the sample, `fine`, and `coarse` if coupled."""
+@dataclass(frozen=True)
+class IntegerProgram:
+    """What the twin runs on coupled or uncoupled blocks, `step_count` steps at a time."""
+
+    datapath: Datapath
+    coupled: bool
+    step_count: int
+
+    @cached_property
+    def lane_bits(self) -> int:
+        live = (n for part in _PARTS for n in self.datapath.live_ops(self.coupled, part))
+        return lane_bits_for(self.datapath.ops[number] for number in live)
+
+    @cached_property
+    def unrolled(self) -> Program:
+        """Its outputs are the sample, `fine`, and `coarse` if coupled."""
+        return _unrolled(self.datapath, self.coupled, self.step_count)
+
+
+def _unrolled(datapath: Datapath, coupled: bool, steps: int) -> Program:
     nodes: list[Node] = []
     places: list[int] = []
     for number, op in enumerate(datapath.ops):
@@ -34,10 +56,6 @@ def integer_program(datapath: Datapath, coupled: bool, steps: int) -> Program:
         for part in _PARTS
     ]
     return unroll(nodes, updates, [places[n] for n in outputs], steps, effects=effects)
-
-
-def live_signals(datapath: Datapath, coupled: bool) -> list[Op]:
-    return [datapath.ops[n] for part in _PARTS for n in datapath.live_ops(coupled, part)]
 
 
 def changes_nothing(op: Op, datapath: Datapath) -> bool:

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from bitwalk.bits.streams import slot_bits
-from bitwalk.fixed.datapath import Datapath, Op
+from bitwalk.fixed.datapath import Op
 from bitwalk.kernels.chains import short_chain
-from bitwalk.kernels.forms import PERMUTED_ENTRIES, Form, form_of, lane_bits_for
-from bitwalk.kernels.integer_program import integer_program, live_signals
+from bitwalk.kernels.forms import PERMUTED_ENTRIES, Form, form_of
+from bitwalk.kernels.integer_program import IntegerProgram
 from bitwalk.kernels.layout import GENERATOR_BYTES, SUM_LANES, UNIFORM_BYTES, Phase, row_bytes
 from bitwalk.kernels.program import Node, Pass
 from bitwalk.kernels.row_calls import Operand, RowCalls
@@ -25,40 +25,36 @@ class IntegerTile:
     def __init__(
         self,
         schedule: Schedule,
-        datapath: Datapath,
+        program: IntegerProgram,
         *,
-        coupled: bool,
-        steps: int,
         enumerated: bool = False,
         fused: bool = False,
     ) -> None:
+        datapath, steps, self.lane_bits = program.datapath, program.step_count, program.lane_bits
         self.schedule, self._datapath, self._steps = schedule, datapath, steps
-        self.lane_bits = lane_bits_for(live_signals(datapath, coupled))
         self._row = row_bytes(self.lane_bits)
         self._calls = RowCalls(schedule, self.lane_bits)
         self.marks = self._calls.marks
         self._add_calls = self._calls.add_whole if fused else self._calls.add_piecewise
-        program = integer_program(datapath, coupled, steps)
 
-        initial = {r: datapath.registers[r].initial for r in program.registers}
-        fixed = {*program.steps.leaves("uniform"), *program.outputs.leaves("uniform")}
+        stepping, finishing = program.unrolled
+        initial = {r: datapath.registers[r].initial for r in program.unrolled.registers}
+        fixed = {*stepping.leaves("uniform"), *finishing.leaves("uniform")}
         self._fixed = {number: n for n, number in enumerate(sorted(fixed.union(initial.values())))}
         self._uniforms = schedule.reserve(len(self._fixed) * UNIFORM_BYTES)
-        self._registers = {r: schedule.rows(self.lane_bits) for r in program.registers}
+        self._registers = {r: schedule.rows(self.lane_bits) for r in program.unrolled.registers}
         for register, number in initial.items():
             self._calls.copy(Phase.START, self._registers[register], self._uniform(number))
 
-        self._draws = {
-            n: schedule.rows(self.lane_bits, steps) for n in program.steps.leaves("draw")
-        }
+        self._draws = {n: schedule.rows(self.lane_bits, steps) for n in stepping.leaves("draw")}
         for channel in range(len(datapath.laws)):
             if ops := [n for n in self._draws if datapath.ops[n].index == channel]:
                 self._draw(channel, ops, enumerated)
-        self._add_pass(Phase.STEPS, program.steps, self._registers)
+        self._add_pass(Phase.STEPS, stepping, self._registers)
 
         outputs = [schedule.rows(self.lane_bits) for _ in range(3)]
         self.sample, self.fine, self.coarse = outputs
-        self._add_pass(Phase.FINISH, program.outputs, dict(enumerate(outputs)))
+        self._add_pass(Phase.FINISH, finishing, dict(enumerate(outputs)))
 
     def call(self, phase: Phase, stage: str, *arguments: int) -> None:
         self.schedule.call(phase, self._calls.stages(stage), *arguments)

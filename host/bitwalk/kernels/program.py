@@ -6,6 +6,22 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 
+class ProgramKey(NamedTuple):
+    """Which of a recurrence's programs a block needs."""
+
+    coupled: bool
+    steps: int  # in each pass
+
+
+PROGRAM_KEYS = ProgramKey(False, 1), ProgramKey(False, 2), ProgramKey(True, 2)
+
+
+def program_key(level: int, coupled: bool) -> ProgramKey:
+    if level < coupled:
+        raise ValueError(f"there is no {'coupled ' * coupled}level {level}")
+    return PROGRAM_KEYS[bool(level) + coupled]
+
+
 class Node(NamedTuple):
     """An operation on earlier nodes. A leaf is a `state`, a `draw`, a `time` or a `uniform`."""
 
@@ -103,8 +119,9 @@ def _pass(
     nodes: Sequence[Node], needed: set[int], results: Mapping[int, int], updates: set[int]
 ) -> Pass:
     new = {old: number for number, old in enumerate(sorted(needed))}
+    kept = (nodes[old] for old in new)
     return Pass(
-        tuple(nodes[old]._replace(args=tuple(new[arg] for arg in nodes[old].args)) for old in new),
+        tuple(Node(kind, tuple(map(new.__getitem__, args)), *rest) for kind, args, *rest in kept),
         tuple((key, new[node]) for key, node in results.items()),
         tuple(new[node] for node in sorted(updates & needed)),
     )

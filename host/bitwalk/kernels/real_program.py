@@ -8,7 +8,7 @@ import numpy as np
 from bitwalk.expr import COARSE_TIME, STEP, TIME, Expr, evaluate_all, walk
 from bitwalk.expr.evaluate import uniform_leaves
 from bitwalk.kernels import native
-from bitwalk.kernels.program import Node, Pass, Program, Update, unroll
+from bitwalk.kernels.program import PROGRAM_KEYS, Node, Pass, Update, unroll
 from bitwalk.kernels.target import Target
 from bitwalk.schemes.stepgraph import StepGraph
 
@@ -19,6 +19,7 @@ class RealPrograms:
     """The programs hold no number and no name, so graphs of one structure share machine code."""
 
     def __init__(self, graph: StepGraph) -> None:
+        self.graph = graph
         self._uniforms = {STEP: 0}
         self._registers = {register.name: n for n, register in enumerate(graph.registers)}
         self._nodes: list[Node] = []
@@ -36,9 +37,9 @@ class RealPrograms:
             for n, register in enumerate(graph.registers)
         }
         outputs = [self._number(graph.fine), self._number(graph.coarse)]
-        self.programs: dict[tuple[bool, int], Program] = {
-            (coupled, steps): unroll(self._nodes, updates, outputs[: 1 + coupled], steps)
-            for coupled, steps in ((False, 1), (False, 2), (True, 2))
+        self.programs = {
+            key: unroll(self._nodes, updates, outputs[: 1 + key.coupled], key.steps)
+            for key in PROGRAM_KEYS
         }
         self.uniform_count = len(self._uniforms)
         self._uniform_nodes = walk(self._uniforms)

@@ -1,7 +1,6 @@
 """The double-precision paths of a tile, as calls in a schedule."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from bitwalk.bits.tables import Law
 from bitwalk.kernels import native
 from bitwalk.kernels.diagnosis import TOO_LARGE, Overflow
 from bitwalk.kernels.layout import STREAMS, Phase, row_bytes
+from bitwalk.kernels.program import ProgramKey
 from bitwalk.kernels.real_program import RealPrograms
 from bitwalk.kernels.schedule import Schedule, Workspace
 from bitwalk.moments import Moments
@@ -27,10 +27,7 @@ class RealTile:
         self,
         schedule: Schedule,
         programs: RealPrograms,
-        laws: Sequence[Law],
-        *,
-        coupled: bool,
-        steps: int,
+        key: ProgramKey,
         table_bits: int,
         watched: int | None = None,
     ) -> None:
@@ -38,7 +35,8 @@ class RealTile:
         self.stages = native.library(schedule.target, "real_rows")
         self.uniforms = schedule.reserve(8 * programs.uniform_count)
         self.recorded = schedule.reserve(8)
-        program = programs.programs[coupled, steps]
+        program = programs.programs[key]
+        laws, (coupled, steps) = programs.graph.laws, key
 
         draws = schedule.rows(64, 2 * len(laws))
         self._indices, self._scratch = schedule.rows(32), schedule.rows(64)

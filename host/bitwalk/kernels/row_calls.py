@@ -44,9 +44,11 @@ class RowCalls:
     ) -> None:
         """As `add_piecewise`, by a chain that is compiled for this pass."""
         call = whole_call(work, form_of)
-        code = native.library(self._schedule.target, "integer_chain", self._lane_bits, call.chain)
+        code = native.library(
+            self._schedule.target, "integer_chain", self._lane_bits, call.chain, call.numbers
+        )
         places = [*(homes[key] for key, _ in work.results), *(leaves[n].place for n in call.args)]
-        self._schedule.call(phase, code("chain"), self.marks, *places, *call.numbers)
+        self._schedule.call(phase, code("chain"), self.marks, *places)
 
     def add_piecewise(
         self,

@@ -18,11 +18,6 @@ from bitwalk.kernels.target import Target
 _Driver = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)  # releases the GIL
 
 
-def steps_at_once(level: int) -> int:
-    """The steps that the calls of `Phase.STEPS` take."""
-    return 2 if level else 1
-
-
 @lru_cache(maxsize=64)
 def _seed_point(seed: int) -> bytes:
     """The state from which a seed's addresses count, in every lane."""

@@ -13,9 +13,11 @@ from bitwalk.fixed.datapath import Datapath
 from bitwalk.fixed.job import Binning, Job, Sums
 from bitwalk.fixed.reference import Paths
 from bitwalk.kernels import costs
+from bitwalk.kernels.integer_program import IntegerProgram
 from bitwalk.kernels.integer_tile import IntegerTile
 from bitwalk.kernels.layout import Phase
-from bitwalk.kernels.schedule import Schedule, Workspace, steps_at_once
+from bitwalk.kernels.program import PROGRAM_KEYS, ProgramKey, program_key
+from bitwalk.kernels.schedule import Schedule, Workspace
 from bitwalk.kernels.target import current_target
 
 MAX_ENUMERATED_BITS = 32
@@ -37,24 +39,27 @@ class Twin:
 
     def __init__(self, datapath: Datapath, *, fused: bool | None = None) -> None:
         self.datapath, self._fused = datapath, fused
-        self._patience = costs.fusing_threshold(datapath)
-        self._costs = cache(partial(costs.integer_cost, datapath))
         self.target = current_target()
+        self._patience = costs.fusing_threshold(datapath)
+        self._programs = {key: IntegerProgram(datapath, *key) for key in PROGRAM_KEYS}
+        self._costs = cache(lambda key: costs.integer_cost(self._programs[key]))
         self._summing = cache(self._prepare_sums)
         self._exporting = cache(self._prepare_paths)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(Twin, fused=self._fused), (self.datapath,)
 
+    @property
+    def fused(self) -> bool:
+        return self._patience < 0 if self._fused is None else self._fused
+
     def cost(self, level: int, coupled: bool) -> float:
         """Nominal nanoseconds a path."""
-        return self._costs(coupled, steps_at_once(level)).on(level)
+        return self._costs(program_key(level, coupled)).on(level)
 
     def sums(self, job: Job) -> Sums:
         block = job.block
-        fused = self._fuses(block.level, block.coupled, block.paths)
-        steps = steps_at_once(block.level)
-        summing = self._summing(block.coupled, steps, bool(job.binning), False, fused)
+        summing = self._summing_for(block.level, block.coupled, block.paths, job.binning, False)
         workspace = self._workspace(summing, job.constants, job.binning)
         summing.tile.schedule.run_block(workspace, block)
         return self._sums(summing, workspace, block.paths)
@@ -64,17 +69,16 @@ class Twin:
     ) -> Sums:
         """The sums over one path for each string of table indices, which give the exact mean."""
         bits = self.datapath.profile.table_bits * len(self.datapath.laws) << level
-        if bits > MAX_ENUMERATED_BITS or level < coupled:
+        if bits > MAX_ENUMERATED_BITS:
             raise ValueError(f"cannot enumerate the 2^{bits} bit strings of level {level}")
-        fused = self._fuses(level, coupled, 2**bits)
-        summing = self._summing(coupled, steps_at_once(level), bool(binning), True, fused)
+        summing = self._summing_for(level, coupled, 2**bits, binning, True)
         workspace = self._workspace(summing, constants, binning)
         summing.tile.schedule.run(workspace, 2**bits, level)
         return self._sums(summing, workspace, 2**bits)
 
     def paths(self, job: Job) -> Paths:
         block = job.block
-        tile, places = self._exporting(block.coupled, steps_at_once(block.level))
+        tile, places = self._exporting(program_key(block.level, block.coupled), self.fused)
         workspace = Workspace(tile.schedule)
         tile.bind(workspace, job.constants)
         arrays = [workspace.share(p, np.empty(block.paths + GROUP, np.int64)) for p in places]
@@ -82,23 +86,21 @@ class Twin:
         sample, fine, coarse, marks = (array[: block.paths] for array in arrays)
         return Paths(sample, fine, coarse, marks != 0)
 
-    def _fuses(self, level: int, coupled: bool, paths: int) -> bool:
+    def tile(
+        self, schedule: Schedule, key: ProgramKey, *, fused: bool, enumerated: bool = False
+    ) -> IntegerTile:
+        """Add this twin's paths to a schedule."""
+        return IntegerTile(schedule, self._programs[key], enumerated=enumerated, fused=fused)
+
+    def _summing_for(
+        self, level: int, coupled: bool, paths: int, binning: Binning | None, enumerated: bool
+    ) -> _Summing:
         self._patience -= paths * self.cost(level, coupled)  # a race here only delays the switch
-        return self._patience < 0 if self._fused is None else self._fused
+        return self._summing(program_key(level, coupled), bool(binning), enumerated, self.fused)
 
-    def _tile(self, coupled: bool, steps: int, enumerated: bool, fused: bool) -> IntegerTile:
-        schedule = Schedule(self.target, len(self.datapath.laws))
-        return IntegerTile(
-            schedule,
-            self.datapath,
-            coupled=coupled,
-            steps=steps,
-            enumerated=enumerated,
-            fused=fused,
-        )
-
-    def _prepare_paths(self, coupled: bool, steps: int) -> tuple[IntegerTile, list[int]]:
-        tile, places = self._tile(coupled, steps, False, bool(self._fused)), []
+    def _prepare_paths(self, key: ProgramKey, fused: bool) -> tuple[IntegerTile, list[int]]:
+        tile = self.tile(Schedule(self.target, len(self.datapath.laws)), key, fused=fused)
+        places = []
         for row in (tile.sample, tile.fine, tile.coarse, tile.marks):
             places.append(tile.schedule.reserve(8))
             tile.call(Phase.FINISH, "export", row, places[-1])
@@ -107,14 +109,15 @@ class Twin:
         return tile, places
 
     def _prepare_sums(
-        self, coupled: bool, steps: int, binned: bool, enumerated: bool, fused: bool
+        self, key: ProgramKey, binned: bool, enumerated: bool, fused: bool
     ) -> _Summing:
-        tile = self._tile(coupled, steps, enumerated, fused)
-        schedule, bins = tile.schedule, 2**self.datapath.profile.histogram_bits
+        schedule = Schedule(self.target, len(self.datapath.laws))
+        tile = self.tile(schedule, key, fused=fused, enumerated=enumerated)
+        bins = 2**self.datapath.profile.histogram_bits
         binning, histograms = schedule.reserve(16), []
         if binned:
             scratch = schedule.rows(32)
-            for row in [tile.fine, tile.coarse][: 1 + coupled]:
+            for row in [tile.fine, tile.coarse][: 1 + key.coupled]:
                 histograms.append(schedule.reserve(8 * (bins + 1)))
                 tile.call(Phase.FINISH, "histogram", row, scratch, binning, histograms[-1], bins)
         tile.add_tally()

@@ -35,7 +35,7 @@ class Generators:
 
 
 def leap(stage: Stage) -> None:
-    """(source, destination, counts, unit): move each generator ahead by its count × 2^unit clocks."""
+    """(source, destination, counts, unit): advance each generator by its count × 2^unit clocks."""
     generators, destination = Generators(stage.place()), stage.place()
     counts, unit = stage.place().load(vector(I64, STREAMS)), stage.number()
     polynomials = stage.table([jump_polynomial(2**k) for k in range(STATE_BITS)], _POLYNOMIAL)

@@ -5,18 +5,20 @@ from operator import or_
 
 from llvmlite import ir
 
-from bitwalk.kernels.chains import Chain
+from bitwalk.kernels.chains import Chain, Numbers
 from bitwalk.kernels.codegen.integer_ops import OPERATIONS, Operation
 from bitwalk.kernels.codegen.stage import Library, Stage, when
 from bitwalk.kernels.codegen.values import I32, I64, Value, vector
 from bitwalk.kernels.layout import TILE, UNIFORM_BYTES
 
 
-def emit(library: Library, lane_bits: int, chain: Chain) -> None:
-    library.add("chain", write_chain, ir.IntType(lane_bits), chain)
+def emit(library: Library, lane_bits: int, chain: Chain, numbers: Numbers) -> None:
+    library.add("chain", write_chain, ir.IntType(lane_bits), chain, numbers)
 
 
-def write_chain(stage: Stage, element: ir.Type, chain: Chain) -> None:
+def write_chain(
+    stage: Stage, element: ir.Type, chain: Chain, numbers: Numbers | None = None
+) -> None:
     """(marks, each result's row, each operand's place, the numbers of each link's form)
 
     The place of an operand of either kind is followed by 1 for a row and 0 for a uniform.
@@ -26,9 +28,12 @@ def write_chain(stage: Stage, element: ir.Type, chain: Chain) -> None:
         (stage.place(), -stage.number() if kind == "either" else None) for kind in chain.operands
     ]
     # Several vectors side by side hide latency, until they run out of registers.
-    vectors = 4 if len(chain.links) <= 16 and not any(form.wide for form, _ in chain.links) else 2
+    vectors = 4 if len(chain.links) <= 16 else 2
     chunk_bytes = min(vectors * stage.target.vector_bits // 8, UNIFORM_BYTES)
     chunk = vector(element, chunk_bytes * 8 // element.width)
+
+    known = (stage.constant(I64, number) for number in numbers or ())
+    next_number = stage.number if numbers is None else known.__next__
 
     values: dict[int, Value] = {}
     for number, (place, _) in enumerate(operands):
@@ -45,7 +50,7 @@ def write_chain(stage: Stage, element: ir.Type, chain: Chain) -> None:
 
         excess = None
         for number, (form, args) in enumerate(chain.links, len(operands)):
-            op = Operation(stage, form)
+            op = Operation(stage, form, next_number)
             values[number] = OPERATIONS[form.name](op, *map(value, args))
             for lanes in op.excess:
                 excess = lanes if excess is None else excess | lanes

@@ -19,11 +19,8 @@ class Operation:
 
     stage: Stage
     form: Form
+    number: Callable[[], Value]  # gives the form's numbers in turn
     excess: list[Value] = field(default_factory=list)
-
-    def number(self) -> Value:
-        """The next of the form's numbers."""
-        return self.stage.number()
 
     def numbers(self, count: int) -> list[Value]:
         return [self.number() for _ in range(count)]
@@ -114,11 +111,6 @@ def _mul_low(op: Operation, a: Value, b: Value) -> Value:
     return (_high_half(a, b) << up) + (kept + 1).unsigned_shift(1).to(I16)
 
 
-def _lookup(op: Operation, index: Value) -> Value:
-    table = op.stage.workspace.at(op.number())
-    return permuted(op.stage.target, table, op.form.entries, index)
-
-
 def _gather(op: Operation, index: Value) -> Value:
     table, mask = op.numbers(2)
     return gathered(op.stage.workspace.at(table), index.to(I32) & mask).to(index.element)
@@ -142,6 +134,6 @@ OPERATIONS: dict[str, Callable[..., Value]] = {
     "less": lambda op, a, b: (a < b).to(a.element, signed=False),
     "select": lambda op, c, a, b: c.differs(0).select(a, b),
     "low": lambda op, x: x & op.number(),
-    "lookup": _lookup,
+    "lookup": lambda op, index: permuted(op.stage, op.number(), op.form.entries, index),
     "gather": _gather,
 }

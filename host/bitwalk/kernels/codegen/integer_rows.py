@@ -36,7 +36,8 @@ def _draws(stage: Stage, element: ir.Type, by_symmetry: bool) -> None:
 
     The table has 256 low bytes and then 256 high bytes. If it is odd, half of it may do.
     """
-    generators, after, table, rows = Generators(stage.place()), *(stage.place() for _ in range(3))
+    generators, after = Generators(stage.place()), stage.place()
+    table, rows = stage.number(), stage.place()
     slots = 4
     with stage.loop(stage.number()) as step, stage.loop(GROUP, slots) as path:
         index = generators.next_word().view(I8)
@@ -44,7 +45,7 @@ def _draws(stage: Stage, element: ir.Type, by_symmetry: bool) -> None:
             index = index.shuffle(s * slots + p for p in range(slots) for s in range(STREAMS))
         sign = index >> 7
         index, entries = (index ^ sign, 128) if by_symmetry else (index, 256)
-        low, high = (permuted(stage.target, table.at(n), entries, index) for n in (0, 256))
+        low, high = (permuted(stage, table, entries, index, n) for n in (0, 256))
         order = list(range(index.lanes))
         if stage.target.permutes_bytes:
             order = [s * slots + p for p in range(slots) for s in range(STREAMS)]
