@@ -20,7 +20,7 @@ from tests.support.cases import EXPECTED
 from tests.support.path_problems import integral, stays_below
 
 # The examples for distribution functions are geometric Brownian motions with sigma = 0.2.
-_LAW_EXAMPLES = {
+_OTHER_EXAMPLES = {
     "cdf_terminal": (math.exp(0.05), 2e-4),
     "cdf_maximum": (
         1 + integral(lambda b: 0.2 * math.exp(0.2 * b) * (1 - stays_below(b, 1, 2.4)), 0, 20),
@@ -34,8 +34,10 @@ _LOOSER = {"heston_call": 0.01, "asian_arithmetic": 4e-4}
 
 def cases():
     known = {name: (e.value, _LOOSER.get(name, e.eps)) for name, e in EXPECTED.items()}
-    known |= _LAW_EXAMPLES
-    return {name: Case(Problem.load(name), *known[name]) for name in examples.names()} | AWKWARD
+    known |= _OTHER_EXAMPLES
+    return {
+        name: Case(Problem.load(name), *known[name]) for name in examples.names() if name in known
+    } | AWKWARD
 
 
 def attempts(case, seeds, **options):

@@ -19,15 +19,16 @@ from bitwalk.estimators.evidence import FEW_EVENTS, Evidence
 from bitwalk.estimators.ledger import Ledger, Order
 from bitwalk.estimators.protocol import Sampler
 from bitwalk.estimators.staircase import Ladder, Staircase
-from bitwalk.estimators.terms import events
+from bitwalk.estimators.terms import CORRECTION_PILOT, events
 from bitwalk.moments import Moments
 
-_FIRST_ROUND, _SHORT_RUN = 5e7, 4e7
+_FIRST_ROUND, _SHORT_RUN = 5e7, 3e7
 _TOLL = 0.02  # a level must take this share off the squared error to be reported
 _GROWTH = 5  # a round's work, as a multiple of all before it
 _WORTH_ANOTHER_SCHEME = 3e8  # of remaining work; its kernel and its survey take a tenth of that
 _HOPELESS_TAIL = 1.35  # the mean ends at index 1; so close to that, no error bar holds either
-_EPS_RANGE = 1e-100, 1e100  # keeps the squares finite
+_WILD_TAIL = 1.8  # the variance ends at index 2
+_EPS_RANGE = 1e-130, 1e100  # keeps the squares finite
 
 
 @dataclass
@@ -75,7 +76,11 @@ class _Round:
         self.staircases = [stairs for stairs in self.staircases if not stairs.stagnant]
         if not self.staircases:
             return replace(decision, reasons=(diagnosis.stagnant_bias(ladder),))
-        if finish := self._finish():
+        finish = self._finish()
+        wild = index < _WILD_TAIL and events(ladder.outputs) < FEW_EVENTS
+        if wild and (finish or self.ledger.work > accuracy.PATIENCE):
+            return replace(decision, reasons=(diagnosis.no_mean(index),))
+        if finish:
             return finish
         if self.given_eps is None and self.ledger.work > accuracy.LAST_PATIENCE:
             return replace(decision, reasons=(diagnosis.UNFINISHED,))
@@ -98,7 +103,7 @@ class _Round:
             elif max(base.first, finest.first) + 2 <= min(base.top, finest.top):
                 self.staircases.append(Staircase(scheme, base, finest, eps))
             else:
-                faults += [side.broken[-1].fault for side in both if side.broken]
+                faults += base.faults + finest.faults
         if not self.staircases:
             raise PathError(faults[-1].message)
         return []
@@ -118,9 +123,6 @@ class _Round:
 
     def _inspect(self, ladder: Ladder) -> list[Order]:
         """The samples that must come before a plan can be trusted."""
-        for stairs in self.staircases:
-            if orders := list(stairs.base.pilots()) or list(stairs.finest.pilots()):
-                return orders
         seen, base = events(ladder.outputs), ladder.stairs.base
         if not self.sampler.random or seen >= survey.ENOUGH_EVENTS:
             return []
@@ -152,11 +154,11 @@ class _Round:
         if (least := planner.least_error) > 0.85 * eps:
             if eps < least and ladder.rmse <= 2 * least:
                 return give_up
-            planner, plan = quickest(self.staircases, _within_range(1.2 * least))
+            planner, plan = quickest(self.staircases, _within_range(1.5 * least))
         work = self.ledger.work
-        if (spare := _SHORT_RUN / (work + plan.duration)) > 1.1:
-            # Planning and set-up dwarf so short a run, which gets a margin for nothing.
-            planner, plan = quickest(self.staircases, max(eps / min(spare, 3) ** 0.5, 1.2 * least))
+        if (spare := _SHORT_RUN / (work + plan.duration)) > 1:
+            # Planning and set-up dwarf so short a run, which gets a margin for next to nothing.
+            plan = planner.resized(plan, min(spare, 2))
         decision.remaining = plan.duration
         budget = max(_FIRST_ROUND, _GROWTH * work)
         if self.given_eps is None:
@@ -164,8 +166,10 @@ class _Round:
         if plan.duration > budget:
             plan = planner.partial(plan, budget)
         routes = [route for _, route in plan.ladder.steps]
-        if opens := [r.offer.key for r in routes if r.offer and not r.terms[0].source]:
-            return replace(decision, opens=opens)
+        if offers := [route.offer for route in routes if route.offer and not route.terms[0].source]:
+            pairs = [pair for offer in offers for pair in offer.open()]
+            pilots = [Order(pair.correction, CORRECTION_PILOT) for pair in pairs]
+            return replace(decision, orders=pilots, opens=[offer.key for offer in offers])
         if not (orders := plan.orders):
             return give_up
         ordered = {order.source.key for order in orders}

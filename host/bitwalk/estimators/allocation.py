@@ -132,6 +132,10 @@ class Planner:
         price = _lowest_price(lambda p: p > final.price or plan(p).duration > budget / 2, steps=7)
         return final if price > final.price else plan(price)
 
+    def resized(self, plan: Plan, factor: float) -> Plan:
+        """The same ladder with this many times the samples."""
+        return self._plan(plan.ladder, plan.price * factor**2)
+
     def _plan(self, ladder: Ladder, price: float) -> Plan:
         terms = _Terms(ladder.terms, self.eps, self.board_weight)
         sizes = np.fmin(terms.sizes(price), 1e30)

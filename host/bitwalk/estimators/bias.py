@@ -13,6 +13,7 @@ _SLOWEST_MEASURED_ORDER = 0.15
 _FASTEST_ASSUMED_ORDER = 1.5
 _SIGNIFICANT = 4.0  # standard errors
 _UNMISTAKABLE = 5.0
+MEMORY, LONG_MEMORY = 2, 6  # how many means have a say in the next
 
 
 def weak_order(means: Sequence[float], errors: Sequence[float], expected: float) -> float:
@@ -46,6 +47,7 @@ def mean_sizes(
     *,
     breaks: Collection[int] = (),
     precise: float = math.inf,
+    memory: int = MEMORY,
 ) -> list[float]:
     """How large each true mean probably is.
 
@@ -59,7 +61,7 @@ def mean_sizes(
         if not sizes or position in breaks or not error:
             sizes.append(math.hypot(mean, error))
             continue
-        expected = _next_size(sizes, decay)
+        expected = _next_size(sizes, decay, memory)
         # The posterior's root mean square, for a centred normal prior of the expected size.
         trust = (expected / math.hypot(expected, error)) ** 2
         size = math.hypot(trust * mean, math.sqrt(trust) * error)
@@ -71,15 +73,16 @@ def mean_sizes(
     return sizes
 
 
-def _next_size(sizes: Sequence[float], decay: float) -> float:
+def _next_size(sizes: Sequence[float], decay: float, memory: int) -> float:
     # Mayer, Remark 35: a mean may be small only because it is changing its sign.
-    return decay * max(sizes[-1], decay / 2 * sizes[-2] if len(sizes) > 1 else 0.0)
+    last, *earlier = sizes[: -memory - 1 : -1]
+    return decay * max([last, *(size * decay**back / 2 for back, size in enumerate(earlier, 1))])
 
 
-def biases(sizes: Sequence[float], order: float, count: int) -> list[float]:
+def biases(sizes: Sequence[float], order: float, count: int, memory: int = MEMORY) -> list[float]:
     """For n = 0 … count, the sum of the sizes from position n on, continued geometrically."""
     decay = 2.0**-order
-    following = _next_size(sizes, decay)
+    following = _next_size(sizes, decay, memory)
     continued = [*sizes, *(following * decay**n for n in range(count - len(sizes)))]
     rest = following * decay ** (len(continued) - len(sizes)) / (1 - decay)
     return list(accumulate(reversed(continued), initial=rest))[::-1]

@@ -7,7 +7,7 @@ from bitwalk.estimators.staircase import Ladder
 from bitwalk.estimators.survey import ENOUGH_EVENTS
 from bitwalk.estimators.terms import events
 
-_NOTABLE_SATURATION = 0.05
+_NOTABLE_SATURATION = 0.01
 RELAXED = (
     "Three significant digits would take a while, so this run settled for fewer. Set eps for more."
 )
@@ -16,8 +16,8 @@ UNFINISHED = "Not even two significant digits came within the default effort. Se
 
 def no_mean(index: float) -> str:
     return (
-        f"The output's tail falls off only like x^-{index:.2g}, so it may have no finite mean, and "
-        "no error bar holds. Cap the output with min() and max(), take its logarithm, or ask for a "
+        f"The output's tail falls off only like x^-{index:.2g}, so it may have no finite mean or "
+        "variance, and no error bar holds. Cap the output with min() and max(), take its logarithm, or ask for a "
         "quantile."
     )
 
@@ -48,7 +48,7 @@ def warnings_about(ladder: Ladder, eps: float) -> Iterator[str]:
 def _skipped_levels(ladder: Ladder) -> Iterator[str]:
     base = ladder.stairs.base
     # Where one or two huge steps overshoot, nobody needs to hear of it.
-    if base.first >= 3 and (fault := base.broken[-1].fault) and not fault.overflow:
+    if base.first >= 3 and not (fault := base.faults[-1]).overflow:
         yield (
             f"The levels below {base.first} are left out, because their steps are too long: "
             f"{fault.message}"
@@ -89,12 +89,13 @@ def _no_decay(ladder: Ladder, eps: float) -> Iterator[str]:
 
 
 def _saturation(ladder: Ladder) -> Iterator[str]:
-    for rung, _ in ladder.steps:
-        nested = [route for route in rung.tried if route.offer]
-        if nested and (share := min(route.saturation for route in nested)) > _NOTABLE_SATURATION:
+    for position, (rung, taken) in enumerate(ladder.steps):
+        # That a finer level fell back to double precision costs too little to mention.
+        routes = [taken] if position or taken.offer else [r for r in rung.tried if r.offer]
+        if (share := min((route.saturation for route in routes), default=0)) > _NOTABLE_SATURATION:
             yield (
-                f"Saturation: {share:.0%} of the low-precision paths on level {rung.level} left their "
-                "range. That costs time but no accuracy. Use a profile with wider words, or the "
-                "device 'none'."
+                f"Saturation: {share:.0%} of the low-precision paths on level {rung.level} left "
+                "their range. That costs time but no accuracy. To save that time, choose the "
+                "device 'none', or rewrite a state that spans many magnitudes as its logarithm."
             )
             return

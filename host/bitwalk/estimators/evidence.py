@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-from bitwalk.estimators.ledger import Ledger, Order
+from bitwalk.estimators.ledger import Ledger
 from bitwalk.estimators.protocol import Fault, Offer, Pair, Sampler, Source
 from bitwalk.estimators.terms import (
-    CORRECTION_PILOT,
     USELESS_RESIDUE,
     Route,
     Term,
@@ -58,6 +56,7 @@ class Evidence:
             self.top += 1
         self.broken = [r for r in (*self.single.values(), *self.coupled.values()) if r.fault]
         self.broken.sort(key=lambda rung: rung.level)
+        self.faults = [rung.fault for rung in self.broken if rung.fault]
         # A coupled level may have failed through its coarse path alone.
         self.first = max((r.level + (r is self.single[r.level]) for r in self.broken), default=0)
         self.single = {level: self.single[level] for level in levels[self.first : self.top]}
@@ -159,12 +158,3 @@ class Evidence:
         insisted = any(route.offer and route.offer.insisted for route in rung.routes)
         if not insisted or rung.plain.minimum > max(rung.source.least, rung.plain.count):
             rung.routes.insert(0, plain)
-
-    def pilots(self) -> Iterator[Order]:
-        """The first corrections of the offers that have just been opened."""
-        for rung in (*self.single.values(), *self.coupled.values()):
-            for pairs in rung.offers.values():
-                for pair in pairs or ():
-                    missing = CORRECTION_PILOT - self.ledger[pair.correction].tally.sample.count
-                    if missing > 0:
-                        yield Order(pair.correction, missing)

@@ -21,6 +21,7 @@ class Fault:
 
     message: str
     overflow: bool = False  # as opposed to an argument outside a function's domain
+    step: int = 0  # in which it overflowed, if that is known
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,8 @@ class Scheme:
     name: str
     base: str
     weak_order: float = 1.0
+    # By finest level, a bias of a kind that the level means do not show.
+    hidden_bias: Callable[[int], float] = lambda level: 0.0
 
 
 class Sampler(Protocol):
@@ -110,6 +113,8 @@ class Sampler(Protocol):
     max_coarsest: int
     probe_level: int  # the finest level at which to look without a reason
     feature_level: int  # coarser levels are known to miss part of the problem
+    erratic: bool  # whether a level's mean may be 0 by the luck of where a jump meets the grid
+    may_explode: bool  # whether paths might run off to infinity, if only rarely
     random: bool  # False if all paths of a level are known to agree
 
     @property

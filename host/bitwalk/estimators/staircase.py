@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
-from bitwalk.estimators.bias import biases, mean_sizes, stagnant, weak_order
+from bitwalk.estimators.bias import LONG_MEMORY, MEMORY, biases, mean_sizes, stagnant, weak_order
 from bitwalk.estimators.evidence import FEW_EVENTS, Evidence, Rung
 from bitwalk.estimators.protocol import Scheme
 from bitwalk.estimators.terms import Route, Term, events, jump
@@ -56,9 +56,13 @@ class Staircase:
         unforeseen = surprises(base, eps)
         breaks = {position for position, level in enumerate(levels) if level in unforeseen}
         self.order = weak_order(means, errors, scheme.weak_order)
-        sizes = mean_sizes(means, errors, self.order, breaks=breaks, precise=eps)
-        beyond = biases(sizes, self.order, base.sampler.max_level + 1 - levels[0])
-        self.bias = dict(enumerate(beyond, levels[0] - 1))
+        memory = LONG_MEMORY if base.sampler.erratic else MEMORY
+        sizes = mean_sizes(means, errors, self.order, breaks=breaks, precise=eps, memory=memory)
+        beyond = biases(sizes, self.order, base.sampler.max_level + 1 - levels[0], memory)
+        self.bias = {
+            level: math.hypot(size, scheme.hidden_bias(level))
+            for level, size in enumerate(beyond, levels[0] - 1)
+        }
         self.stagnant = is_stagnant(base, eps)
 
     def _level_means(self) -> tuple[list[int], list[float], list[float]]:

@@ -18,6 +18,8 @@ _FIRST_PATHS, _MOST_PATHS = 4096, 2**16
 _LEVEL_BUDGET, _SEARCH_BUDGET, _TAIL_BUDGET = 2e5, 3e7, 3e8
 _PROBE_COST, _SUSPICIOUS_PROBE_COST = 4e6, 4e8  # of the finest probe
 _ALWAYS_PROBED = 8
+_STIFF_STEPS = 1024  # growth by a factor of 3 a step overflows sooner
+_EXPLOSION_LEVEL, _EXPLOSION_BUDGET = 7, 1e8
 _SHARE_A_LEVEL = 1 / 512  # of a long run's work
 _STRIKES, _FIRST_STRIKE_LEVEL = 3, 6
 _TAIL_LEVEL, _TAIL_PATHS = 6, (2**16, 2**20)
@@ -59,28 +61,42 @@ def _top_up(evidence: Evidence, depth: int, budget: float, most: int) -> Iterato
 
 def closer_look(evidence: Evidence, eps: float) -> Iterator[Order]:
     """One more level, while the finest ones seen are broken or have not settled down."""
-    top = evidence.top
-    if len(evidence.seen) >= 4:
-        if not (is_stagnant(evidence, eps) or surprises(evidence, eps) & {top - 1, top}):
-            return
-    elif evidence.broken and not evidence.broken[-1].fault.overflow:  # type: ignore[union-attr]
+    top, faults = evidence.top, evidence.faults
+    if _recurs(evidence):
         return
-    if _probe_cost(evidence, top + 1) <= _SUSPICIOUS_PROBE_COST:
+    if len(evidence.seen) >= 4:
+        worthwhile = is_stagnant(evidence, eps) or bool(surprises(evidence, eps) & {top - 1, top})
+    else:
+        # Stiffness overflows within a few steps, however short; an explosion comes at its own time.
+        stiff = any(fault.overflow and fault.step < _STIFF_STEPS for fault in faults[-2:])
+        worthwhile = not faults or stiff or evidence.first < top
+    if worthwhile and _probe_cost(evidence, top + 1) <= _SUSPICIOUS_PROBE_COST:
         source = evidence.sampler.exact(evidence.scheme, top + 1, True)
         yield Order(source, source.least)
+    elif evidence.sampler.may_explode and len(evidence.seen) >= 4:
+        # Coarse steps cannot follow a path to infinity, and the ordinary probes are too few.
+        rung = evidence.coupled[min(max(_EXPLOSION_LEVEL, evidence.first + 1), top)]
+        if (missing := int(_EXPLOSION_BUDGET / rung.source.cost) - rung.exact.count) > 0:
+            yield Order(rung.source, missing)
 
 
 def fatal_fault(evidence: Evidence) -> Fault | None:
     """The fault that finer steps do not cure, if there is one.
 
     Long steps may overflow on a stiff equation, or overshoot the edge of a domain, and those levels
-    are simply left out. A fault that turns up again on finer and finer levels is the problem's own.
+    are simply left out.
     """
-    late = {r.level for r in evidence.broken if r.paths_to_fault and r.level >= _FIRST_STRIKE_LEVEL}
-    too_few = len(evidence.seen) < min(3, evidence.sampler.max_level)
-    if too_few or len(late) >= _STRIKES or evidence.first > evidence.sampler.max_coarsest:
-        return evidence.broken[-1].fault
-    return None
+    sampler = evidence.sampler
+    no_room = (
+        len(evidence.seen) < min(3, sampler.max_level) or evidence.first > sampler.max_coarsest
+    )
+    return evidence.faults[-1] if no_room or _recurs(evidence) else None
+
+
+def _recurs(evidence: Evidence) -> bool:
+    """Whether finer and finer levels passed their probes and then broke all the same."""
+    late = {rung.level for rung in evidence.broken if rung.paths_to_fault}
+    return sum(level >= _FIRST_STRIKE_LEVEL for level in late) >= _STRIKES
 
 
 def search_for_events(evidence: Evidence) -> Iterator[Order]:

@@ -21,7 +21,8 @@ Kind = Literal["plain", "nested", "enumerated"]
 
 def jump(moments: Moments) -> float:
     """The squared size of the deviations that make up most of the variance."""
-    return moments.m4 / moments.m2 if moments.m2 > 0 else 0.0
+    # Tiny deviations underflow in the fourth power; they are then taken for normal ones.
+    return moments.m4 / moments.m2 if moments.m4 > 0 else 3 * moments.variance
 
 
 def events(moments: Moments) -> float:

@@ -23,6 +23,10 @@ Values = Mapping[str, float]
 Scale = tuple[float, float]  # (unit, zero), as from `Datapath.scale`
 
 
+def fault_of(error: PathError) -> Fault:
+    return Fault(str(error), isinstance(error, Overflow), getattr(error, "step", 0))
+
+
 def _reporting_faults(run: Callable[P, Tally]) -> Callable[P, Tally]:
     """A broken path is for the estimator to judge: it may only mean that the steps are too long."""
 
@@ -31,7 +35,7 @@ def _reporting_faults(run: Callable[P, Tally]) -> Callable[P, Tally]:
         try:
             return run(*args, **kwargs)
         except PathError as error:
-            return Tally(fault=Fault(str(error), isinstance(error, Overflow)))
+            return Tally(fault=fault_of(error))
 
     return reporting
 

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from bitwalk.errors import InputError, PathError
-from bitwalk.estimators.protocol import TAIL_KEY, Fault, Offer, Scheme, Source, Tally
+from bitwalk.estimators.protocol import TAIL_KEY, Offer, Scheme, Source, Tally
 from bitwalk.kernels import Overflow
 from bitwalk.moments import Moments
+from bitwalk.sampling.blocks import fault_of
 
 LevelSampler = Callable[[int, int, np.random.Generator], Any]
 
@@ -53,7 +54,7 @@ def _tally(function: LevelSampler, seed: int, term: int, level: int, *block: int
     try:
         fine, coarse = draw(function, seed, term, level, *block)
     except PathError as error:
-        return Tally(fault=Fault(str(error), isinstance(error, Overflow)))
+        return Tally(fault=fault_of(error))
     if term == _TAIL:
         return Tally.of_tail(fine)
     with np.errstate(over="ignore", invalid="ignore"):  # the ledger catches what overflows
@@ -65,7 +66,8 @@ def _tally(function: LevelSampler, seed: int, term: int, level: int, *block: int
 class OwnSampler:
     """The function may describe itself by the attributes that are read here."""
 
-    feature_level, random, scale = 0, True, 1.0
+    feature_level, scale = 0, 1.0
+    erratic, may_explode, random = False, False, True
 
     def __init__(self, function: LevelSampler, seed: int) -> None:
         self.function, self.seed = function, seed

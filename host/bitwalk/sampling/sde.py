@@ -40,6 +40,8 @@ class SdeSampler:
         self.graph = cache(self._graph)
         self.exact, self.offers = cache(self._exact), cache(self._offers)
         self.random = structure.is_random(self.graph(self.schemes[0].base), self.values)
+        self.may_explode = self.random and structure.drifts_outward(problem)
+        self.erratic = structure.jumps_at_fixed_times(problem, random=self.random)
         self.feature_level = structure.feature_level(problem)
 
     @cached_property

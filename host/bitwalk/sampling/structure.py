@@ -12,6 +12,7 @@ from bitwalk.expr import (
     ZERO,
     Expr,
     evaluate,
+    evaluate_all,
     leaves,
     param,
     state,
@@ -20,6 +21,7 @@ from bitwalk.expr import (
 from bitwalk.expr.graph import substitute
 from bitwalk.problem import Problem
 from bitwalk.schemes import StepGraph
+from bitwalk.schemes.algebra import JUMPS
 
 _FINEST_FEATURE = 16
 _TIMES = 2**15
@@ -60,11 +62,21 @@ def feature_level(problem: Problem) -> int:
     return level
 
 
+def jumps_at_fixed_times(problem: Problem, *, random: bool) -> bool:
+    roots = _forcings(problem) if random else _along_path(problem)
+    return any(node.op in JUMPS for node in walk(roots))
+
+
+def _along_path(problem: Problem) -> list[Expr]:
+    """The expressions that every step evaluates."""
+    model = problem.model
+    watched = [node.args[0] for node in walk([model.output]) if node.op in FUNCTIONALS]
+    return [*model.drift, *(b for row in model.diffusion for b in row), *model.walls, *watched]
+
+
 def _forcings(problem: Problem) -> list[Expr]:
     """The largest subexpressions that vary with time and with nothing else."""
-    model = problem.model
-    along_path = [node.args[0] for node in walk([model.output]) if node.op in FUNCTIONALS]
-    roots = [*model.drift, *(b for row in model.diffusion for b in row), *model.walls, *along_path]
+    roots = _along_path(problem)
     timed, moving = {TIME}, set()
     found = dict.fromkeys(roots)
     for node in walk(roots):
@@ -74,6 +86,29 @@ def _forcings(problem: Problem) -> list[Expr]:
         elif timed.intersection(node.args):
             timed.add(node)
     return [node for node in found if node in timed]
+
+
+def drifts_outward(problem: Problem) -> bool:
+    """Whether, far out in some direction, the drift pushes on faster than linearly.
+
+    Only then can a path explode (Khasminskii's test with |x|²). States keep their initial signs.
+    """
+    model, values = problem.model, problem.values
+    given = {param(name): value for name, value in values.items()} | {TIME: problem.T / 3}
+    starts = np.array([values[name] for name in model.states])[:, None]
+    directions = np.exp(np.outer(np.arange(1, len(starts) + 1) ** 0.5, np.arange(16)) % 1)
+    signs = np.where(starts, np.sign(starts), (-1) ** np.arange(16))
+    size = max(abs(value) for value in (1, *values.values()))
+    pushes = []
+    with np.errstate(all="ignore"):
+        for reach in (1e4, 1e8):
+            points = signs * directions * size * reach
+            at = given | {state(name): row for name, row in zip(model.states, points, strict=True)}
+            drifts = evaluate_all(walk(model.drift), at)
+            push = sum(drifts[a] * x for a, x in zip(model.drift, points, strict=True))
+            pushes.append(push / (points * points).sum(axis=0))
+        near, far = pushes
+        return bool(((far > 10 * np.abs(near)) | np.isposinf(far)).any())
 
 
 def output_scale(problem: Problem) -> float:
