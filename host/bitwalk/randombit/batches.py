@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -32,10 +32,10 @@ def pairwise_indices(independent: np.ndarray, paths: range, bits: int) -> np.nda
 
 @dataclass(frozen=True)
 class Outcome:
-    sample: Moments = Moments()
-    fine: Moments = Moments()
+    sample: Moments = field(default_factory=Moments)
+    fine: Moments = field(default_factory=Moments)
     # The sample less that of the same path with fewer bits in each draw. It takes no new bits.
-    rounding: Moments = Moments()
+    rounding: Moments = field(default_factory=Moments)
 
     def __add__(self, other: Outcome) -> Outcome:
         return Outcome(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -27,9 +28,9 @@ class Paths:
     def noises(self) -> int:
         return len(self.problem.model.noises)
 
-    @property
+    @cached_property
     def random(self) -> bool:
-        return structure.is_random(self.graph)
+        return structure.is_random(self.graph, self.problem.values)
 
     @property
     def has_extremes(self) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from bitwalk.randombit.paths import Paths
 
 Outputs = tuple[np.ndarray, np.ndarray]
 
+DROPPED_BITS = 2  # from each coefficient, for the level below
 _CHUNK_DRAWS = 2**17
 _STEP_COST = 20.0  # nominal nanoseconds for one noise
 
@@ -25,9 +27,12 @@ class IncrementSampler(ABC):
     paths: Paths
 
     def __call__(self, level: int, count: int, rng: np.random.Generator) -> np.ndarray:
-        size = max((_CHUNK_DRAWS >> level) // max(self.paths.noises, 1), 1)
-        sizes = (min(size, count - start) for start in range(0, count, size))
+        sizes = chunk_sizes(self.paths, level, count)
         return np.hstack([self._chunk(level, (self.paths.noises, n), rng) for n in sizes])
+
+    @abstractmethod
+    def bits(self, level: int) -> int:
+        """The random bits of one path."""
 
     @abstractmethod
     def _chunk(self, level: int, shape: tuple[int, int], rng: np.random.Generator) -> Outputs:
@@ -62,21 +67,32 @@ class LevyCiesielski(IncrementSampler):
         return _STEP_COST * max(self.paths.noises, 1) * (2**level - 0.5)
 
     def _chunk(self, level: int, shape: tuple[int, int], rng: np.random.Generator) -> Outputs:
-        cells = [
-            rng.integers(2 ** schauder.layer_bits(level, i), size=(schauder.layer_size(i), *shape))
-            for i in range(level + 1)
-        ]
-        fine = self._output(cells)
-        return fine, self._output([c >> 2 for c in cells[:-1]]) if level else np.zeros_like(fine)
-
-    def _output(self, cells: list[np.ndarray]) -> np.ndarray:
-        return self.paths.outputs(increments_from_cells(cells), coupled=False)[0]
+        cells = draw_cells(level, shape, rng)
+        fine = scheme_2_output(self.paths, cells, level)
+        if not level:
+            return fine, np.zeros_like(fine)
+        return fine, scheme_2_output(self.paths, [c >> DROPPED_BITS for c in cells[:-1]], level - 1)
 
 
-def increments_from_cells(cells: list[np.ndarray]) -> np.ndarray:
-    """Scheme 2's increments over √step, from the cells of the coefficients in each layer."""
-    bits = [schauder.layer_bits(len(cells) - 1, layer) for layer in range(len(cells))]
-    return schauder.increments(
+def chunk_sizes(paths: Paths, level: int, count: int) -> Iterator[int]:
+    """Divides `count` paths so that the draws of a chunk stay small."""
+    size = max((_CHUNK_DRAWS >> level) // max(paths.noises, 1), 1)
+    return (min(size, count - start) for start in range(0, count, size))
+
+
+def draw_cells(level: int, shape: tuple[int, int], rng: np.random.Generator) -> list[np.ndarray]:
+    """All the random bits of Scheme 2's paths, as `[layer][function, noise, path]`."""
+    return [
+        rng.integers(2 ** schauder.layer_bits(level, i), size=(schauder.layer_size(i), *shape))
+        for i in range(level + 1)
+    ]
+
+
+def scheme_2_output(paths: Paths, cells: list[np.ndarray], level: int) -> np.ndarray:
+    """The outputs of the paths with these layers, whose cells have the bits of `level`."""
+    bits = [schauder.layer_bits(level, layer) for layer in range(len(cells))]
+    draws = schauder.increments(
         bit_normal(layer, q) * bit_normal_variance(q) ** -0.5
         for layer, q in zip(cells, bits, strict=True)
     )
+    return paths.outputs(draws, coupled=False)[0]

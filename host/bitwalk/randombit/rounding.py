@@ -1,0 +1,70 @@
+"""The bias that Scheme 2 owes to its few bits, where the level means do not show it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bitwalk.errors import PathError
+from bitwalk.randombit.paths import Paths
+from bitwalk.randombit.samplers import DROPPED_BITS, chunk_sizes, draw_cells, scheme_2_output
+from bitwalk.sampling import structure
+
+_FIRST_LEVEL, _LAST_LEVEL, _PATHS = 7, 13, 2048
+_STREAM = 3  # the estimator's blocks take 0 to 2
+
+
+@dataclass(frozen=True)
+class RoundingBias:
+    """The bias on level l is about `rough`·2^(−l/2) + `jump`·4^−(l+1) / 2.
+
+    The finest layer has two bits on every level, so increments never become normal. Extremes and
+    reflection feel that to order ½. The step's own bias may have the other sign, and the level
+    means then pass through zero while both are still there.
+
+    The end of a path is one of 4^(l+1) values. If the output jumps inside a cell, several levels in
+    a row may agree on every path and yet be wrong by half a cell.
+    """
+
+    rough: float = 0.0
+    jump: float = 0.0
+    probes: tuple[tuple[int, int], ...] = ()  # the levels and paths that it took to measure
+
+    def __call__(self, level: int) -> float:
+        return self.rough * 2 ** (-level / 2) + self.jump * 4.0 ** -(level + 1) / 2
+
+
+def measure_rounding_bias(paths: Paths, seed: int) -> RoundingBias:
+    jump = structure.output_scale(paths.problem) if paths.has_jumps and paths.random else 0.0
+    if not (paths.random and (paths.has_extremes or paths.problem.model.walls)):
+        return RoundingBias(jump=jump)
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_STREAM,)))
+    rough, probes = 0.0, []
+    for level in range(_FIRST_LEVEL, _LAST_LEVEL + 1, 2):
+        try:
+            fine, coarse, more_bits = _probe(paths, level, rng)
+        except PathError:
+            continue  # the estimator decides whether shorter steps cure it
+        probes.append((level, _PATHS))
+        with np.errstate(all="ignore"):
+            change = more_bits - coarse
+            # Two more bits halve the strong error (Theorem 4), so they remove half of the bias.
+            bias = 2 * (abs(change.mean()) + change.std() / math.sqrt(_PATHS))
+            if math.isfinite(bias):
+                rough = float(bias * 2 ** ((level - 1) / 2))
+                if (fine - coarse).var() <= fine.var():  # else the steps are too long to judge by
+                    break
+    return RoundingBias(rough, jump, tuple(probes))
+
+
+def _probe(paths: Paths, level: int, rng: np.random.Generator) -> np.ndarray:
+    """Fine outputs, coarse ones, and coarse ones whose coefficients keep the fine path's bits."""
+    chunks = []
+    for count in chunk_sizes(paths, level, _PATHS):
+        fine = draw_cells(level, (paths.noises, count), rng)
+        coarse = [cells >> DROPPED_BITS for cells in fine[:-1]]
+        variants = (fine, level), (coarse, level - 1), (fine[:-1], level)
+        chunks.append([scheme_2_output(paths, *variant) for variant in variants])
+    return np.hstack(chunks)
