@@ -158,8 +158,3 @@ def find_manifest(digest: str) -> Manifest | None:
     """A local, shipped or cached manifest whose design has a digest that starts with `digest`."""
     found = readable([*local_manifests(), *shipped_manifests(), *cached_manifests()])
     return next((m for _, m in found if m.design.digest.startswith(digest)), None)
-
-
-def find_design(digest: str) -> Design | None:
-    found = find_manifest(digest)
-    return found and found.design

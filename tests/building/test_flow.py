@@ -138,7 +138,7 @@ def test_other_files_are_never_overwritten(tools, tmp_path, name):
     ("options", "complaint"),
     [
         (["--board", "arty"], "icebreaker, ulx3s-85f"),
-        (["--lanes", "0"], "--lanes must be"),
+        (["--lanes", "0"], "1 to 256 lanes"),
         (["--range", "T=1"], "NAME=LOW:HIGH"),
         (["--range", "T=2:1"], "lower one first"),
         (["--range", "T=1:2", "--range", "T=1:3"], "twice"),

@@ -10,7 +10,7 @@ BOARD = Board(
     family="ice40",
     capacity=Resources(luts=5280, flip_flops=5280, multipliers=8, ram_blocks=30),
     fill=0.9,
-    clock_mhz=39,
+    clock_mhz=42,
     profile=Profile(state_bits=20, output_bits=14, histogram_bits=8, rounding="nearest"),
     leds={"busy": 0, "ready": 1},
     loader_board="ice40_generic",

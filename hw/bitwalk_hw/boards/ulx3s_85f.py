@@ -10,7 +10,7 @@ BOARD = Board(
     family="ecp5",
     capacity=Resources(luts=83640, flip_flops=83640, multipliers=156, ram_blocks=208),
     fill=0.5,
-    clock_mhz=100,
+    clock_mhz=90,
     profile=Profile(function_bits=10, histogram_bits=10),
     leds={"ready": 0, "busy": 1, "heard": 2, "garbled": 3},
     held_high=(("esp32", "gpio0"),),  # left low, it lets the ESP32 restart the FPGA

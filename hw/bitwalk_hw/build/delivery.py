@@ -19,7 +19,7 @@ from bitwalk_hw.boards import Board
 from bitwalk_hw.build.flow import Check, Flow, Implementation, clock_for, sources_for
 from bitwalk_hw.build.synthesis import FAMILIES
 from bitwalk_hw.build.tools import Progress, tool_version
-from bitwalk_hw.core import steps_per_clock
+from bitwalk_hw.schedule import steps_per_clock
 
 _CACHED = "bitstream"
 

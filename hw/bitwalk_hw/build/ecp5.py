@@ -15,6 +15,7 @@ _DIVIDERS = range(1, 129)
 
 class Ecp5(Family):
     synthesis = f"synth_lattice -family ecp5 -top {TOP} -nowidelut -run :check"
+    route_options = ("--router", "router2")  # several times quicker on a large design
 
     def clocks(self, reference_hz: float) -> Iterator[Clock]:
         # The first output only closes the loop, and the second is the clock. That gives fine steps

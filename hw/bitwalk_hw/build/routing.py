@@ -12,10 +12,14 @@ from bitwalk_hw.build.tools import Progress, ToolFailure, run_tool
 from bitwalk_hw.build.top import Sources
 
 _NO_ROOM = re.compile("Unable to (place|find)|Failed to (expand|route|find a route)|Routing design")
+# Neither router gives up by itself. A limit on iterations, unlike one on time, repeats exactly.
 _ARCS = re.compile(r"Info: Routing (\d+) arcs")
-_ROUTER_ROW = re.compile(r"Info: +(\d+) \|.*\|.*\| +(\d+)\|")  # iterations, arcs that remain
-# The router never gives up by itself. A limit on iterations, unlike one on time, repeats exactly.
+_FIRST_ROUTER = re.compile(r"Info: +(\d+) \|.*\|.*\| +\d+\|")
 _ITERATIONS_AN_ARC = 40
+_SECOND_ROUTER = re.compile(r"Info: +iter=(\d+) wires=")
+_SWEEPS = 400
+_STAGES = {"Running simulated annealing": "Refining the placement", "SA placement time": "Routing"}
+_STAGE = re.compile(f"Info: ({'|'.join(_STAGES)})")
 
 
 class NoRoom(DeviceError):
@@ -30,11 +34,13 @@ def place_and_route(
 
     def watch(line: str) -> None:
         nonlocal arcs
+        if found := _STAGE.match(line):
+            progress(_STAGES[found[1]])
         if found := _ARCS.match(line):
             arcs = int(found[1])
-            progress(f"Routing {arcs:,} connections")
-        elif (found := _ROUTER_ROW.match(line)) and int(found[1]) > _ITERATIONS_AN_ARC * arcs:
-            raise NoRoom(f"{int(found[2]):,} of {arcs:,} connections found no route")
+        for row, limit in ((_FIRST_ROUTER, _ITERATIONS_AN_ARC * arcs), (_SECOND_ROUTER, _SWEEPS)):
+            if (found := row.match(line)) and int(found[1]) > limit:
+                raise NoRoom("the router found no way for some connections")
 
     for name, text in sources.constraints.items():
         (folder / name).write_text(text, encoding="utf-8")

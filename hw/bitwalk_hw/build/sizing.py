@@ -7,8 +7,7 @@ from bitwalk.errors import InputError
 from bitwalk.fixed.design import Design
 from bitwalk.fixed.profile import Profile
 from bitwalk_hw.boards import BOARDS, Board
-from bitwalk_hw.core import MAX_LANES
-from bitwalk_hw.resources import footprint
+from bitwalk_hw.schedule import MAX_LANES, check_lanes
 
 Derive = Callable[[Profile], Design]
 
@@ -23,12 +22,12 @@ def fit(
     derive: Derive, board: Board, profile: Profile | None, lanes: int | None
 ) -> tuple[Design, int]:
     """The design and the lanes to start from. The default profile may lose its histogram."""
-    if lanes is not None and not 1 <= lanes <= MAX_LANES:
-        raise InputError(f"--lanes must be from 1 to {MAX_LANES}, not {lanes}")
+    if lanes is not None:
+        check_lanes(lanes)
     profiles = [profile] if profile else [board.profile, replace(board.profile, histogram_bits=0)]
     for design in map(derive, profiles):
         chosen = lanes or max(1, min(board.lanes_that_fit(design.datapath), MAX_LANES))
-        lacking = footprint(design.datapath, board.family).total(chosen).beyond(board.capacity)
+        lacking = board.footprint(design.datapath).total(chosen).beyond(board.capacity)
         if not lacking:
             return design, chosen
     remedies = "".join(f"\n  {remedy}" for remedy in _remedies(derive, board, design))
