@@ -132,7 +132,7 @@ def test_a_twin_fuses_only_after_long_use(monkeypatch):
 def test_a_warm_start_loads_llvm_only_where_it_must_link():
     script = (
         "import sys; from tests.kernels.graphs import *; from bitwalk.bits.streams import Block;"
-        "DoubleKernel(euler(lambda x, t: x)).moments(VALUES, Block(1, 0, 0, 0, 9));"
+        "DoubleKernel(euler()).moments(VALUES, Block(1, 0, 0, 0, 9));"
         "print('llvmlite' in sys.modules)"
     )
     root = Path(__file__).parents[2]

@@ -140,12 +140,13 @@ def test_tables_of_every_size_may_share_a_channel(on_all_targets, table_bits, wi
     assert_equal_everywhere(on_all_targets, walk(table_bits, width), job, fused=width == 20)
 
 
-@pytest.mark.parametrize(("level", "coupled"), [(0, False), (1, True), (2, True)])
-def test_enumeration_takes_each_bit_string_once(on_all_targets, monkeypatch, level, coupled):
-    datapath, strings = walk(), 2 ** (4 << level)
+@pytest.mark.parametrize(("bits", "level"), [(2, 0), (2, 1), (1, 3), (3, 1), (4, 0), (7, 0)])
+def test_enumeration_takes_each_bit_string_once(on_all_targets, monkeypatch, bits, level):
+    datapath, strings, coupled = walk(bits), 2 ** (2 * bits << level), level > 0
     job = Job(Block(0, 0, level, 0, strings, coupled, rounds=1), (5,), Binning(-20, 3))
     numbers = np.arange(job.block.streams * 32).reshape(-1, 32)
-    digits = (np.array([numbers >> 4 * n & 3, numbers >> 4 * n + 2 & 3]) for n in range(2**level))
+    digits = np.array([numbers >> bits * n & 2**bits - 1 for n in range(2 << level)])
+    digits = iter(digits.reshape(-1, 2, *numbers.shape))
     monkeypatch.setattr(reference, "table_indices", lambda *_: digits)
     expected = reference.run(datapath, job)
     for twin in on_all_targets(lambda: Twin(datapath)):

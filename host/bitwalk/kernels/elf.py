@@ -1,10 +1,11 @@
-"""Maps self-contained x86-64 ELF objects into memory, so that a warm start need not load LLVM.
+"""Maps x86-64 ELF objects into memory, so that a warm start need not load LLVM.
 
 Field names follow the System V ABI. Any other object is left to LLVM's own linker.
 """
 
 import ctypes
 import mmap
+import os
 import struct
 from typing import NamedTuple
 
@@ -12,7 +13,8 @@ _MAGIC = b"\x7fELF\x02\x01"  # 64-bit, little-endian
 _EM_X86_64 = 62
 _SHT_PROGBITS, _SHT_SYMTAB, _SHT_RELA = 1, 2, 4
 _SHF_ALLOC = 2
-_STT_FUNC = 2
+_SHN_UNDEF, _STT_FUNC = 0, 2
+_JUMP_TO_NEXT_WORD = b"\xff\x25\0\0\0\0"  # jmp *0(%rip)
 _RELATIVE_32 = (2, 4)  # R_X86_64_PC32 and R_X86_64_PLT32
 
 _mappings: list[mmap.mmap] = []  # code stays for the life of the process
@@ -37,7 +39,8 @@ class _Section(NamedTuple):
 
 def load(code: bytes) -> dict[str, int]:
     """The addresses of the object's functions."""
-    if not code.startswith(_MAGIC) or struct.unpack_from("<H", code, 18) != (_EM_X86_64,):
+    machine = struct.unpack_from("<H", code, 18)[0]
+    if os.name != "posix" or not code.startswith(_MAGIC) or machine != _EM_X86_64:
         raise Unsupported
     shoff, shentsize, shnum = struct.unpack_from("<Q10xHH", code, 40)
     sections = [
@@ -56,22 +59,36 @@ def load(code: bytes) -> dict[str, int]:
             image += content(section)
 
     table = next(section for section in sections if section.type == _SHT_SYMTAB)
-    symbols = list(struct.iter_unpack("<IBxHQ8x", content(table)))
+    names, functions = content(sections[table.link]), {}
+    places: list[int | None] = []
+    for name_start, info, home, value in struct.iter_unpack("<IBxHQ8x", content(table)):
+        name = names[name_start : names.index(0, name_start)].decode()
+        if home == _SHN_UNDEF and name:
+            places.append(len(image))
+            image += _jump_to(name)
+        else:
+            places.append(starts[home] + value if home in starts else None)
+        if info & 15 == _STT_FUNC:
+            functions[name] = starts[home] + value
+
     for section in sections:
         if section.type == _SHT_RELA and section.info in starts:
             for offset, kind, symbol, addend in struct.iter_unpack("<QIIq", content(section)):
-                _, _, home, value = symbols[symbol]
-                if kind not in _RELATIVE_32 or home not in starts:
+                place, goal = starts[section.info] + offset, places[symbol]
+                if kind not in _RELATIVE_32 or goal is None:
                     raise Unsupported
-                place = starts[section.info] + offset
-                struct.pack_into("<i", image, place, starts[home] + value + addend - place)
+                struct.pack_into("<i", image, place, goal + addend - place)
 
-    base, names = _executable(image), content(sections[table.link])
-    return {
-        names[name : names.index(0, name)].decode(): base + starts[home] + value
-        for name, info, home, value in symbols
-        if info & 15 == _STT_FUNC
-    }
+    base = _executable(image)
+    return {name: base + place for name, place in functions.items()}
+
+
+def _jump_to(name: str) -> bytes:
+    """Code that goes on to a function of the C library, which may be too far for a direct call."""
+    function = getattr(ctypes.CDLL(None), name, None)
+    if function is None:
+        raise Unsupported
+    return _JUMP_TO_NEXT_WORD + bytes(function)
 
 
 def _executable(image: bytearray) -> int:

@@ -49,7 +49,7 @@ class IntegerTile:
         self._draws = {n: schedule.rows(self.lane_bits, steps) for n in stepping.leaves("draw")}
         for channel in range(len(datapath.laws)):
             if ops := [n for n in self._draws if datapath.ops[n].index == channel]:
-                self._draw(channel, ops, enumerated)
+                (self._count if enumerated else self._draw)(channel, ops)
         self._add_pass(Phase.STEPS, stepping, self._registers)
 
         outputs = [schedule.rows(self.lane_bits) for _ in range(3)]
@@ -111,41 +111,43 @@ class IntegerTile:
         entries = min(size for size in PERMUTED_ENTRIES if size >= len(table))
         return Form("lookup", entries=entries), (schedule.preset(repeated),)
 
-    def _draw(self, channel: int, numbers: list[int], enumerated: bool) -> None:
+    def _count(self, channel: int, numbers: list[int]) -> None:
         """Fill the rows of the draw operations with these numbers, which share a channel."""
-        schedule, datapath = self.schedule, self._datapath
-        table_bits = datapath.profile.table_bits
-        generators = 0 if enumerated else schedule.generators(channel)
-        if (
-            schedule.target.has_avx2
-            and not enumerated
-            and table_bits <= 8
-            and all(datapath.ops[n].width <= 16 for n in numbers)
-        ):
-            spare = schedule.reserve(GENERATOR_BYTES)
+        datapath = self._datapath
+        digits = datapath.profile.table_bits, len(datapath.laws), channel
+        for number in numbers:
+            table = self.schedule.preset(np.array(datapath.ops[number].table, np.int32))
+            for step in range(self._steps):
+                row = self._draws[number] + step * self._row
+                self.call(Phase.STEPS, "count", row, table, *digits, step)
+
+    def _draw(self, channel: int, numbers: list[int]) -> None:
+        """As `_count`, from the channel's generators."""
+        generators, table_bits = (
+            self.schedule.generators(channel),
+            self._datapath.profile.table_bits,
+        )
+        widest = max(self._datapath.ops[number].width for number in numbers)
+        if self.schedule.target.has_avx2 and table_bits <= 8 and widest <= 16:
+            # Only the last table to read the generators leaves them advanced.
             for number in numbers:
-                table = np.repeat(
-                    np.array(datapath.ops[number].table, "<i2"), 2 ** (8 - table_bits)
+                after = (
+                    generators if number == numbers[-1] else self.schedule.reserve(GENERATOR_BYTES)
                 )
-                is_odd = np.array_equal(table, -table[::-1].astype(int))
-                planes = schedule.preset(table.view(np.uint8).reshape(-1, 2).T)
-                after = generators if number == numbers[-1] else spare
-                arguments = generators, after, planes, self._draws[number], self._steps
-                self.call(Phase.STEPS, "odd_draws" if is_odd else "draws", *arguments)
+                self._draw_by_permutes(number, generators, after)
             return
         for step in range(self._steps):
             rows = [self._draws[number] + step * self._row for number in numbers]
-            indices = rows[-1]
-            if enumerated:
-                self.call(
-                    Phase.STEPS, "count", indices, table_bits, len(datapath.laws), channel, step
-                )
-            else:
-                self.call(
-                    Phase.STEPS, f"indices{slot_bits(table_bits)}", generators, indices, table_bits
-                )
+            indices = Operand(rows[-1])
+            stage = f"indices{slot_bits(table_bits)}"
+            self.call(Phase.STEPS, stage, generators, indices.place, table_bits)
             for number, row in zip(numbers, rows, strict=True):
                 form, details = self._form(number)
-                self._calls.operate(
-                    Phase.STEPS, short_chain(form), row, [Operand(indices)], *details
-                )
+                self._calls.operate(Phase.STEPS, short_chain(form), row, [indices], *details)
+
+    def _draw_by_permutes(self, number: int, generators: int, after: int) -> None:
+        entries = self._datapath.ops[number].table
+        by_slot = np.repeat(entries, 256 // len(entries))
+        stage = "odd_draws" if np.array_equal(by_slot, -by_slot[::-1]) else "draws"
+        planes = self.schedule.preset(by_slot.astype("<i2").view(np.uint8).reshape(-1, 2).T)
+        self.call(Phase.STEPS, stage, generators, after, planes, self._draws[number], self._steps)

@@ -26,17 +26,11 @@ class Target:
         return "vbmi" in self.features
 
 
-_WHOLE_VECTORS = "-prefer-256-bit"
+_AVX512 = ("AVX512F", "AVX512BW", "AVX512CD", "AVX512DQ", "AVX512VL")
 TARGETS = (
-    Target(
-        "avx512vbmi",
-        512,
-        "x86-64-v4",
-        f"{_WHOLE_VECTORS},+avx512vbmi",
-        ("AVX512_SKX", "AVX512VBMI"),
-    ),
-    Target("avx512", 512, "x86-64-v4", _WHOLE_VECTORS, ("AVX512_SKX",)),
-    Target("avx2", 256, "x86-64-v3", needs=("AVX2", "FMA3")),
+    Target("avx512vbmi", 512, "x86-64-v4", "-prefer-256-bit,+avx512vbmi", (*_AVX512, "AVX512VBMI")),
+    Target("avx512", 512, "x86-64-v4", "-prefer-256-bit", _AVX512),
+    Target("avx2", 256, "x86-64", "+avx2,+fma", ("AVX2", "FMA3")),
     # Without FMA instructions, the C library's emulation would be a hundred times slower.
     Target("sse2", 128, needs=("SSE2",), fuses=False),
     Target("portable", 128),

@@ -15,7 +15,7 @@ from bitwalk.fixed.reference import Paths
 from bitwalk.kernels import costs
 from bitwalk.kernels.integer_program import IntegerProgram
 from bitwalk.kernels.integer_tile import IntegerTile
-from bitwalk.kernels.layout import Phase
+from bitwalk.kernels.layout import TILE, Phase
 from bitwalk.kernels.program import PROGRAM_KEYS, ProgramKey, program_key
 from bitwalk.kernels.schedule import Schedule, Workspace
 from bitwalk.kernels.target import current_target
@@ -73,8 +73,9 @@ class Twin:
             raise ValueError(f"cannot enumerate the 2^{bits} bit strings of level {level}")
         summing = self._summing_for(level, coupled, 2**bits, binning, True)
         workspace = self._workspace(summing, constants, binning)
-        summing.tile.schedule.run(workspace, 2**bits, level)
-        return self._sums(summing, workspace, 2**bits)
+        paths = max(2**bits, TILE)  # a tile that is larger holds each string equally often
+        summing.tile.schedule.run(workspace, paths, level)
+        return self._sums(summing, workspace, 2**bits, paths >> bits)
 
     def paths(self, job: Job) -> Paths:
         block = job.block
@@ -133,7 +134,8 @@ class Twin:
             workspace.array(summing.binning, np.int64, 2)[:] = binning.low, binning.shift
         return workspace
 
-    def _sums(self, summing: _Summing, workspace: Workspace, count: int) -> Sums:
+    def _sums(self, summing: _Summing, workspace: Workspace, count: int, copies: int = 1) -> Sums:
         bins = 2**self.datapath.profile.histogram_bits
-        counts = [tuple(workspace.array(p, np.int64, bins).tolist()) for p in summing.histograms]
-        return Sums(count, *summing.tile.tally(workspace), *counts)
+        total, squares, saturated = (summed // copies for summed in summing.tile.tally(workspace))
+        counts = (workspace.array(place, np.int64, bins) // copies for place in summing.histograms)
+        return Sums(count, total, squares, saturated, *(tuple(each.tolist()) for each in counts))

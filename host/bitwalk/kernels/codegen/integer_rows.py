@@ -1,17 +1,19 @@
 """The twin's library for one lane width: the operations, the draws, and the sums."""
 
+from collections.abc import Callable
+
 from llvmlite import ir
 
 from bitwalk.bits.streams import GROUP
 from bitwalk.kernels.chains import library_chains, symbol
-from bitwalk.kernels.codegen.generators import Generators, indices
+from bitwalk.kernels.codegen.generators import WORDS, Generators, indices
 from bitwalk.kernels.codegen.integer_chain import write_chain
 from bitwalk.kernels.codegen.integer_sums import histogram, tally
-from bitwalk.kernels.codegen.permutes import permuted
-from bitwalk.kernels.codegen.stage import Library, Stage
+from bitwalk.kernels.codegen.permutes import gathered, permuted
+from bitwalk.kernels.codegen.stage import Library, Stage, when
 from bitwalk.kernels.codegen.transfer import export
 from bitwalk.kernels.codegen.values import I8, I16, I32, I64
-from bitwalk.kernels.layout import STREAMS, UNIFORM_BYTES, Cursor, row_bytes
+from bitwalk.kernels.layout import STREAMS, TILE, UNIFORM_BYTES, Cursor, row_bytes
 
 
 def emit(library: Library, lane_bits: int) -> None:
@@ -58,14 +60,29 @@ def _draws(stage: Stage, element: ir.Type, by_symmetry: bool) -> None:
 
 
 def _count(stage: Stage, element: ir.Type) -> None:
-    """(row, table bits, channels, channel, step of the pair): indices that spell path numbers."""
-    row = stage.place()
+    """(row, table, table bits, channels, channel, step of the pair)
+
+    The draws whose indices are one digit of the paths' numbers, counted along the row.
+    """
+    row, table = stage.place(), stage.place()
     table_bits, channels, channel, step = (stage.number() for _ in range(4))
     shift = ((stage.cursor(Cursor.STEP) + step) * channels + channel) * table_bits
-    first = stage.path_number(stage.counting(I64, STREAMS)).to(I32)
-    with stage.loop(GROUP) as path:
-        index = (first + path).unsigned_shift(shift) & (shift.like(1) << table_bits) - 1
-        row.at(path * STREAMS, element).store(index.to(element))
+    first, mask = stage.cursor(Cursor.FIRST_PATH), (shift.like(1) << table_bits) - 1
+
+    def fill(condition: Value, draws: Callable[[Value], Value]) -> None:
+        with when(condition):
+            with stage.loop(TILE, STREAMS) as position:
+                row.at(position, element).store(draws(first + position).to(element))
+            stage.builder.ret_void()
+
+    def any_digit(number: Value) -> Value:
+        return gathered(table, (stage.counting(I32, STREAMS) + number).unsigned_shift(shift) & mask)
+
+    # Within a vector, a high digit stays the same and the lowest one counts up.
+    lane_bits = STREAMS.bit_length() - 1
+    fill(shift >= lane_bits, lambda n: table.at(n >> shift & mask, I32).load(I32).splat(STREAMS))
+    fill(table_bits >= lane_bits, lambda n: table.at(n & mask, I32).load(WORDS))
+    fill(shift < lane_bits, any_digit)
 
 
 def _time(stage: Stage, element: ir.Type) -> None:
