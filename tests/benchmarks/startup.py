@@ -26,14 +26,18 @@ def seconds(command: list) -> float:
     return time.perf_counter() - start
 
 
-def main() -> None:
+def medians() -> list[float]:
     for package in PACKAGES:  # as pip does for a wheel, and has done for numpy
         compileall.compile_dir(package, quiet=1)
     _warm_up, *rounds = [list(map(seconds, COMMANDS.values())) for _ in range(ROUNDS + 1)]
-    medians = [statistics.median(times) for times in zip(*rounds, strict=True)]
+    return [statistics.median(times) for times in zip(*rounds, strict=True)]
+
+
+def main() -> None:
+    found = medians()
     print(f"| Command | Median of {ROUNDS}, seconds | Ratio |\n|---|---|---|")
-    for name, median in zip(COMMANDS, medians, strict=True):
-        print(f"| `{name}` | {median:.3f} | {median / medians[0]:.1f} |")
+    for name, median in zip(COMMANDS, found, strict=True):
+        print(f"| `{name}` | {median:.3f} | {median / found[0]:.1f} |")
 
 
 if __name__ == "__main__":

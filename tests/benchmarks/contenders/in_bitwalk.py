@@ -1,0 +1,88 @@
+"""bitwalk's kernels alone, and its whole estimator."""
+
+import math
+
+import bitwalk
+from bitwalk.bits.streams import Block
+from bitwalk.fixed.compiler import compile_datapath
+from bitwalk.fixed.job import Job
+from bitwalk.fixed.profile import NARROW
+from bitwalk.kernels import DoubleKernel, Twin
+from bitwalk.schemes import step_graph
+from tests.benchmarks.contenders import Run, sustained, timed
+
+_BLOCK_NANOSECONDS = 5e6
+_BASKET = {"r": 0.05, "sigma": 0.2, "rho": 0.3}
+
+
+def basket(assets):
+    """Assets with one common factor. The output is the square of their mean."""
+    names = [f"S{n}" for n in range(1, assets + 1)]
+    return bitwalk.Problem(
+        T=1,
+        sde=[
+            f"d{s} = r*{s}*dt + sigma*{s}*(sqrt(rho)*dW{assets + 1} + sqrt(1 - rho)*dW{n})"
+            for n, s in enumerate(names, 1)
+        ],
+        output=f"(({' + '.join(names)}) / {assets})^2",
+        initial=dict.fromkeys(names, 1),
+        params=_BASKET,
+    )
+
+
+def basket_mean(assets):
+    r, sigma, rho = _BASKET.values()
+    own, shared = math.exp(sigma**2), math.exp(rho * sigma**2)
+    return math.exp(2 * r) * (own + (assets - 1) * shared) / assets
+
+
+def _load(problem):
+    return basket(problem) if isinstance(problem, int) else bitwalk.Problem.load(problem)
+
+
+def blocks_for(kernel, level):
+    """Coupled blocks by index, about as long as the estimator's."""
+    paths = 2 ** max(round(math.log2(_BLOCK_NANOSECONDS / kernel.cost(level, True))), 9)
+    return lambda index: Block(1, 0, level, index, paths, coupled=True)
+
+
+def double_rate(problem, level):
+    problem = _load(problem)
+    kernel = DoubleKernel(step_graph(problem.model))
+    block = blocks_for(kernel, level)
+    kernel.moments(problem.values, block(0))
+    seconds, results = sustained(lambda n: kernel.moments(problem.values, block(n))[0])
+    moments = sum(results[1:], results[0])
+    std_error = math.sqrt(moments.variance / moments.count)
+    return Run(seconds, moments.mean, std_error, block(0).paths << level)
+
+
+def twin_rate(problem, level, fused):
+    problem = _load(problem)
+    graph, values = step_graph(problem.model), problem.values
+    datapath = compile_datapath(graph, values, NARROW, levels=(level, level))
+    twin, constants = Twin(datapath, fused=fused), datapath.bind(values, level)
+    block = blocks_for(twin, level)
+    twin.sums(Job(block(0), constants))
+    seconds, results = sustained(lambda n: twin.sums(Job(block(n), constants)))
+    count, total, squares = (
+        sum(getattr(s, f) for s in results) for f in ("count", "total", "squares")
+    )
+    unit, _ = datapath.scale(datapath.difference, values, level)
+    std_error = abs(unit) * math.sqrt((squares / count - (total / count) ** 2) / count)
+    return Run(seconds, unit * total / count, std_error, block(0).paths << level)
+
+
+def estimate(problem, eps, seed, *, threads=1, **options):
+    """From the problem to the result, with the derivation of step graphs and datapaths."""
+    other = bitwalk.Problem(T=1, sde="dX = X*dW", output="max(X - 1, 0)", initial={"X": 1})
+    bitwalk.estimate(other, eps=1e-3, seed=0, threads=threads, **options)  # for the imports
+    problem = _load(problem)
+    seconds, result = timed(
+        bitwalk.estimate, problem, eps=eps, seed=seed, threads=threads, **options
+    )
+    if not result.converged:
+        raise RuntimeError(f"the run did not converge: {result.warnings}")
+    counts = {level.level: level.device_samples + level.cpu_samples for level in result.levels}
+    steps = sum(count << level for level, count in counts.items())
+    return Run(seconds, result.estimate, result.rmse, steps, sum(counts.values()))

@@ -1,0 +1,220 @@
+"""bitwalk beside its peers: `python -m tests.benchmarks.speed [PART ...]`.
+
+docs/speed.md explains the method. Run it on an idle machine.
+"""
+
+import argparse
+import math
+import os
+import platform
+import re
+import statistics
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+from bitwalk.kernels.target import host_targets
+from tests.benchmarks import scaling, startup
+from tests.benchmarks.contenders import CPU_TIME, isolated, measure
+from tests.benchmarks.contenders.in_bitwalk import basket_mean
+from tests.support.cases import EXPECTED
+
+LEVEL = 4
+EPS = {"european_call": 5e-4, "heston_call": 2e-3, "asian_arithmetic": 1e-4}
+TITLES = {
+    "european_call": "European call",
+    "heston_call": "Heston call",
+    "asian_arithmetic": "Arithmetic Asian call",
+    "asian_geometric": "Geometric Asian call",
+}
+TWIN_TARGETS = {"avx512vbmi": 120, "avx2": 25}
+COLUMNS = "Measure", "Contender", "Time", "Error: claimed, true", "Peak MB", "Ratio", "Target"
+
+
+def row(*cells):
+    print("| " + " | ".join([*cells, *[""] * (len(COLUMNS) - len(cells))]) + " |", flush=True)
+
+
+def verdict(ratio, target=None, *, at_most=False):
+    shown = f"{ratio:,.0f}×" if ratio >= 100 else f"{ratio:.3g}×"
+    if target is None:
+        return shown, ""
+    met = ratio <= target if at_most else ratio >= target
+    return shown, f"{'≤ ' * at_most}{target}×, {'met' if met else '**missed**'}"
+
+
+def timing_row(measure, contender, timing, truth, *ratio, seconds=None):
+    claimed = "none" if math.isnan(timing.claimed) else f"{timing.claimed:.1e}"
+    time = f"{timing.seconds:.3g} s" + (f", scaled to {seconds:,.0f} s" if seconds else "")
+    errors = f"{claimed}, {timing.error(truth):.1e}"
+    row(measure, contender, time, errors, f"{timing.megabytes:.0f}", *ratio)
+
+
+@cache
+def ours(name, eps, scheme="auto", device="twin", threads=1):
+    options = {"scheme": scheme, "device": device}
+    # Fills the disk cache. Only a twin in long use compiles more than a short run does.
+    isolated("in_bitwalk.estimate", name, eps if device == "twin" else 10 * eps, 1, **options)
+    return measure("in_bitwalk.estimate", name, eps, threads=threads, **options)
+
+
+def step_seconds(run):
+    return run.seconds / run.steps
+
+
+def kernels():
+    """The error here is that of the level's mean, which for the twin is not yet corrected."""
+    base, _ = isolated("in_numpy.rate", LEVEL, seed=1)
+
+    def rate_row(measure, contender, run, target=None):
+        time, mean = f"{step_seconds(run) * 1e9:.3g} ns", f"{run.value:.4f} ± {run.claimed:.0e}"
+        ratio = verdict(step_seconds(base) / step_seconds(run), target)
+        row(measure, contender, time, f"level mean {mean}", "", *ratio)
+
+    rate_row(f"One step: GBM, Euler, level {LEVEL}", "numpy", base)
+    # An x86 CPU never chooses the portable code.
+    for isa in (target.name for target in host_targets()[:-1] or host_targets()):
+        best, problem = isa == host_targets()[0].name, ("european_call", LEVEL)
+        run, _ = isolated("in_bitwalk.twin_rate", *problem, fused=True, isa=isa)
+        rate_row("", f"twin, {isa}", run, TWIN_TARGETS.get(isa))
+        if isa in TWIN_TARGETS:
+            run, _ = isolated("in_bitwalk.twin_rate", *problem, fused=False, isa=isa)
+            rate_row("", f"twin before it fuses, {isa}", run, 30 if best else None)
+        run, _ = isolated("in_bitwalk.double_rate", *problem, isa=isa)
+        rate_row("", f"double precision, {isa}", run, 6 if best else None)
+
+
+def against_none(name, eps, scheme, target=None):
+    nested, plain = (ours(name, eps, scheme, device) for device in ("twin", "none"))
+    truth, title = EXPECTED[name].value, f"{TITLES[name]}, eps = {eps:g}, `{scheme}`"
+    timing_row(title, "nested", nested, truth)
+    timing_row(
+        "", "`--device none`", plain, truth, *verdict(plain.seconds / nested.seconds, target)
+    )
+
+
+def nested():
+    against_none("european_call", 1e-3, "euler", 3)
+    for name, eps in EPS.items():
+        against_none(name, eps, "euler", 10 if name == "european_call" else 5)
+
+
+def numpy():
+    name = "european_call"
+    peer, own = measure("in_numpy.estimate", EPS[name]), ours(name, EPS[name], "euler")
+    title, truth = f"{TITLES[name]}, eps = {EPS[name]:g}, `euler`", EXPECTED[name].value
+    timing_row(title, "numpy MLMC", peer, truth, *verdict(peer.seconds / own.seconds, 100))
+
+
+def quantlib():
+    for name, samples in (("european_call", 4_000_000), ("heston_call", 200_000)):
+        eps, truth = EPS[name], EXPECTED[name].value
+        own, peer = ours(name, eps), measure(f"in_quantlib.{name}", samples)
+        scaled = peer.seconds * (peer.claimed / eps) ** 2
+        timing_row(f"{TITLES[name]}, eps = {eps:g}, defaults", "bitwalk", own, truth)
+        ratio = verdict(scaled / own.seconds, 300)
+        timing_row("", "QuantLib, antithetic", peer, truth, *ratio, seconds=scaled)
+        if name == "european_call":
+            peer = measure("in_quantlib.european_call_sobol", eps)
+            contender = "QuantLib, Sobol points, stopped by the known answer"
+            timing_row("", contender, peer, truth, *verdict(peer.seconds / own.seconds))
+
+
+def qmcpy():
+    eps = 1e-3
+    for name in ("asian_arithmetic", "asian_geometric"):
+        own, truth = ours(name, eps), EXPECTED[name].value
+        timing_row(f"{TITLES[name]}, eps = {eps:g}, defaults", "bitwalk", own, truth)
+        for method, contender in (("CubMLMC", "QMCPy MLMC"), ("CubMLQMC", "QMCPy multilevel QMC")):
+            # At the geometric call's scale, plain MLMC needs gigabytes.
+            looser = 10 if (name, method) == ("asian_geometric", "CubMLMC") else 1
+            peer = measure("in_qmcpy.estimate", name, method, looser * eps)
+            scaled = peer.seconds * looser**2
+            ratio = verdict(scaled / own.seconds, 2)
+            timing_row("", contender, peer, truth, *ratio, seconds=scaled if looser > 1 else None)
+
+
+def threads():
+    name, eps = "european_call", 3e-4
+    one, two = (ours(name, eps, "euler", threads=count) for count in (1, 2))
+    truth = EXPECTED[name].value
+    timing_row(f"{TITLES[name]}, eps = {eps:g}, `euler`", "one thread", one, truth)
+    timing_row("", "two threads", two, truth, *verdict(one.seconds / two.seconds, 1.7))
+
+
+def command():
+    bare, whole = startup.medians()
+    row("Whole command, warm cache", '`python -c "import numpy"`', f"{bare:.3g} s")
+    ratio = verdict(whole / bare, 5, at_most=True)
+    row("", "`bitwalk run european_call`", f"{whole:.3g} s", "", "", *ratio)
+
+
+def tenfold():
+    name, eps = "european_call", 4e-4
+    small, large = (ours(name, e, "milstein") for e in (eps, eps / math.sqrt(10)))
+    few, many = (statistics.median(run.samples for run in t.runs) for t in (small, large))
+    truth = EXPECTED[name].value
+    timing_row("Ten times the samples, `milstein`", f"{few:.2e} samples", small, truth)
+    ratio, _ = verdict(large.seconds / small.seconds)
+    timing_row("", f"{many:.2e} samples", large, truth, ratio, f"about {many / few:.3g}×")
+
+
+def basket():
+    sizes, eps = (5, 50), 1e-4
+    title = "Basket, one step of one asset"
+    for kernel, options in (("twin", {"fused": True}), ("double", {})):
+        runs = [isolated(f"in_bitwalk.{kernel}_rate", n, LEVEL, **options)[0] for n in sizes]
+        costs = [step_seconds(run) / assets for run, assets in zip(runs, sizes, strict=True)]
+        row(title, f"{kernel}, {sizes[0]} assets", f"{costs[0] * 1e9:.3g} ns")
+        ratio, title = verdict(costs[1] / costs[0])[0], ""
+        row(
+            "",
+            f"{kernel}, {sizes[1]} assets",
+            f"{costs[1] * 1e9:.3g} ns",
+            "",
+            "",
+            ratio,
+            "about 1×",
+        )
+    title = f"Basket of {sizes[1]}, eps = {eps:g}, defaults"
+    timing_row(title, "bitwalk", ours(sizes[1], eps), basket_mean(sizes[1]))
+
+
+PARTS = kernels, nested, numpy, quantlib, qmcpy, threads, command, tenfold, basket
+
+
+def hardware():
+    described = Path("/proc/cpuinfo")
+    named = described.exists() and re.search(r"model name\s*: (.*)", described.read_text())
+    cpu = named[1] if named else platform.processor()
+    packages = ", ".join(f"{p} {version(p)}" for p in ("numpy", "llvmlite", "QuantLib", "qmcpy"))
+    return (
+        f"{cpu}, {os.cpu_count()} logical CPUs, {host_targets()[0].name}; "
+        f"Python {platform.python_version()}, {packages}."
+    )
+
+
+def main():
+    names = [part.__name__ for part in PARTS] + ["scaling"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(names)}")
+    parser.add_argument("--cpu-time", action="store_true", help="for a machine that is not idle")
+    arguments = parser.parse_args()
+    wanted = arguments.parts or names
+    if arguments.cpu_time:
+        os.environ[CPU_TIME] = "1"
+    if unknown := set(wanted) - set(names):
+        parser.error(f"no part {', '.join(sorted(unknown))}; choose from {', '.join(names)}")
+    print(hardware(), end="\n\n")
+    if parts := [part for part in PARTS if part.__name__ in wanted]:
+        row(*COLUMNS)
+        row(*["---"] * len(COLUMNS))
+    for part in parts:
+        part()
+    if "scaling" in wanted:
+        print()
+        scaling.main()
+
+
+if __name__ == "__main__":
+    main()
