@@ -12,7 +12,7 @@ from bitwalk.kernels.codegen.integer_sums import histogram, tally
 from bitwalk.kernels.codegen.permutes import gathered, permuted
 from bitwalk.kernels.codegen.stage import Library, Stage, when
 from bitwalk.kernels.codegen.transfer import export
-from bitwalk.kernels.codegen.values import I8, I16, I32, I64
+from bitwalk.kernels.codegen.values import I8, I16, I32, I64, Value
 from bitwalk.kernels.layout import STREAMS, TILE, UNIFORM_BYTES, Cursor, row_bytes
 
 
