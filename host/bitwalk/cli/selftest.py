@@ -39,7 +39,7 @@ def print_report(report: Report) -> None:
     identity = report.identity
     lanes = f"{identity.lanes} lane{'s' * (identity.lanes > 1)}"
     ranges = (f"{name} {low:g} to {high:g}" for name, (low, high) in report.design.ranges.items())
-    say(f"{report.device} passed: {report.jobs} jobs of {report.paths} paths equal the reference")
+    say(f"{report.device} passed: {report.jobs} jobs of {report.paths:,} paths equal the reference")
     say(f"design  {identity.digest}, {identity.scheme}")
     say(f"speed   {lanes} at {identity.clock_hz / 1e6:g} MHz, link at {report.baud} baud")
     say(f"serves  {', '.join(ranges)}")

@@ -52,6 +52,11 @@ class Identity:
             scheme=datapath.scheme,
         )
 
+    @property
+    def steps_per_second(self) -> float:
+        """Fine steps, with every lane at work in every clock."""
+        return float(self.lanes * self.clock_hz)
+
     def summary(self) -> dict[str, Any]:
         """Under the names that manifests use."""
         return {

@@ -20,9 +20,11 @@ from bitwalk.devices.link import Link
 from bitwalk.errors import InputError
 from bitwalk.fixed import reference
 from bitwalk.fixed.design import Design
+from bitwalk.kernels import Twin
 from bitwalk.problem import Problem
 
 _SIMULATED_EXAMPLE = "european_call"
+_SOAK_SECONDS = 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,6 +64,9 @@ def _check(link: Link, identity: Identity, design: Design) -> Report:
     jobs = trials.thorough_jobs(design, identity.lanes)
     driver = Driver(link, identity, design.datapath)
     trials.compare(driver, jobs, partial(reference.run, design.datapath))
+    soak = trials.long_job(design, int(_SOAK_SECONDS * identity.steps_per_second))
+    trials.compare(driver, [soak], Twin(design.datapath).sums)  # too long for numpy
+    jobs.append(soak)
     return Report(
         device=link.name,
         identity=identity,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import random
 from collections.abc import Callable, Mapping
 
-from bitwalk.bits.streams import GROUP, Block
+from bitwalk.bits.streams import GROUP, MAX_PATHS, Block
 from bitwalk.devices.audit import require_equal
 from bitwalk.devices.driver import Driver
 from bitwalk.fixed import reference
@@ -28,7 +28,7 @@ def quick_job(
 def thorough_jobs(design: Design, lanes: int) -> list[Job]:
     """Jobs over the levels and the ranges of the parameters, with and without histograms."""
     datapath, rng = design.datapath, random.Random(0)
-    jobs = []
+    jobs: list[Job] = []
     for level in _THOROUGH_LEVELS:
         for coupled in (False, True)[: 1 + bool(level)]:
             values = {name: rng.uniform(*ends) for name, ends in sorted(design.ranges.items())}
@@ -38,6 +38,13 @@ def thorough_jobs(design: Design, lanes: int) -> list[Job]:
             histogram = level in (0, 2) and datapath.profile.histogram_bits > 0
             jobs.append(_job(datapath, values, block, histogram))
     return jobs
+
+
+def long_job(design: Design, steps: int) -> Job:
+    """Keeps every lane at work for about this many steps: a test of power and of wide sums."""
+    values = {name: low / 2 + high / 2 for name, (low, high) in design.ranges.items()}
+    block = Block(seed=2, term=0, level=4, index=0, paths=min(steps >> 4, MAX_PATHS), coupled=True)
+    return _job(design.datapath, values, block, histogram=False)
 
 
 def compare(driver: Driver, jobs: list[Job], expected: Callable[[Job], Sums]) -> None:

@@ -14,10 +14,15 @@ _CRC_START = 2**_CRC_BITS - 1
 class SerialCrc(wiring.Component):
     """A CRC register that takes a byte in 8 clocks: a third of the logic of a byte a clock."""
 
-    clear: In(1)
-    bytes: In(Arrivals)
-    value: Out(_CRC_BITS, init=_CRC_START)
-    busy: Out(1)
+    def __init__(self) -> None:
+        super().__init__(
+            {
+                "clear": In(1),
+                "bytes": In(Arrivals),
+                "value": Out(_CRC_BITS, init=_CRC_START),
+                "busy": Out(1),
+            }
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -41,10 +46,10 @@ class Deframer(wiring.Component):
     holds. A flag restores the initial state, so nothing before it affects the next frame.
     """
 
-    line: In(Arrivals)
-    content: Out(Arrivals)
-    closed: Out(1)
-    intact: Out(1)
+    def __init__(self) -> None:
+        super().__init__(
+            {"line": In(Arrivals), "content": Out(Arrivals), "closed": Out(1), "intact": Out(1)}
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -70,10 +75,15 @@ class Deframer(wiring.Component):
 class Framer(wiring.Component):
     """Makes a frame of the bytes in `body`, up to the one with `last`. `idle` between frames."""
 
-    body: In(stream.Signature(8))
-    last: In(1)
-    line: Out(stream.Signature(8))
-    idle: Out(1)
+    def __init__(self) -> None:
+        super().__init__(
+            {
+                "body": In(stream.Signature(8)),
+                "last": In(1),
+                "line": Out(stream.Signature(8)),
+                "idle": Out(1),
+            }
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

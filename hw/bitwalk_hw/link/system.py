@@ -24,18 +24,20 @@ class System(wiring.Component):
     runs a job, `heard` for a tick or two after a request, and `garbled` after any other frame.
     """
 
-    rx: In(1, init=1)
-    tx: Out(1, init=1)
-    busy: Out(1)
-    heard: Out(1)
-    garbled: Out(1)
-
     def __init__(self, design: Design, *, lanes: int, clock_hz: int) -> None:
         if clock_hz < SLOWEST_CLOCK_HZ:
             raise InputError(f"the link needs a clock of {SLOWEST_CLOCK_HZ} Hz or more")
         self.identity = Identity.of(design, lanes=lanes, clock_hz=clock_hz)
         self._datapath = design.datapath
-        super().__init__()
+        super().__init__(
+            {
+                "rx": In(1, init=1),
+                "tx": Out(1, init=1),
+                "busy": Out(1),
+                "heard": Out(1),
+                "garbled": Out(1),
+            }
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

@@ -20,14 +20,16 @@ class Receiver(wiring.Component):
     once the line has been low for `break_clocks`, whatever the rate.
     """
 
-    pin: In(1, init=1)
-    step: In(PHASE_BITS)
-    bytes: Out(Arrivals)
-    held_low: Out(1)
-
     def __init__(self, *, break_clocks: int) -> None:
         self._break_clocks = break_clocks
-        super().__init__()
+        super().__init__(
+            {
+                "pin": In(1, init=1),
+                "step": In(PHASE_BITS),
+                "bytes": Out(Arrivals),
+                "held_low": Out(1),
+            }
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -75,10 +77,15 @@ class Receiver(wiring.Component):
 class Transmitter(wiring.Component):
     """Sends bytes back to back. `sending` falls when the last stop bit is over."""
 
-    step: In(PHASE_BITS)
-    bytes: In(stream.Signature(8))
-    pin: Out(1, init=1)
-    sending: Out(1)
+    def __init__(self) -> None:
+        super().__init__(
+            {
+                "step": In(PHASE_BITS),
+                "bytes": In(stream.Signature(8)),
+                "pin": Out(1, init=1),
+                "sending": Out(1),
+            }
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

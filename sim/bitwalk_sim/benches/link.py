@@ -53,7 +53,8 @@ class Host:
         """The replies that come before the line falls silent."""
         self.source.write_nowait(data)
         await self.source.wait()
-        parser, bodies = FrameParser(), []
+        parser = FrameParser()
+        bodies: list[bytes] = []
         while True:
             await self.wait(_SILENT_BITS)
             if self.sink.empty():

@@ -80,8 +80,9 @@ void serve(Bridge& bridge, uint64_t clock_hz, int line, int listener) {
             ssize_t length = read(line, bytes, sizeof bytes);
             if (length > 0) bridge.to_board.insert(bridge.to_board.end(), bytes, bytes + length);
             else if (listener >= 0) close(line), line = -1;
+        } else if (watched[2].revents) {  // only now is it clear whether the last client has left
+            line = accept_client(listener, line);
         }
-        if (watched[2].revents) line = accept_client(listener, line);
         if (listener < 0) bridge.baud = baud_of(line);
         for (uint64_t n = 0; n < slice; n++) bridge.tick();
         quiet = bridge.active() || !bridge.from_board.empty() ? 0 : quiet + 1;
