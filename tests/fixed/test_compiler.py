@@ -103,7 +103,7 @@ def test_the_datapath_grows_in_proportion_to_a_coupled_system():
 
 
 def test_a_profile_for_another_problem_is_refused():
-    with pytest.raises(InputError, match="'register fine.Y', and this problem has none"):
+    with pytest.raises(InputError, match=r"'register fine\.Y', and this problem has none"):
         compiled(call(100), Profile(widths=(("register fine.Y", 9),)), 1)
 
 

@@ -82,6 +82,7 @@ class Adaptive:
             floor = state.width.error / _SMOOTHING if state.width.stuck_at is not None else 0
             least = max(state.tolerance, floor)
             settled = min(level.exact.count for level in self.levels) >= self.target.least_paths
+            settled &= self.levels[0].routes_tried or not self.sampler.has_boards
             if settled and (state.converged or (floor and state.error <= least) or hopeless(state)):
                 break
             goal = max(least, min(goal, state.sampling / _SHRINK))
@@ -206,7 +207,7 @@ class Adaptive:
                 level.leave_route()
                 return True
             return False
-        if level.routes_tried or not (wanted > 4 * level.exact.count or not level.coupled):
+        if level.routes_tried or (level.coupled and wanted <= 4 * level.exact.count):
             return False
         level.routes_tried = True
         routes = self.sampler.routes(level.number, level.coupled, level.grid)

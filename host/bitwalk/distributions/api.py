@@ -193,6 +193,10 @@ def _probability(session: Session, at: float, *, weighted: bool) -> Probability:
 
 def _quantile(session: Session, p: float, number: int) -> Quantile:
     found, tail = session.survey, min(p, 1 - p)
+    if found.pilot[0] == found.pilot[-1] and not found.atoms:
+        raise InputError(
+            "the output does not vary, so each quantile is its value. Use `bitwalk run`"
+        )
     low, high = tail_window(session.sampler, session.workers, found, p, 2 + 1024 * number)
     low, high = widened(low, high, found)
     eps = session.options.eps or default_eps(max(abs(low + high) / 2, (high - low) / 4))

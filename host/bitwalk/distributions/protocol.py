@@ -45,6 +45,7 @@ class LawSampler(Protocol):
     """`index` tells blocks apart: the estimator never asks for one twice on a level."""
 
     scheme: str
+    has_boards: bool
     max_level: int
     probe_level: int  # up to which a few samples cost little
 

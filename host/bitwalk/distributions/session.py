@@ -78,7 +78,7 @@ class Session:
         rows = {n: LawLevel(n, "survey", 0, paths) for n, paths in self.survey.paths.items()}
         for level in run.levels:
             route = "enumerated" if level.enumerated else "nested" if level.route else "plain"
-            cpu = level.cpu_samples + self.survey.paths.get(level.number, 0)
+            cpu = level.cpu_samples + self.survey.paths[level.number]
             rows[level.number] = LawLevel(level.number, route, level.device_samples, cpu)
         bits = None
         if self.sampler.bits(0) is not None:

@@ -51,7 +51,7 @@ class ProblemSampler:
         self, problem: Problem, scheme: str, hardware: Hardware, seed: int, weight: Expr | None
     ) -> None:
         self.scheme, self.hardware, self.seed = scheme, hardware, seed
-        self.weighted = weight is not None
+        self.weighted, self.has_boards = weight is not None, bool(hardware.boards)
         model = problem.model
         if weight is not None:
             # One graph yields both, so that the output and its weight come from the same path.
@@ -170,7 +170,7 @@ class HistogramRoute:
 class FunctionSampler:
     """A user's `(level, n, rng) -> (fine, coarse)`."""
 
-    scheme = "own"
+    scheme, has_boards = "own", False
 
     def __init__(self, function: own.LevelSampler, seed: int) -> None:
         self.own = own.OwnSampler(function, seed)

@@ -1,5 +1,6 @@
 """A first look at the output: which levels can be trusted, where its law lies, and its atoms."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -29,7 +30,7 @@ class Survey:
     atoms: tuple[float, ...]
     weight: float  # the mean size of the weights
     weights_positive: bool
-    paths: dict[int, int]  # by level
+    paths: Counter[int]  # by level
 
     def quantile(self, p: float) -> float:
         return float(self.pilot[min(int(p * len(self.pilot)), len(self.pilot) - 1)])
@@ -74,8 +75,7 @@ def survey(sampler: LawSampler, workers: Workers) -> Survey:
     level = min(max(min(_PILOT_LEVEL, top), least_finest), sampler.max_level)
     (pilot,) = _blocks(sampler, workers, level, True, [1], _PILOT_PATHS)
     weights = np.ones(1) if pilot.weights is None else pilot.weights[0]
-    paths = dict.fromkeys(gaps, _PROBE_PATHS)
-    paths[level] = paths.get(level, 0) + _PILOT_PATHS
+    paths = Counter(dict.fromkeys(gaps, _PROBE_PATHS)) + Counter({level: _PILOT_PATHS})
     return Survey(
         coarsest,
         least_finest,
