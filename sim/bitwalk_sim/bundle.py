@@ -12,7 +12,8 @@ class Bundle(wiring.Component):
     def __init__(self, parts: Mapping[str, wiring.Component]) -> None:
         self._parts = parts
         super().__init__({name: wiring.Out(part.signature) for name, part in parts.items()})
-        vars(self).update(parts)  # the parts' own signals are the ports
+        for name, part in parts.items():
+            setattr(self, name, part)  # the parts' own signals are the ports
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

@@ -60,12 +60,17 @@ class Seeder(wiring.Component):
     A jump ends when `running` falls. Only then may bit k of `write` set word k to `write_data`.
     """
 
-    write: In(STATE_WORDS)
-    write_data: In(WORD_BITS)
-    running: In(1)
-    jump: In(1)
-    ready: Out(1, init=1)
-    state: Out(STATE_BITS)
+    def __init__(self) -> None:
+        super().__init__(
+            {
+                "write": In(STATE_WORDS),
+                "write_data": In(WORD_BITS),
+                "running": In(1),
+                "jump": In(1),
+                "ready": Out(1, init=1),
+                "state": Out(STATE_BITS),
+            }
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

@@ -30,19 +30,21 @@ class Core(wiring.Component):
     `identity` is what the register of that name reads.
     """
 
-    address: In(ADDRESS_BITS)
-    write: In(1)
-    write_data: In(WORD_BITS)
-    read: In(1)
-    read_data: Out(WORD_BITS)
-    read_valid: Out(1)
-    busy: Out(1)
-
     def __init__(self, datapath: Datapath, *, lanes: int, identity: int = 0) -> None:
         check_lanes(lanes)
         verify(datapath)
         self._datapath, self._lanes, self._identity = datapath, lanes, identity
-        super().__init__()
+        super().__init__(
+            {
+                "address": In(ADDRESS_BITS),
+                "write": In(1),
+                "write_data": In(WORD_BITS),
+                "read": In(1),
+                "read_data": Out(WORD_BITS),
+                "read_valid": Out(1),
+                "busy": Out(1),
+            }
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

@@ -1,6 +1,6 @@
 """Exact sums over the finished paths."""
 
-from amaranth import Cat, Const, Module, Mux, Shape, Signal
+from amaranth import Cat, Const, Module, Mux, Shape, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
@@ -31,7 +31,8 @@ class Accumulator(wiring.Component):
         m = Module()
         extended = Signal.like(self.total)
         m.d.comb += extended.eq(self.addend)
-        carry, pieces = Const(0, 1), []
+        carry = Const(0, 1)
+        pieces: list[Value] = []
         for low in range(0, len(extended), _PIECE_BITS):
             addend = extended[low : low + _PIECE_BITS]
             piece = Signal(len(addend) + 1, name=f"piece{len(pieces)}", reset_less=True)

@@ -15,18 +15,20 @@ class WishboneCore(wiring.Component):
     `wb_cyc` or `wb_stb`; it is then never acknowledged, though a write has taken effect.
     """
 
-    wb_cyc: In(1)
-    wb_stb: In(1)
-    wb_we: In(1)
-    wb_adr: In(ADDRESS_BITS)
-    wb_dat_w: In(WORD_BITS)
-    wb_dat_r: Out(WORD_BITS)
-    wb_ack: Out(1)
-    busy: Out(1)
-
     def __init__(self, core: Core) -> None:
         self._core = core
-        super().__init__()
+        super().__init__(
+            {
+                "wb_cyc": In(1),
+                "wb_stb": In(1),
+                "wb_we": In(1),
+                "wb_adr": In(ADDRESS_BITS),
+                "wb_dat_w": In(WORD_BITS),
+                "wb_dat_r": Out(WORD_BITS),
+                "wb_ack": Out(1),
+                "busy": Out(1),
+            }
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

@@ -1,7 +1,7 @@
 """The core's blocks one by one, side by side in a bundle. Given: the tables, and a datapath."""
 
 import random
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import cocotb
@@ -23,7 +23,7 @@ def packed(state: xoshiro.State) -> int:
     return sum(int(word) << xoshiro.WORD_BITS * n for n, word in enumerate(state))
 
 
-async def play(pins: Any, inputs: Mapping[str, Sequence[int]], watch: str = "") -> list[Any]:
+async def play(pins: Any, inputs: Mapping[str, Iterable[Any]], watch: str = "") -> list[Any]:
     """Apply a value a clock to each input, and return what pin `watch` shows in those clocks."""
     seen = []
     for values in zip(*inputs.values(), strict=True):
