@@ -114,7 +114,15 @@ def scheme_1_against_scheme_2(name, power):
 def compare_with_classical(title, accuracies, run):
     print_table(
         f"Scheme 2 and classical MLMC over {ADAPTIVE_RUNS} seeds, {title}",
-        ["Problem", "eps", "Error / eps", "Classical", "Calls", "Classical", "Ratio"],
+        [
+            "Problem",
+            "eps",
+            "Error / eps",
+            "Classical error / eps",
+            "Calls",
+            "Classical calls",
+            "Ratio",
+        ],
         (scheme_2_against_classical(name, eps, run) for name, eps in accuracies.items()),
     )
 

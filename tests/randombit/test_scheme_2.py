@@ -45,7 +45,7 @@ def test_a_path_takes_the_bits_of_equation_98(name):
         assert rng.bits == 50 * sampler.bits(level) == 50 * noises * (2 ** (level + 2) - 2)
 
 
-@pytest.mark.parametrize("output", ["X", "maximum(X)", "exp(2*X)"])
+@pytest.mark.parametrize("output", ["X", "maximum(X)", "exp(4*X) / 1e5"])
 def test_a_run_reports_every_bit_that_it_drew(output, monkeypatch):
     generators, plain = [], np.random.default_rng
 

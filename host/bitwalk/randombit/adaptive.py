@@ -30,6 +30,8 @@ class _ProblemSampler(OwnSampler):
         self.rounding = measure_rounding_bias(paths, seed) if few_bits else RoundingBias()
         self.schemes = [Scheme(paths.scheme, paths.scheme, paths.weak_order, self.rounding)]
         self.random, self.scale = paths.random, structure.output_scale(paths.problem)
+        self.may_explode = self.random and structure.drifts_outward(paths.problem)
+        self.erratic = structure.jumps_at_fixed_times(paths.problem, random=self.random)
         self.feature_level = structure.feature_level(paths.problem)
         self.tail_level = max(self.feature_level + 2, self.probe_level)
 
