@@ -22,7 +22,7 @@ from bitwalk.estimators.staircase import Ladder, Staircase
 from bitwalk.estimators.terms import CORRECTION_PILOT, events
 from bitwalk.moments import Moments
 
-_FIRST_ROUND, _SHORT_RUN = 5e7, 3e7
+_FIRST_ROUND, _LONG_ROUND, _SHORT_RUN = 5e7, 2e8, 3e7
 _TOLL = 0.02  # a level must take this share off the squared error to be reported
 _GROWTH = 5  # a round's work, as a multiple of all before it
 _WORTH_ANOTHER_SCHEME = 3e8  # of remaining work; its kernel and its survey take a tenth of that
@@ -165,6 +165,9 @@ class _Round:
             budget = min(budget, max(accuracy.PATIENCE - work, work) * 1.1)
         if plan.duration > budget:
             plan = planner.partial(plan, budget)
+        elif plan.duration > max(work, _LONG_ROUND):
+            # Stop short once, since the forecast errs on the safe side.
+            plan = planner.resized(plan, 0.7)
         routes = [route for _, route in plan.ladder.steps]
         if offers := [route.offer for route in routes if route.offer and not route.terms[0].source]:
             pairs = [pair for offer in offers for pair in offer.open()]

@@ -24,7 +24,7 @@ Scale = tuple[float, float]  # (unit, zero), as from `Datapath.scale`
 
 
 def fault_of(error: PathError) -> Fault:
-    return Fault(str(error), isinstance(error, Overflow), getattr(error, "step", 0))
+    return Fault(str(error), True, error.step) if isinstance(error, Overflow) else Fault(str(error))
 
 
 def _reporting_faults(run: Callable[P, Tally]) -> Callable[P, Tally]:

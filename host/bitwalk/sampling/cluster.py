@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from bitwalk.errors import DeviceError, InputError
@@ -19,22 +20,39 @@ _CONNECT_SECONDS = 10
 def connected(cluster: Any, processes: int) -> Iterator[Any]:
     """The caller's client, or one of our own for "local" or an address, which is closed again."""
     require_extra("cluster")
+    from distributed import Client, KilledWorker
+    from distributed.client import ClosedClientError
+    from distributed.comm import CommClosedError
+
+    with ExitStack() as stack:
+        client = (
+            cluster
+            if isinstance(cluster, Client)
+            else stack.enter_context(_open(cluster, processes))
+        )
+        try:
+            yield client
+        except (CancelledError, KilledWorker, CommClosedError, ClosedClientError) as error:
+            raise DeviceError(
+                f"the cluster failed ({type(error).__name__}). See its logs; with a checkpoint, a "
+                "run resumes from where it was."
+            ) from error
+
+
+def _open(cluster: object, processes: int) -> Any:
     from distributed import Client
 
-    if isinstance(cluster, Client):
-        yield cluster
-        return
     if cluster == "local":
-        client = Client(
+        return Client(
             n_workers=processes,
             threads_per_worker=1,
             dashboard_address=None,
             silence_logs=logging.CRITICAL,
             set_as_default=False,
         )
-    elif isinstance(cluster, str) and ":" in cluster:
+    if isinstance(cluster, str) and ":" in cluster:
         try:
-            client = Client(cluster, timeout=_CONNECT_SECONDS, set_as_default=False)
+            return Client(cluster, timeout=_CONNECT_SECONDS, set_as_default=False)
         except ValueError as error:
             raise _not_a_cluster(cluster) from error
         except OSError as error:
@@ -42,10 +60,7 @@ def connected(cluster: Any, processes: int) -> Iterator[Any]:
                 f"no Dask scheduler answers at {quoted(cluster)}. Start one with `dask scheduler`, "
                 "or use the cluster 'local'."
             ) from error
-    else:
-        raise _not_a_cluster(cluster)
-    with client:
-        yield client
+    raise _not_a_cluster(cluster)
 
 
 def _not_a_cluster(given: object) -> InputError:

@@ -10,6 +10,7 @@ from typing import Any
 from bitwalk.errors import InputError
 from bitwalk.estimators.result import Estimate, Progress
 from bitwalk.problem import Problem
+from bitwalk.sampling.advice import advice_on_boards
 from bitwalk.sampling.checkpoint import Checkpoint
 from bitwalk.sampling.hardware import Precision, device_names, open_hardware
 from bitwalk.sampling.options import check_choice, check_options
@@ -70,11 +71,10 @@ def estimate(
     workers = Workers(threads=options.threads, max_time=options.max_time, client=client)
 
     if not isinstance(problem, Problem):
+        own = OwnSampler(problem, options.seed)
         if file:
-            name = getattr(problem, "__qualname__", type(problem).__qualname__)
-            file.claim({"equations": f"sampler {name}"}, options.seed)
+            file.claim({"equations": own.fingerprint()}, options.seed)
         with workers:
-            own = OwnSampler(problem, options.seed)
             return run(own, options, workers, checkpoint=file, progress=progress)
 
     if method != "nested":
@@ -94,7 +94,8 @@ def estimate(
     with open_hardware(problem, device, scheme=wanted, precision=precision) as hardware, workers:
         sampler = SdeSampler(problem, scheme, hardware, options.seed)
         result = run(sampler, options, workers, checkpoint=file, progress=progress)
-        return replace(result, warnings=(*problem.warnings, *result.warnings, *hardware.warnings))
+        remarks = *hardware.warnings, *advice_on_boards(sampler, result)
+        return replace(result, warnings=(*problem.warnings, *result.warnings, *remarks))
 
 
 def _check_level_sampler(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -19,7 +20,7 @@ LevelSampler = Callable[[int, int, np.random.Generator], Any]
 _STEP_COST = 20.0  # a numpy step, in nanoseconds
 _MAX_LEVEL, _PROBE_LEVEL = 20, 6
 _LEAST, _MOST = 128, 2**16
-_SINGLE, _COUPLED, _TAIL = range(3)
+_SINGLE, _COUPLED, _TAIL, _FINGERPRINT = range(4)
 
 
 def draw(
@@ -79,6 +80,11 @@ class OwnSampler:
         self.max_coarsest = getattr(function, "max_coarsest", self.max_level)
         self.probe_level = min(getattr(function, "probe_level", _PROBE_LEVEL), self.max_level)
         self.schemes = [Scheme("own", "own", getattr(function, "weak_order", 1.0))]
+
+    def fingerprint(self) -> str:
+        """Tells one function from another by a few of its samples."""
+        samples = draw(self.function, 0, _FINGERPRINT, 2, 0, _LEAST)
+        return hashlib.sha256(np.float32(samples).tobytes()).hexdigest()
 
     def exact(self, scheme: str, level: int, coupled: bool) -> Source:
         term = _COUPLED if coupled else _SINGLE

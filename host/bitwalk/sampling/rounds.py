@@ -69,7 +69,7 @@ class Run:
             # The blocks of the unfinished round count too, unless they have upset the survey.
             if (last := decide(self.sampler, self.ledger, self.options.eps)).ladder:
                 self.decision = last
-        if self.checkpoint:
+        finally:
             self._save()
         return report(
             self.decision,
@@ -113,14 +113,11 @@ class Run:
             first, done = self.start[order.source].blocks, self.ledger[order.source].blocks
             return (((n - first) / count, number, n, paths) for n in range(done, first + count))
 
-        broken: set[int] = set()
         for _, number, index, paths in heapq.merge(*map(blocks, range(len(orders)), orders)):
             source = orders[number].source
-            if number in broken or self.ledger[source].tally.fault:
-                broken.add(number)
-                continue
-            sent.append(source)
-            yield source.task(index, paths)
+            if not self.ledger[source].tally.fault:
+                sent.append(source)
+                yield source.task(index, paths)
 
     def _seconds_left(self) -> float:
         work = self.ledger.work

@@ -52,8 +52,8 @@ class Workers:
             self._stack = stack.pop_all()
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self._stack.close()
+    def __exit__(self, *error: Any) -> None:
+        self._stack.__exit__(*error)
 
     def _interrupt(self, *_: object) -> None:
         self._interrupted = True
