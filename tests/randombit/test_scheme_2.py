@@ -45,7 +45,7 @@ def test_a_path_takes_the_bits_of_equation_98(name):
         assert rng.bits == 50 * sampler.bits(level) == 50 * noises * (2 ** (level + 2) - 2)
 
 
-@pytest.mark.parametrize("output", ["X", "maximum(X)", "exp(4*X) / 1e5"])
+@pytest.mark.parametrize("output", ["X", "maximum(X)", "1 / X^2"])
 def test_a_run_reports_every_bit_that_it_drew(output, monkeypatch):
     generators, plain = [], np.random.default_rng
 
@@ -122,3 +122,9 @@ def test_the_bias_of_few_bits_is_not_measured_on_levels_that_blow_up():
     rounding = measure_rounding_bias(Paths(problem), seed=1)
     assert [level for level, _ in rounding.probes][:2] == [7, 9]
     assert rounding(12) < 0.05
+
+
+def test_an_output_without_a_mean_is_recognised():
+    result = estimate(brownian("1 / X^2"), method=METHOD, eps=0.3, seed=1)
+    assert not result.converged
+    assert "no finite mean" in result.warnings[0]

@@ -19,6 +19,8 @@ from bitwalk.sampling.own import OwnSampler
 from bitwalk.sampling.rounds import Run
 from bitwalk.sampling.workers import Workers
 
+_TAIL_LEVEL = 8  # coarser paths have so few end values that no tail looks heavy
+
 
 class _ProblemSampler(OwnSampler):
     """Tells the estimator what the equations say."""
@@ -33,7 +35,7 @@ class _ProblemSampler(OwnSampler):
         self.may_explode = self.random and structure.drifts_outward(paths.problem)
         self.erratic = structure.jumps_at_fixed_times(paths.problem, random=self.random)
         self.feature_level = structure.feature_level(paths.problem)
-        self.tail_level = max(self.feature_level + 2, self.probe_level)
+        self.tail_level = max(self.feature_level + 2, _TAIL_LEVEL)
 
     def tail(self, level: int) -> Source:
         # The ledger does not say on which level it looked at the tail, and the count of bits must.
