@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import shutil
 import sys
 import tempfile
 from functools import partial
@@ -26,7 +27,7 @@ class Shipped(NamedTuple):
 SHIPPED = (
     Shipped("european_call", "icebreaker", 2),
     Shipped("european_call", "ulx3s-85f", 24),
-    Shipped("heston_call", "ulx3s-85f", 8),
+    Shipped("heston_call", "ulx3s-85f", 7),
     Shipped("asian_arithmetic", "ulx3s-85f", 8),
 )
 
@@ -36,25 +37,21 @@ def main() -> int:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", action="append", choices=[entry.name for entry in SHIPPED])
     arguments = parser.parse_args()
-    # An empty cache, so that every bitstream is really built and checked again.
-    with tempfile.TemporaryDirectory() as os.environ["BITWALK_CACHE"]:
-        for entry in SHIPPED:
-            if entry.name in (arguments.only or [entry.name]):
-                say = partial(print, f"{entry.name}:", flush=True)
-                problem = Problem.load(entry.example)
-                try:
-                    say(
-                        build(
-                            problem,
-                            entry.board,
-                            out=arguments.folder,
-                            lanes=entry.lanes,
-                            progress=say,
-                        )
-                    )
-                except BitwalkError as error:
-                    say(error, file=sys.stderr)
-                    return error.exit_status
+    # An empty cache, so that every bitstream is really built. A failure leaves its logs there.
+    cache = os.environ["BITWALK_CACHE"] = tempfile.mkdtemp(prefix="bitwalk-")
+    for entry in SHIPPED:
+        if arguments.only and entry.name not in arguments.only:
+            continue
+        problem, say = Problem.load(entry.example), partial(print, f"{entry.name}:", flush=True)
+        try:
+            path = build(
+                problem, entry.board, out=arguments.folder, lanes=entry.lanes, progress=say
+            )
+        except BitwalkError as error:
+            say(error, file=sys.stderr)
+            return error.exit_status
+        say(f"Wrote {path}")
+    shutil.rmtree(cache, ignore_errors=True)
     return 0
 
 

@@ -3,13 +3,14 @@
 import hashlib
 import math
 import os
-import shutil
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, replace
 from importlib.metadata import version
 from pathlib import Path
 
-from bitwalk.errors import BitwalkError, DeviceError, InputError
+from bitwalk.errors import BitwalkError, InputError
 from bitwalk.fixed.design import Design
 from bitwalk.manifest import Manifest, is_manifest, read_bitstream, read_manifest, write_manifest
 from bitwalk.storage import cache_dir, write_atomically
@@ -51,17 +52,9 @@ def deliver(
         manifest, bitstream = _cached(entry)
         progress("Found the bitstream in the cache")
     except BitwalkError:
-        entry.mkdir(parents=True, exist_ok=True)
-        work = Path(tempfile.mkdtemp(prefix="work-", dir=entry))
-        flow = Flow(design=design, board=board, check=check, folder=work, progress=progress)
-        try:
+        with _work_folder(entry) as work:
+            flow = Flow(design=design, board=board, check=check, folder=work, progress=progress)
             _fill(entry, flow, flow.run(lanes, may_drop_lanes=may_drop_lanes), name, tools)
-        except DeviceError:
-            raise  # its message may name a log in the folder
-        except BaseException:
-            shutil.rmtree(work)
-            raise
-        shutil.rmtree(work)
         manifest, bitstream = _cached(entry)
 
     # The manifest comes first: it marks the bitstream as ours, and its hash exposes a torn pair.
@@ -88,6 +81,19 @@ def _prepare_folder(manifest_path: Path, bitstream_path: Path) -> None:
         ) from error
 
 
+@contextmanager
+def _work_folder(entry: Path) -> Iterator[Path]:
+    """Of the tools' files only the logs stay: errors name them, and they show the critical path."""
+    entry.mkdir(parents=True, exist_ok=True)
+    folder = Path(tempfile.mkdtemp(prefix="logs-", dir=entry))
+    try:
+        yield folder
+    finally:
+        for path in folder.iterdir():
+            if path.suffix != ".log":
+                path.unlink()
+
+
 def _cached(entry: Path) -> tuple[Manifest, bytes]:
     manifest = read_manifest(entry / f"{_CACHED}.json")
     return manifest, read_bitstream(manifest, entry)
@@ -109,7 +115,5 @@ def _fill(entry: Path, flow: Flow, built: Implementation, name: str, tools: dict
         design_hash=built.design_hash,
         design=flow.design,
     )
-    for log in flow.folder.glob("nextpnr-*.log"):  # it shows the critical path
-        log.replace(entry / log.name)
     write_atomically(entry / manifest.file, built.bitstream)
     write_manifest(manifest, entry / f"{_CACHED}.json")

@@ -43,13 +43,17 @@ def run_tool(
     """
     tool, *arguments = command
     entry = _entry_point(tool)
-    launch = [sys.executable, "-c", f"import {entry.module} as tool; tool.{entry.attr}()"]
+    # With the default action for SIGPIPE, a tool ends soon after a build that was killed.
+    script = (
+        "import signal; signal.signal(signal.SIGPIPE, signal.SIG_DFL); "
+        f"import {entry.module} as tool; tool.{entry.attr}()"
+    )
     log_path = folder / f"{tool}.log"
     cause = "no output"  # the first error, or else the last line
     with (
         log_path.open("w", encoding="utf-8", buffering=1) as log,
         subprocess.Popen(
-            [*launch, *arguments],
+            [sys.executable, "-c", script, *arguments],
             cwd=folder,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from functools import partial
 
 from bitwalk.bits.streams import GROUP
 from bitwalk.devices import trials
@@ -14,10 +13,11 @@ from bitwalk.fixed.design import Design
 from bitwalk.fixed.job import Job
 from bitwalk_hw.build.netlist import Netlist
 from bitwalk_hw.build.top import RESET_SECONDS, RX_PIN, TX_PIN
+from bitwalk_hw.schedule import SEEDING_CLOCKS, channel_count, round_trip
 from bitwalk_sim.netlist.chip import power_up
 from bitwalk_sim.netlist.port import NetlistPort
 
-_FINEST_ON_ALL_LANES = 3  # the level above which a job keeps one lane busy, to save time
+_FINEST_IN_FULL = 3  # jobs above this level shrink to one group of paths, to save time
 
 
 def connect(netlist: Netlist, reference_hz: float) -> NetlistPort:
@@ -44,20 +44,30 @@ def check_netlist(netlist: Netlist, design: Design, reference_hz: float) -> None
         if not math.isclose(identity.clock_hz, port.clock_hz, abs_tol=1):
             raise DeviceError(f"its PLL makes {port.clock_hz} Hz, not {identity.clock_hz}")
         jobs = _jobs(design, identity.lanes)
-        trials.compare(Driver(link, identity, datapath), jobs, partial(reference.run, datapath))
+        for job, sums in zip(jobs, Driver(link, identity, datapath).run(jobs), strict=True):
+            if sums != reference.run(datapath, job):
+                raise DeviceError(f"a job on level {job.block.level} gave wrong sums")
         if link.retries:
             raise DeviceError("it lost requests on a faultless line")
     except DeviceError as error:
         raise DeviceError(
-            "the synthesised netlist failed its simulation, so no bitstream was written. This is "
-            f"a fault of Yosys or of bitwalk; please report it. The test said: {error}"
+            f"the synthesised netlist failed its simulation ({error}), so no bitstream was "
+            "written. This is a fault of Yosys or of bitwalk; please report it."
         ) from error
 
 
 def _jobs(design: Design, lanes: int) -> list[Job]:
+    """The self-test's jobs, with the finest cut short, and one that reaches every lane."""
+    datapath, jobs = design.datapath, trials.thorough_jobs(design, lanes)
+    # The first free lane takes each stream, so one must last until the last lane has its own.
+    clocks = (lanes + 1) * channel_count(datapath) * max(SEEDING_CLOCKS, round_trip(lanes) + 2)
+    job = next(job for job in jobs if job.block.level == 2 and job.block.coupled)
+    rounds = math.ceil(clocks / (GROUP * job.block.steps))
     return [
-        job
-        if job.block.level <= _FINEST_ON_ALL_LANES
-        else replace(job, block=replace(job.block, paths=GROUP, rounds=1))
-        for job in trials.thorough_jobs(design, lanes)
+        *(_resized(job, 1, 1) if job.block.level > _FINEST_IN_FULL else job for job in jobs),
+        _resized(job, lanes, rounds),
     ]
+
+
+def _resized(job: Job, streams: int, rounds: int) -> Job:
+    return replace(job, block=replace(job.block, paths=streams * rounds * GROUP, rounds=rounds))

@@ -21,6 +21,7 @@ from bitwalk_hw.build.netlist import Net
 from bitwalk_sim.netlist.circuit import Circuit, Gate, Kind
 
 _SOURCE = Path(__file__).with_name("engine.cpp")
+_FLAGS = ("-std=c++17", "-O2", "-shared", "-fPIC")
 _GATE = np.dtype("u4, u4, u4, u2, u2")
 
 
@@ -29,7 +30,8 @@ class Simulator:
         self._engine = engine()
         gates = _in_order(circuit.gates)
         self._numbers: dict[Net, int] = defaultdict(count().__next__)
-        rows, pins = [], []
+        rows = []
+        pins: list[int] = []
         fanouts = defaultdict(list)
         for position, gate in enumerate(gates):
             rows.append((gate.kind, gate.base, len(pins), len(gate.inputs), len(gate.outputs)))
@@ -99,7 +101,7 @@ def engine() -> ctypes.CDLL:
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=path.parent) as folder:
             draft = Path(folder) / path.name
-            command = [compiler, "-std=c++17", "-O2", "-shared", "-fPIC", "-o", draft, _SOURCE]
+            command = [compiler, *_FLAGS, "-o", str(draft), str(_SOURCE)]
             done = subprocess.run(command, capture_output=True, text=True, errors="replace")
             if done.returncode:
                 raise DeviceError(f"{compiler} failed on the netlist simulator:\n{done.stderr}")
