@@ -38,6 +38,7 @@ def test_the_correction_is_the_exact_sample_less_the_reference_s(name, level, co
     cheap = unit * reference.run_paths(datapath, job).sample + zero
 
     found = correction_moments(double, Twin(datapath), values, job)
+    assert found == correction_moments(double, Twin(datapath, fused=True), values, job)
     for moments, samples in zip(found, (fine - coarse - cheap, fine - coarse, fine), strict=False):
         assert astuple(moments) == pytest.approx(astuple(Moments.of(samples)), rel=1e-9)
     # Independent bits would double the variance; shared ones nearly cancel it.

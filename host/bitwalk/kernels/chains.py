@@ -34,6 +34,7 @@ class Chain(NamedTuple):
     operands: tuple[OperandKind, ...]
     links: tuple[tuple[Form, tuple[int, ...]], ...]
     results: tuple[int, ...]
+    overwritten: tuple[int | None, ...] = (None,)  # for each result, the operand in the same row
 
 
 class Call(NamedTuple):
@@ -86,8 +87,8 @@ def short_calls(work: Pass, form_of: FormOf, lane_bits: int) -> dict[int, Call]:
     return calls
 
 
-def whole_call(work: Pass, form_of: FormOf) -> Call:
-    """The call of one chain whose results are those of the pass."""
+def whole_call(work: Pass, form_of: FormOf, overwritten: Sequence[int | None]) -> Call:
+    """The call of one chain whose results are those of the pass, and overwrite these nodes."""
     leaves = [number for number, node in enumerate(work.nodes) if not node.args]
     inner = {number: form_of(node) for number, node in enumerate(work.nodes) if node.args}
     position = {number: n for n, number in enumerate([*leaves, *inner])}
@@ -99,5 +100,6 @@ def whole_call(work: Pass, form_of: FormOf) -> Call:
         tuple("row" if work.nodes[n].kind in ("state", "draw") else "uniform" for n in leaves),
         tuple((form, renumbered(work.nodes[n].args)) for n, (form, _) in inner.items()),
         renumbered([number for _, number in work.results]),
+        tuple(None if number is None else position[number] for number in overwritten),
     )
     return Call(chain, tuple(leaves), tuple(x for _, numbers in inner.values() for x in numbers))

@@ -8,7 +8,7 @@ from bitwalk.fixed.job import Job
 from bitwalk.kernels.double import DoubleKernel
 from bitwalk.kernels.layout import Phase
 from bitwalk.kernels.program import ProgramKey, program_key
-from bitwalk.kernels.schedule import Workspace
+from bitwalk.kernels.schedule import Schedule, Workspace
 from bitwalk.kernels.twin import Twin
 from bitwalk.moments import Moments
 
@@ -26,9 +26,10 @@ class _Joint:
     def __init__(self, double: DoubleKernel, twin: Twin, key: ProgramKey, fused: bool) -> None:
         if double.graph.laws != twin.datapath.laws:
             raise ValueError("the datapath was not compiled from this step graph")
-        self.real = double.tile(key, twin.datapath.profile.table_bits)
-        real, schedule = self.real, self.real.schedule
+        # The twin comes first, so that its places, and hence its fused code, are those of its sums.
+        schedule = Schedule(double.target, len(double.graph.laws))
         self.cheap = twin.tile(schedule, key, fused=fused)
+        self.real = real = double.tile(schedule, key, twin.datapath.profile.table_bits)
         self.difference, self.scale = schedule.rows(64), schedule.reserve(16)
         stage = real.stages(f"subtract_scaled{self.cheap.lane_bits}")
         rows = self.difference, real.sample, self.cheap.sample

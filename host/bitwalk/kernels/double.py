@@ -79,9 +79,10 @@ class DoubleKernel:
         """As `outputs_from`, for draws that come an even number of steps at a time."""
         return self._given.outputs(values, level, segments, coupled)
 
-    def tile(self, key: ProgramKey, table_bits: int, watched: int | None = None) -> RealTile:
-        """This kernel's paths in a new schedule, to which the caller may add."""
-        schedule = Schedule(self.target, len(self.graph.laws))
+    def tile(
+        self, schedule: Schedule, key: ProgramKey, table_bits: int, watched: int | None = None
+    ) -> RealTile:
+        """Add this kernel's paths to a schedule."""
         return RealTile(schedule, self._programs, key, table_bits, watched)
 
     def run(
@@ -92,7 +93,9 @@ class DoubleKernel:
         tile.schedule.run_block(workspace, block)
         if fault := workspace.cursor(Cursor.FAULT):
             # The same run again stops at the same tile, and this time keeps the path's draws.
-            tile = self.tile(program_key(block.level, block.coupled), table_bits, fault - 1)
+            tile = self.tile(
+                self._schedule(), program_key(block.level, block.coupled), table_bits, fault - 1
+            )
             tile.schedule.seal()
             workspace = Workspace(tile.schedule)
             draws = workspace.share(tile.recorded, np.zeros((block.steps, len(self.graph.laws))))
@@ -102,13 +105,16 @@ class DoubleKernel:
             raise AssertionError("a broken path has run again without a fault")
 
     def _prepare(self, key: ProgramKey, table_bits: int, *, exports: bool) -> RealTile:
-        tile = self.tile(key, table_bits)
+        tile = self.tile(self._schedule(), key, table_bits)
         if exports:
             tile.add_exports(*[tile.fine, tile.coarse][: 1 + key.coupled])
         else:
             tile.add_moments(tile.sample, tile.fine)
         tile.schedule.seal()
         return tile
+
+    def _schedule(self) -> Schedule:
+        return Schedule(self.target, len(self.graph.laws))
 
     def _bind(self, tile: RealTile, workspace: Workspace, values: Values, level: int) -> None:
         uniforms = self._programs.uniforms(values, level)

@@ -37,7 +37,7 @@ class Update(NamedTuple):
 
 
 class Pass(NamedTuple):
-    """Nodes to compute in order. Its `state` leaves are read before any result is stored."""
+    """Nodes to compute in order. Its `state` leaves mean what the registers held before it."""
 
     nodes: tuple[Node, ...]
     results: tuple[tuple[int, int], ...]  # (register or output, node)
@@ -93,35 +93,47 @@ def unroll(
 
     unrolled = list(numbers)
     results = {position: placed[0][node] for position, node in enumerate(outputs)}
-    needed = _needed(unrolled, [*results.values(), *(placed[0][n] for n in effects[2])], {})
-    last = _pass(unrolled, needed, results, set())
+    last = _pass(unrolled, results, [placed[0][node] for node in effects[2]], set())
 
     roots = [placed[step][node] for step in range(steps) for node in effects[step]]
-    roots += [held[register] for register in last.leaves("state") if register in held]
-    needed = _needed(unrolled, roots, held)
-    read = {unrolled[n].key for n in needed if unrolled[n].kind == "state"}
-    stored = {r: held[r] for r in sorted(read.union(last.leaves("state")) & held.keys())}
-    return Program(_pass(unrolled, needed, stored, taken), last)
+    read = _registers_read(unrolled, roots, held, last.leaves("state"))
+    stored = {register: held[register] for register in sorted(read & held.keys())}
+    return Program(_pass(unrolled, stored, roots, taken), last)
 
 
-def _needed(nodes: Sequence[Node], roots: list[int], held: Mapping[int, int]) -> set[int]:
-    """All under `roots`. To read a register is to need what the pass before left in it."""
-    needed: set[int] = set()
-    while roots:
-        if (number := roots.pop()) not in needed:
-            needed.add(number)
+def _registers_read(
+    nodes: Sequence[Node], roots: Sequence[int], held: Mapping[int, int], outputs: Sequence[int]
+) -> set[int]:
+    """To read a register is to need what the pass before left in it, and all that this reads."""
+    read, seen = set(outputs), set()
+    pending = [*roots, *(held[register] for register in read & held.keys())]
+    while pending:
+        if (number := pending.pop()) not in seen:
+            seen.add(number)
             node = nodes[number]
-            roots += [held[node.key]] if node.kind == "state" and node.key in held else node.args
-    return needed
+            pending += node.args
+            if node.kind == "state":
+                read.add(node.key)
+                pending += [held[node.key]] if node.key in held else []
+    return read
 
 
 def _pass(
-    nodes: Sequence[Node], needed: set[int], results: Mapping[int, int], updates: set[int]
+    nodes: Sequence[Node], results: Mapping[int, int], effects: Sequence[int], updates: set[int]
 ) -> Pass:
-    new = {old: number for number, old in enumerate(sorted(needed))}
-    kept = (nodes[old] for old in new)
+    """Depth first, one result after another, so that a large system has few values alive."""
+    new: dict[int, int] = {}
+    ordered: list[Node] = []
+    pending = [*results.values(), *effects][::-1]
+    while pending:
+        kind, args, *details = nodes[pending[-1]]
+        if missing := [arg for arg in reversed(args) if arg not in new]:
+            pending += missing
+        elif (number := pending.pop()) not in new:
+            new[number] = len(ordered)
+            ordered.append(Node(kind, tuple(new[arg] for arg in args), *details))
     return Pass(
-        tuple(Node(kind, tuple(map(new.__getitem__, args)), *rest) for kind, args, *rest in kept),
+        tuple(ordered),
         tuple((key, new[node]) for key, node in results.items()),
-        tuple(new[node] for node in sorted(updates & needed)),
+        tuple(sorted(new[node] for node in updates & new.keys())),
     )

@@ -43,7 +43,8 @@ class RowCalls:
         form_of: FormOf,
     ) -> None:
         """As `add_piecewise`, by a chain that is compiled for this pass."""
-        call = whole_call(work, form_of)
+        node_at = {operand.place: number for number, operand in leaves.items()}
+        call = whole_call(work, form_of, [node_at.get(homes[key]) for key, _ in work.results])
         code = native.library(
             self._schedule.target, "integer_chain", self._lane_bits, call.chain, call.numbers
         )

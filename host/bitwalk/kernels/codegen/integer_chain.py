@@ -1,5 +1,6 @@
 """A chain as one loop over the tile."""
 
+from collections import defaultdict
 from functools import reduce
 from operator import or_
 
@@ -23,7 +24,9 @@ def write_chain(
 
     The place of an operand of either kind is followed by 1 for a row and 0 for a uniform.
     """
-    marks, results = stage.place(), [stage.place() for _ in chain.results]
+    marks, destinations = stage.place(), defaultdict(list)
+    for number, overwritten in zip(chain.results, chain.overwritten, strict=True):
+        destinations[number].append((stage.place(), overwritten))
     operands = [
         (stage.place(), -stage.number() if kind == "either" else None) for kind in chain.operands
     ]
@@ -48,14 +51,22 @@ def write_chain(
                 values[number] = place.at(offset if mask is None else offset & mask).load(chunk)
             return values[number]
 
+        def store(number: int) -> None:
+            for row, overwritten in destinations.pop(number, ()):
+                result = value(number)
+                if overwritten is not None:
+                    value(overwritten)  # while it is still there
+                row.at(offset).store(result)
+
         excess = None
         for number, (form, args) in enumerate(chain.links, len(operands)):
             op = Operation(stage, form, next_number)
             values[number] = OPERATIONS[form.name](op, *map(value, args))
             for lanes in op.excess:
                 excess = lanes if excess is None else excess | lanes
-        for row, result in zip(results, [value(number) for number in chain.results], strict=True):
-            row.at(offset).store(result)
+            store(number)
+        for number in list(destinations):
+            store(number)
         if excess is not None:
             _mark(stage, marks, offset, excess)
 

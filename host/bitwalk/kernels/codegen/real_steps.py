@@ -2,7 +2,9 @@
 
 import math
 import operator
+from collections import defaultdict
 from collections.abc import Callable
+from functools import cache
 
 from bitwalk.kernels.codegen import elementary
 from bitwalk.kernels.codegen.elementary import is_nan
@@ -57,17 +59,26 @@ def _pass(stage: Stage, work: Pass) -> None:
     lanes = stage.target.vector_bits // 64 * (1 if len(work.nodes) > _LONG_PASS else 2)
     reals, first_step = vector(F64, lanes), stage.cursor(Cursor.STEP)
 
+    read, destinations = set(work.leaves("state")), defaultdict(list)
+    for row, number in work.results:
+        destinations[number].append(row)
+    watched = {*work.updates, *destinations}
+
     with stage.loop(stage.cursor(Cursor.EXTENT), lanes) as position:
 
         def entry(rows: Value, row: int) -> Value:
             return rows.at(position, F64).at(row * row_bytes(64))
+
+        @cache
+        def register(number: int) -> Value:
+            return entry(registers, number).load(reals)
 
         def compute(node: Node, args: list[Value]) -> Value:
             match node.kind:
                 case "uniform":
                     return uniforms.at(node.key, F64).load(F64).splat(lanes)
                 case "state":
-                    return entry(registers, node.key).load(reals)
+                    return register(node.key)
                 case "draw":
                     return entry(draws, 2 * node.key + node.step).load(reals)
                 case "time":
@@ -77,15 +88,16 @@ def _pass(stage: Stage, work: Pass) -> None:
                     return elementary.whole_power(args[0], node.key)
             return _OPERATIONS[node.kind](*args)
 
-        watched = {*work.updates, *(node for _, node in work.results)}
         fault = stage.constant(reals, 0)
         values: list[Value] = []
         for number, node in enumerate(work.nodes):
             values.append(compute(node, [values[arg] for arg in node.args]))
             if number in watched and node.kind != "draw":
                 fault = values[number].fma(0, fault)
-        for row, number in work.results:
-            entry(results, row).store(values[number])
+            for row in destinations[number]:
+                if row in read:
+                    register(row)  # before the result may overwrite it
+                entry(results, row).store(values[number])
         with when(is_nan(fault).any(), likely=False):
             entry(faults, 0).store(entry(faults, 0).load(reals) + fault)
             faults.at(TILE, F64).store(stage.constant(I64, 1))
