@@ -103,8 +103,9 @@ def test_the_datapath_grows_in_proportion_to_a_coupled_system():
 
 
 def test_a_profile_for_another_problem_is_refused():
-    with pytest.raises(InputError, match=r"'register fine\.Y', and this problem has none"):
-        compiled(call(100), Profile(widths=(("register fine.Y", 9),)), 1)
+    widths = ("register coarse.S", 9), ("register fine.Y", 9)
+    with pytest.raises(InputError, match=r"'register fine\.Y', which is no signal.*fine\.S'\?"):
+        compiled(call(100), Profile(widths=widths), 1)
 
 
 def test_a_profile_sets_the_width_of_a_labelled_signal():

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from bitwalk.estimators.bias import LONG_MEMORY, MEMORY, biases, mean_sizes, stagnant, weak_order
-from bitwalk.estimators.evidence import FEW_EVENTS, Evidence, Rung
+from bitwalk.estimators.evidence import FEW_EVENTS, LIFELIKE_LEVEL, Evidence, Rung
 from bitwalk.estimators.protocol import Scheme
 from bitwalk.estimators.terms import Route, Term, events, jump
 from bitwalk.moments import Moments
@@ -45,14 +45,15 @@ class Ladder:
 
     @property
     def outputs(self) -> Moments:
-        """The double-precision outputs of the coarsest level and all finer ones."""
-        return self.stairs.base.outputs[self.steps[0][0].level]
+        """The double-precision outputs of the levels that are in use and show the true law."""
+        base = self.stairs.base
+        return base.outputs[max(self.steps[0][0].level, min(LIFELIKE_LEVEL, base.top - 2))]
 
 
 class Staircase:
     def __init__(self, scheme: Scheme, base: Evidence, finest: Evidence, eps: float) -> None:
         self.scheme, self.base, self.finest = scheme, base, finest
-        levels, means, errors = self._level_means()
+        levels, means, errors = self.level_means()
         unforeseen = surprises(base, eps)
         breaks = {position for position, level in enumerate(levels) if level in unforeseen}
         self.order = weak_order(means, errors, scheme.weak_order)
@@ -65,7 +66,7 @@ class Staircase:
         }
         self.stagnant = is_stagnant(base, eps)
 
-    def _level_means(self) -> tuple[list[int], list[float], list[float]]:
+    def level_means(self) -> tuple[list[int], list[float], list[float]]:
         """The differences between the means of successive finest levels, with their errors."""
         if self.finest is self.base:
             parts = {rung.level: [(1, rung)] for rung in self.base.seen}

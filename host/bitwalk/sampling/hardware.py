@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 
 from bitwalk.errors import InputError
-from bitwalk.fixed.compiler import Unrepresentable, compile_datapath
+from bitwalk.fixed.compiler import ForeignLabel, Unrepresentable, compile_datapath
 from bitwalk.fixed.datapath import Datapath
+from bitwalk.fixed.design import LEVELS
 from bitwalk.fixed.job import Device
 from bitwalk.fixed.profile import NARROW, WIDE, Profile, load_profile
 from bitwalk.kernels import DoubleKernel, Twin
 from bitwalk.problem import Problem
-from bitwalk.schemes import StepGraph
+from bitwalk.schemes import SCHEMES, StepGraph, step_graph
 from bitwalk.wording import quoted
 
 Precision = Profile | str | os.PathLike[str] | None
@@ -29,11 +30,12 @@ twin_kernel = lru_cache(maxsize=128)(Twin)
 class Hardware:
     boards: Sequence[Device] = ()
     profiles: Mapping[str, Profile] = field(default_factory=dict)  # the twin's, if it takes part
+    profile_scheme: str | None = None  # the one whose signals a profile's own widths name
 
     @property
     def scheme(self) -> str | None:
         """A board runs its bitstream's scheme."""
-        return self.boards[0].datapath.scheme if self.boards else None
+        return self.boards[0].datapath.scheme if self.boards else self.profile_scheme
 
     @property
     def warnings(self) -> list[str]:
@@ -75,6 +77,8 @@ def open_hardware(
     if profile and not names:
         raise InputError("a precision profile has no effect with the device 'none'. Leave one out.")
     profiles = {"custom": profile} if profile else {"narrow": NARROW, "wide": WIDE}
+    owner = _scheme_of(profile, problem, scheme) if profile and profile.widths else None
+    scheme = scheme or owner
     boards: list[Device] = []
     with ExitStack() as stack:
         for name in (name for name in names if name != "twin"):
@@ -84,7 +88,21 @@ def open_hardware(
             stack.callback(board.close)
             boards.append(board)
             scheme = board.datapath.scheme
-        yield Hardware(boards, profiles if "twin" in names else {})
+        yield Hardware(boards, profiles if "twin" in names else {}, owner)
+
+
+def _scheme_of(profile: Profile, problem: Problem, wanted: str | None) -> str:
+    """The first scheme that has a signal for each of the profile's labels."""
+    refusals = []
+    for name in [wanted] if wanted else [n for n, s in SCHEMES.items() if not s.finest_only]:
+        try:
+            with suppress(Unrepresentable):
+                graph = step_graph(problem.model, name)
+                compile_datapath(graph, problem.values, profile, levels=LEVELS)
+            return name
+        except ForeignLabel as refusal:
+            refusals.append(refusal)
+    raise refusals[0]
 
 
 def _read_precision(precision: Precision) -> Profile | None:
@@ -107,6 +125,8 @@ def _twin_datapath(
     graph: StepGraph, values: tuple[tuple[str, float], ...], profile: Profile, level: int
 ) -> Datapath | None:
     try:
-        return compile_datapath(graph, dict(values), profile, levels=(level, level))
+        # `open_hardware` has checked the labels, and a smoothed output may lack a few.
+        levels = level, level
+        return compile_datapath(graph, dict(values), profile, levels=levels, all_labels=False)
     except Unrepresentable:
         return None

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -26,13 +27,17 @@ from bitwalk.fixed.datapath import Datapath
 from bitwalk.fixed.profile import Profile
 from bitwalk.fixed.verify import verify
 from bitwalk.schemes.stepgraph import StepGraph
-from bitwalk.wording import quoted
+from bitwalk.wording import did_you_mean, quoted
 
 _CENTRING = 16  # a state that moves less than 1/16 of its size is held as a distance from its start
 
 
 class Unrepresentable(InputError):
     """The problem has no sensible fixed-point form."""
+
+
+class ForeignLabel(InputError):
+    """A profile was made for another problem or scheme."""
 
 
 def compile_datapath(
@@ -42,26 +47,43 @@ def compile_datapath(
     *,
     levels: tuple[int, int],
     ranges: Mapping[str, Interval] | None = None,
+    all_labels: bool = True,
 ) -> Datapath:
-    """A datapath whose formats suit these levels, for `values` or anywhere within `ranges`."""
+    """A datapath whose formats suit these levels, for `values` or anywhere within `ranges`.
+
+    With `all_labels`, each of the profile's own widths must belong to a signal.
+    """
     nominal: Values = tuple(values.items())
     try:
-        factored = factored_for(graph, nominal, levels[1])
-        intervals = _intervals(factored, nominal, levels, ranges or {})
+        factored, intervals = _analysed(graph, nominal, levels, tuple((ranges or {}).items()))
         formats = Formats(factored, intervals, profile)
         datapath = Lowering(formats).datapath()
     except RecursionError:
         raise Unrepresentable("the equations are nested too deeply for a datapath") from None
-    if formats.own_widths and formats.labels.isdisjoint(formats.own_widths):
-        raise InputError(
-            f"the precision profile sets the widths of signals such as {quoted(min(formats.own_widths))}, "
-            "and this problem has none of them. Make a profile for it with `bitwalk study precision`"
+    if all_labels and (foreign := formats.own_widths.keys() - formats.labels):
+        label = min(foreign)
+        raise ForeignLabel(
+            f"the precision profile gives a width to {quoted(label)}, which is no signal of this "
+            f"problem under the scheme {graph.scheme}.{did_you_mean(label, formats.labels)} Choose "
+            "the --scheme that the profile was made for, or make one with `bitwalk study precision`"
         )
     for output in (datapath.single, datapath.difference):
         if not all(map(math.isfinite, datapath.scale(output, values, levels[0]))):
             raise Unrepresentable("a constant factor or term of the output is not a finite number")
     verify(datapath)
     return datapath
+
+
+@lru_cache(maxsize=64)
+def _analysed(
+    graph: StepGraph,
+    nominal: Values,
+    levels: tuple[int, int],
+    ranges: tuple[tuple[str, Interval], ...],
+) -> tuple[Factored, Mapping[Expr, Interval]]:
+    """The slow part, which all profiles share."""
+    factored = factored_for(graph, nominal, levels[1])
+    return factored, _intervals(factored, nominal, levels, dict(ranges))
 
 
 def factored_for(graph: StepGraph, values: Values, level: int) -> Factored:

@@ -2,11 +2,18 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 
 from bitwalk.expr import evaluate_all, is_uniform, walk
 from bitwalk.expr.evaluate import uniform_leaves
 from bitwalk.fixed.compiler import factored_for
-from bitwalk.fixed.compiler.ranges import Interval, magnitude, settled_level, signal_intervals
+from bitwalk.fixed.compiler.ranges import (
+    Interval,
+    Values,
+    magnitude,
+    settled_level,
+    signal_intervals,
+)
 from bitwalk.schemes.stepgraph import StepGraph
 
 _FACTORS = (2.0, 1.5, 1.25, 1.1, 1.01, 1.0001)
@@ -15,7 +22,12 @@ _MOST_GROWTH = 6  # of any sum or state; more would take too many bits from the 
 
 def default_range(graph: StepGraph, values: Mapping[str, float], name: str) -> Interval:
     """Half to double the value, or less where that leaves a function's domain or costs bits."""
-    nominal = tuple(values.items())
+    return _default_range(graph, tuple(values.items()), name)
+
+
+@lru_cache(maxsize=256)
+def _default_range(graph: StepGraph, nominal: Values, name: str) -> Interval:
+    values = dict(nominal)
     factored = factored_for(graph, nominal, 4).graph
     level = settled_level(factored, nominal, 12)
     usual = signal_intervals(factored, nominal, level)
