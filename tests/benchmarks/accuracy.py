@@ -13,11 +13,36 @@ import time
 from collections import Counter
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from bitwalk import PathError, Problem, estimate, examples
 from tests.support.awkward import AWKWARD, Case
 from tests.support.cases import EXPECTED
 from tests.support.path_problems import integral, stays_below
+
+
+def channel_exit_time(cells=60):
+    """Of the example `channel`, from its backward equation on square cells of the upper half."""
+    width = 1 / cells
+
+    def second_difference(count, far_end):
+        diagonal = np.r_[-1, np.full(count - 2, -2), far_end]
+        return sparse.diags([1, diagonal, 1], [-1, 0, 1], (count, count), dtype=float) / width**2
+
+    along, across = 3 * cells, cells
+    ends = np.r_[-1, np.zeros(along - 2), -1]
+    slope = sparse.diags([-1, ends, 1], [-1, 0, 1], (along, along), dtype=float) / (2 * width)
+    flow = 2 * (1 - ((np.arange(across) + 0.5) * width) ** 2)
+    laplacian = sparse.kronsum(second_difference(across, -1), second_difference(along, -3))
+    generator = (sparse.kron(slope, sparse.diags(flow)) + laplacian / 8).tocsc()
+    unstopped = beyond_horizon = splu(generator).solve(-np.ones(along * across))
+    step = splu(sparse.identity(along * across, format="csc") - 8 / 400 * generator)
+    for _ in range(400):
+        beyond_horizon = step.solve(beyond_horizon)
+    centre_line = (unstopped - beyond_horizon)[::across]
+    return float(np.interp(0.1, (np.arange(along) + 0.5) * width, centre_line))
+
 
 # The examples for distribution functions are geometric Brownian motions with sigma = 0.2.
 _OTHER_EXAMPLES = {
@@ -34,7 +59,7 @@ _LOOSER = {"heston_call": 0.01, "asian_arithmetic": 4e-4}
 
 def cases():
     known = {name: (e.value, _LOOSER.get(name, e.eps)) for name, e in EXPECTED.items()}
-    known |= _OTHER_EXAMPLES
+    known |= _OTHER_EXAMPLES | {"channel": (channel_exit_time(), 0.003)}
     return {
         name: Case(Problem.load(name), *known[name]) for name in examples.names() if name in known
     } | AWKWARD

@@ -14,7 +14,8 @@ import numpy as np
 
 from bitwalk.errors import PathError
 from bitwalk.estimators import accuracy, diagnosis, survey
-from bitwalk.estimators.allocation import majority_orders, most_accurate, quickest
+from bitwalk.estimators.allocation import majority_orders, most_accurate
+from bitwalk.estimators.balance import quickest
 from bitwalk.estimators.evidence import FEW_EVENTS, Evidence
 from bitwalk.estimators.ledger import Ledger, Order
 from bitwalk.estimators.protocol import Sampler
@@ -146,12 +147,15 @@ class _Round:
         return None
 
     def _plan(self, decision: Decision, ladder: Ladder) -> Decision:
-        eps = _within_range(_caution(ladder) * decision.eps)
+        # Strict enough for whichever ladder `_finish` will judge.
+        rivals = ladder, most_accurate(self.staircases, finished=True) or ladder
+        eps = _within_range(min(_caution(rival) * self._target(rival)[0] for rival in rivals))
         planner, plan = quickest(self.staircases, eps)
-        if self.untried and plan.duration > _WORTH_ANOTHER_SCHEME:
+        least = planner.least_error
+        if self.untried and (plan.duration > _WORTH_ANOTHER_SCHEME or least > eps / 2):
             return replace(decision, opens=self.untried[:1])
         give_up = replace(decision, reasons=(diagnosis.unreachable_bias(ladder),))
-        if (least := planner.least_error) > 0.85 * eps:
+        if least > 0.85 * eps:
             if eps < least and ladder.rmse <= 2 * least:
                 return give_up
             planner, plan = quickest(self.staircases, _within_range(1.5 * least))

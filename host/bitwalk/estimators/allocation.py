@@ -9,10 +9,8 @@ Samples already taken are free, so a plan changes only for a real gain.
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import accumulate
 
 import numpy as np
 
@@ -40,25 +38,27 @@ class Plan:
         return [Order(term.source, math.ceil(n)) for term, n in wanted if term.source and n > 0]
 
     @property
-    def duration(self) -> float:
-        """Boards and CPU work at the same time, so this is the longest of their times."""
-        times: Counter[str] = Counter()
+    def times(self) -> dict[str, float]:
+        """By device; the CPU's is under ""."""
+        times = {"": 0.0}
         for term, paths in zip(self.ladder.terms, self.extra, strict=True):
-            times[_device(term)] += term.cost * paths  # type: ignore[assignment]
-        return max(times.values())
+            times[term.device] = times.get(term.device, 0.0) + term.cost * paths
+        return times
 
-
-def _device(term: Term) -> str:
-    return term.source.device if term.source else ""
+    @property
+    def duration(self) -> float:
+        """Boards and CPU work at the same time."""
+        return max(self.times.values())
 
 
 class _Terms:
     """Terms as arrays, with errors in units of eps and a board's time weighted against the CPU's."""
 
     def __init__(self, terms: Sequence[Term], eps: float, board_weight: float) -> None:
+        # Boards that share a level run side by side, so each one's time counts only in part.
+        costs = [t.cost * (board_weight * t.share if t.device else 1) for t in terms]
         rows = [
-            (t.cost * (board_weight if _device(t) else 1), t.count, t.minimum, t.variance, t.unseen)
-            for t in terms
+            (c, t.count, t.minimum, t.variance, t.unseen) for c, t in zip(costs, terms, strict=True)
         ]
         self.cost, self.count, minimum, variance, unseen = np.array(rows, dtype=float).T
         self.fewest = np.maximum(self.count, minimum)
@@ -75,12 +75,23 @@ class _Terms:
 
 
 class Planner:
-    def __init__(self, staircases: Sequence[Staircase], eps: float, board_weight: float) -> None:
+    """Boards, if there are any, take the levels up to `last_on_boards`, and the CPU the others."""
+
+    def __init__(
+        self,
+        staircases: Sequence[Staircase],
+        eps: float,
+        board_weight: float = 1.0,
+        last_on_boards: int = 0,
+    ) -> None:
         self.staircases, self.eps, self.board_weight = staircases, eps, board_weight
-        rungs = list(dict.fromkeys(rung for stairs in staircases for rung in stairs.rungs))
-        self.routes = [route for rung in rungs for route in rung.routes]
-        ends = accumulate(len(rung.routes) for rung in rungs)
-        self.places = {r: range(e - len(r.routes), e) for r, e in zip(rungs, ends, strict=True)}
+        self.routes: list[Route] = []
+        self.places: dict[Rung, range] = {}
+        for rung in dict.fromkeys(rung for stairs in staircases for rung in stairs.rungs):
+            wanted = rung.level <= last_on_boards
+            routes = [route for route in rung.routes if route.on_boards == wanted] or rung.routes
+            self.places[rung] = range(len(self.routes), len(self.routes) + len(routes))
+            self.routes += routes
         self.terms = _Terms([t for route in self.routes for t in route.terms], eps, board_weight)
         self.starts = np.cumsum([0, *(len(route.terms) for route in self.routes[:-1])])
         self.setups = np.array([route.setup for route in self.routes])
@@ -160,7 +171,7 @@ def _with_majority(ladder: Ladder, sizes: np.ndarray) -> np.ndarray:
     for _, route in ladder.steps if missing > 0 else ():
         if route.kind == "nested":
             speeds = np.array([term.cheap / term.cost for term in route.terms])
-            if any(map(_device, route.terms)) or missing / speeds.sum() < _NEXT_TO_FREE:
+            if route.on_boards or missing / speeds.sum() < _NEXT_TO_FREE:
                 sizes[start : start + len(speeds)] += missing * speeds / speeds.sum()
             break
         start += len(route.terms)
@@ -196,15 +207,3 @@ def majority_orders(ladder: Ladder) -> list[Order]:
     if cheap > 0.6 * counts.sum():
         return []
     return Plan(ladder, 0.0, (_with_majority(ladder, counts.copy()) - counts).tolist()).orders
-
-
-def quickest(staircases: Sequence[Staircase], eps: float) -> tuple[Planner, Plan]:
-    """With boards, tries rates of exchange between their time and the CPU's."""
-    weights = [1.0]
-    for rung in staircases[0].base.single.values():
-        if costs := [t.cost for route in rung.tried for t in route.terms if _device(t)]:
-            at_par = rung.plain.cost / min(costs)
-            weights = [at_par * 2**k for k in (-12, -9, -7, -5, -4, -3, -2, -1, -0.5, 0, 1, 3, 5)]
-            break
-    planners = [Planner(staircases, eps, weight) for weight in weights]
-    return min(((p, p.complete()) for p in planners), key=lambda found: found[1].duration)

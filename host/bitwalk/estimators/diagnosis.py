@@ -89,13 +89,14 @@ def _no_decay(ladder: Ladder, eps: float) -> Iterator[str]:
 
 
 def _saturation(ladder: Ladder) -> Iterator[str]:
-    for position, (rung, taken) in enumerate(ladder.steps):
-        # That a finer level fell back to double precision costs too little to mention.
-        routes = [taken] if position or taken.offer else [r for r in rung.tried if r.offer]
-        if (share := min((route.saturation for route in routes), default=0)) > _NOTABLE_SATURATION:
+    for rung, taken in ladder.steps:
+        # The twin's other profiles are our own affair, but a board is the user's choice.
+        routes = [taken, *(route for route in rung.tried if route.on_boards)]
+        if (share := max(route.saturation for route in routes)) > _NOTABLE_SATURATION:
             yield (
                 f"Saturation: {share:.0%} of the low-precision paths on level {rung.level} left "
-                "their range. That costs time but no accuracy. To save that time, choose the "
-                "device 'none', or rewrite a state that spans many magnitudes as its logarithm."
+                "their range. That costs time but no accuracy. Build a board for these parameters, "
+                "rewrite a state that spans many magnitudes as its logarithm, or use the device "
+                "'none'."
             )
             return

@@ -19,6 +19,7 @@ from bitwalk.estimators.terms import (
 from bitwalk.moments import Moments
 
 FEW_EVENTS = 10
+LIFELIKE_LEVEL = 3  # fewer steps than this level's often miss the tails of the law
 _TELLING_EVENTS = 3
 
 
@@ -94,10 +95,11 @@ class Evidence:
         """The squared size of the largest surprise that a level's outputs may hold."""
         if not self.sampler.random:
             return 0.0
-        own = jump(self.outputs[min(level, self.top)])
-        for coarser in range(min(level, self.top), self.first - 1, -1):
-            if events(self.outputs[coarser]) >= _TELLING_EVENTS:
-                return max(own, jump(self.outputs[coarser]))
+        own = jump(self.outputs[level := min(level, self.top)])
+        lifelike = max(min(LIFELIKE_LEVEL, self.top), self.first)
+        for nearest in range(max(level, lifelike), lifelike - 1, -1):
+            if events(self.outputs[nearest]) >= _TELLING_EVENTS:
+                return max(own, jump(self.outputs[nearest]))
         return max(own, self.sampler.scale**2)
 
     @property

@@ -88,6 +88,7 @@ class Offer:
     open: Callable[[], Sequence[Pair]]  # gives nothing if the way turns out to be closed
     insisted: bool = False  # to be taken unless it fails to reduce the variance
     setup: float = 0.0
+    boards: bool = False  # whether its cheap paths run beside the CPU
     # What it promises, until it is open:
     saving: float = 8.0  # an exact path's cost over a cheap one's
     residue: float = 0.004  # the correction's variance over the level's
@@ -108,7 +109,6 @@ class Scheme:
 class Sampler(Protocol):
     """Level l has the samples fine − coarse if it is coupled, and fine alone if it is not."""
 
-    schemes: Sequence[Scheme]  # the most promising first
     max_level: int
     max_coarsest: int
     probe_level: int  # the finest level at which to look without a reason
@@ -116,6 +116,10 @@ class Sampler(Protocol):
     erratic: bool  # whether a level's mean may be 0 by the luck of where a jump meets the grid
     may_explode: bool  # whether paths might run off to infinity, if only rarely
     random: bool  # False if all paths of a level are known to agree
+
+    @property
+    def schemes(self) -> Sequence[Scheme]:
+        """The most promising first."""
 
     @property
     def scale(self) -> float:

@@ -46,6 +46,8 @@ class Term:
     unseen: float
     events: float = math.inf
     cheap: bool = False
+    device: str = ""
+    share: float = 1.0  # of its level, if several devices divide that
 
     @property
     def squared_error(self) -> float:
@@ -60,6 +62,10 @@ class Route:
     setup: float = 0.0  # still to be paid
     residue: float = 0.0  # the share of the level's variance that is left to the CPU
     saturation: float = 0.0  # the share of cheap paths that saturate
+
+    @property
+    def on_boards(self) -> bool:
+        return bool(self.offer and self.offer.boards)
 
     @property
     def mean(self) -> float:
@@ -119,6 +125,8 @@ def _weighted(pair: Pair, source: Source, seen: Moments, variance: float, unseen
         pair.share**2 * unseen,
         math.inf if cheap else events(seen),
         cheap,
+        source.device,
+        pair.share,
     )
 
 
@@ -127,11 +135,15 @@ def promised_routes(offer: Offer, plain: Term, below: Route | None) -> list[Rout
     residue, saving = offer.residue, offer.saving
     if below:
         residue = min(max(residue, below.residue), USELESS_RESIDUE)
+    if below and not offer.boards:
         saving = max(below.terms[1].cost / below.terms[0].cost - 1, 0.1)
     cost = plain.cost / saving
-    cheap = Term(None, cost, 0, 1, 0.0, plain.variance, plain.unseen, cheap=True)
+    device = "boards" if offer.boards else ""
+    cheap = Term(None, cost, 0, 1, 0.0, plain.variance, plain.unseen, cheap=True, device=device)
     variance = residue * plain.variance
-    correction = Term(None, plain.cost + cost, 0, CORRECTION_PILOT, 0.0, variance, plain.unseen)
+    correction = Term(
+        None, plain.cost + min(cost, plain.cost), 0, CORRECTION_PILOT, 0.0, variance, plain.unseen
+    )
     routes = [Route("nested", (cheap, correction), offer, offer.setup)]
     if offer.census:
         whole = Term(None, cost, 0, offer.census, 0.0, 0.0, 0.0, cheap=True)

@@ -91,7 +91,14 @@ def board_offer(place: Place, hardware: Hardware) -> Offer:
     names = [board.name for board in hardware.boards] + ["twin"] * bool(hardware.profiles)
     rate = sum(board.steps_per_second for board in hardware.boards) / 1e9
     saving = 4 * bool(hardware.profiles) + place.cost * rate / 2**place.level
-    return Offer(f"{place}/boards", " + ".join(names), share_out, not place.coupled, saving=saving)
+    return Offer(
+        f"{place}/boards",
+        " + ".join(names),
+        share_out,
+        not place.coupled,
+        boards=True,
+        saving=saving,
+    )
 
 
 def _census_size(place: Place, profile: Profile) -> int:

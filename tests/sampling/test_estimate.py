@@ -1,0 +1,159 @@
+"""`bitwalk.estimate` on the examples, and the choices that it makes."""
+
+import subprocess
+import sys
+
+import pytest
+
+from bitwalk import InputError, Problem, estimate
+from bitwalk.fixed.profile import Profile, save_profile
+from bitwalk.kernels import DRAW_BITS
+from bitwalk.sampling import blocks
+from bitwalk.sampling.hardware import Hardware
+from bitwalk.sampling.sde import SdeSampler
+from tests.support.cases import EXPECTED
+from tests.support.samplers import digits
+
+CALL, PRICE = Problem.load("european_call"), EXPECTED["european_call"].value
+
+
+def samples(result):
+    return [
+        sum(getattr(level, f"{by}_samples") for level in result.levels) for by in ("device", "cpu")
+    ]
+
+
+@pytest.mark.parametrize("device", ["twin", "none"])
+@pytest.mark.parametrize("name", EXPECTED)
+def test_an_example_lands_within_three_eps(name, device):
+    known = EXPECTED[name]
+    result = estimate(Problem.load(name), eps=known.eps, seed=1, device=device)
+    assert result.converged and not result.warnings
+    assert result.rmse <= known.eps
+    assert abs(result.estimate - known.value) < 3 * known.eps
+    assert (samples(result)[0] > 0) == (device == "twin")
+
+
+@pytest.mark.parametrize("eps", [0.1, None, 0.002])
+@pytest.mark.parametrize("scheme", ["auto", "euler"])
+def test_most_samples_come_from_the_twin(eps, scheme):
+    device, cpu = samples(estimate(CALL, eps=eps, seed=1, scheme=scheme))
+    assert device > cpu
+
+
+def test_three_bits_are_visibly_wrong_until_corrected(tmp_path):
+    profile = Profile(table_bits=3)
+    save_profile(profile, tmp_path / "three.json")
+    result = estimate(CALL, eps=0.005, seed=1, scheme="euler", precision=tmp_path / "three.json")
+    assert result.levels[0].precision == "custom"
+    assert abs(result.estimate - PRICE) < 3 * 0.005
+
+    sampler = SdeSampler(CALL, "euler", Hardware(profiles={"custom": profile}), seed=1)
+    uncorrected = variance = 0
+    for level in range(7):
+        (pair,) = sampler.offers("euler", level, level > 0)[0].open()
+        cheap = pair.cheap.task(0, 2**22 >> level)().sample
+        uncorrected, variance = uncorrected + cheap.mean, variance + cheap.variance / cheap.count
+    assert abs(uncorrected - PRICE) > max(10 * 0.005, 4 * variance**0.5)
+
+
+def test_threads_do_not_change_the_digits():
+    heston = Problem.load("heston_call")
+    one, two, five = (digits(estimate(heston, eps=0.01, seed=7, threads=n)) for n in (1, 2, 5))
+    assert one == two == five
+    assert digits(estimate(heston, eps=0.01, seed=8))["estimate"] != one["estimate"]
+
+
+def test_a_fresh_seed_is_reported_and_repeats_the_run():
+    first = estimate(CALL, eps=0.05)
+    assert digits(estimate(CALL, eps=0.05, seed=first.seed)) == digits(first)
+
+
+def test_memory_does_not_grow_with_the_samples():
+    script = """if True:
+        import bitwalk
+        problem = bitwalk.Problem.load("european_call")
+        for eps in (0.01, 0.001):
+            bitwalk.estimate(problem, eps=eps, scheme="milstein", device="none", seed=1)
+            print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+    """
+    printed = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout
+    before, after = (int(kilobytes) / 1024 for kilobytes in printed.split())
+    assert after < 400 and after - before < 10
+
+
+def test_the_plan_suits_each_level():
+    result = estimate(CALL, eps=0.0005, seed=1, scheme="euler")
+    routes = [(level.route, level.precision) for level in result.levels]
+    assert routes[:3] == [("enumerated", "dense"), ("enumerated", "narrow"), ("nested", "narrow")]
+    assert [level.device_samples for level in result.levels[:2]] == [2**12, 2**16]
+    assert ("nested", "wide") in routes[6:]
+    assert abs(result.estimate - PRICE) < 3 * 0.0005
+
+
+def test_a_small_run_derives_few_datapaths():
+    assert sum(level.route != "plain" for level in estimate(CALL, seed=1).levels) <= 2
+
+
+def test_a_useless_precision_falls_back_to_doubles():
+    crude = Profile(table_bits=1, state_bits=6, operand_bits=4, output_bits=6)
+    result = estimate(CALL, eps=0.02, seed=1, precision=crude)
+    assert all(level.route == "plain" for level in result.levels[1:])
+    assert abs(result.estimate - PRICE) < 3 * 0.02
+
+
+def test_auto_takes_milstein_by_structure_and_ri6_by_pilot():
+    assert estimate(CALL, seed=1).scheme == "milstein"
+    growth = Problem(T=1, sde="dX = X*dt", output="X", initial={"X": 1})
+    assert estimate(growth, eps=1e-3, seed=1).scheme == "euler"
+    assert estimate(growth, eps=1e-8, seed=1).scheme == "ri6"
+
+
+@pytest.mark.parametrize("name", ["linear_square", "sinh", "four_dimensional"])
+def test_ri6_on_the_finest_level_needs_fewer_levels(name):
+    known, problem = EXPECTED[name], Problem.load(name)
+    euler, ri6 = (estimate(problem, eps=known.eps, seed=1, scheme=s) for s in ("euler", "ri6"))
+    assert ri6.converged and abs(ri6.estimate - known.value) < 3 * known.eps
+    assert ri6.levels[-1].level < euler.levels[-1].level
+
+
+def test_random_bits_count_every_draw(monkeypatch):
+    draws, run = [], blocks.exact
+
+    def counting(graph, values, block):
+        draws.append(block.paths * block.steps * len(graph.laws))
+        return run(graph, values, block)
+
+    monkeypatch.setattr(blocks, "exact", counting)
+    assert estimate(CALL, eps=0.02, seed=1, device="none").random_bits == DRAW_BITS * sum(draws)
+
+
+@pytest.mark.parametrize(
+    ("option", "words"),
+    [
+        ({"eps": 0}, "eps must be a positive number"),
+        ({"eps": float("nan")}, "eps must be a positive number"),
+        ({"eps": "0.1"}, "eps must be a positive number"),
+        ({"seed": -1}, "seed must be a whole number"),
+        ({"seed": 1.5}, "seed must be a whole number"),
+        ({"threads": 0}, "threads must be"),
+        ({"max_time": -1}, "max_time"),
+        ({"scheme": "milstien"}, "Did you mean 'milstein'"),
+        ({"method": "nestd"}, "Did you mean 'nested'"),
+        ({"device": ["none", "twin"]}, "cannot be combined"),
+        ({"device": ["twin", "twin"]}, "named twice"),
+        ({"device": 3}, "device must be"),
+        ({"device": "none", "precision": Profile()}, "has no effect"),
+        ({"precision": 8}, "precision must be"),
+        ({"checkpoint": 3}, "checkpoint must be"),
+        ({"client": "lokal"}, "is not a cluster"),
+    ],
+)
+def test_bad_options(option, words):
+    with pytest.raises(InputError, match=words):
+        estimate(CALL, **option)
+
+
+def test_a_scheme_that_does_not_apply_gets_the_reason():
+    with pytest.raises(InputError, match="weak order 1 at best"):
+        estimate(Problem.load("barrier_call"), scheme="ri6")
