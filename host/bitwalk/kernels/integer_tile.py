@@ -9,7 +9,14 @@ from bitwalk.fixed.datapath import Op
 from bitwalk.kernels.chains import short_chain
 from bitwalk.kernels.forms import PERMUTED_ENTRIES, Form, form_of
 from bitwalk.kernels.integer_program import IntegerProgram
-from bitwalk.kernels.layout import GENERATOR_BYTES, SUM_LANES, UNIFORM_BYTES, Phase, row_bytes
+from bitwalk.kernels.layout import (
+    GENERATOR_BYTES,
+    SUM_LANES,
+    UNIFORM_BYTES,
+    Phase,
+    byte_planes,
+    row_bytes,
+)
 from bitwalk.kernels.program import Node, Pass
 from bitwalk.kernels.row_calls import Operand, RowCalls
 from bitwalk.kernels.schedule import Schedule, Workspace
@@ -149,5 +156,6 @@ class IntegerTile:
         entries = self._datapath.ops[number].table
         by_slot = np.repeat(entries, 256 // len(entries))
         stage = "odd_draws" if np.array_equal(by_slot, -by_slot[::-1]) else "draws"
-        planes = self.schedule.preset(by_slot.astype("<i2").view(np.uint8).reshape(-1, 2).T)
+        differenced = not self.schedule.target.permutes_bytes
+        planes = self.schedule.preset(byte_planes(by_slot, differenced=differenced))
         self.call(Phase.STEPS, stage, generators, after, planes, self._draws[number], self._steps)

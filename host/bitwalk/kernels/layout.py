@@ -6,6 +6,8 @@ path p of stream s at position p × STREAMS + s, so that the streams' generators
 
 from enum import IntEnum
 
+import numpy as np
+
 from bitwalk.bits.streams import GROUP
 
 STREAMS = 16
@@ -14,6 +16,7 @@ DRAW_BITS = 64  # that a double-precision draw takes, besides any table index
 LINE = 64  # bytes in a cache line, to which everything is aligned
 GENERATOR_BYTES = 4 * 4 * STREAMS  # four state words for each stream
 
+SHUFFLE_BYTES = 16  # a byte shuffle reaches no further, however long the vector
 SUM_LANES = 8  # the twin keeps each of its sums in this many 64-bit parts
 
 # An operand that is the same for all paths repeats within this many bytes, and takes no more.
@@ -50,3 +53,16 @@ class Phase(IntEnum):
     START = 2  # before the first step of each tile
     STEPS = 3  # for each pair of steps, or the one step of level 0
     FINISH = 4  # after the last step of each tile
+
+
+def byte_planes(table: np.ndarray, *, differenced: bool) -> np.ndarray:
+    """The low bytes of 256 entries of 16 bits, and then the high bytes.
+
+    If `differenced`, each part that one shuffle reaches is xored with the part before it in its
+    half of the table. An entry is then the xor of the parts up to its own.
+    """
+    planes = table.astype("<i2").view(np.uint8).reshape(-1, 2).T
+    parts = planes.reshape(4, -1, SHUFFLE_BYTES).copy()
+    if differenced:
+        parts[:, 1:] ^= parts[:, :-1].copy()
+    return parts

@@ -36,7 +36,7 @@ def emit(library: Library, lane_bits: int) -> None:
 def _draws(stage: Stage, element: ir.Type, by_symmetry: bool) -> None:
     """(generators, their new place, table, first row, steps): draws from 8-bit slots.
 
-    The table has 256 low bytes and then 256 high bytes. If it is odd, half of it may do.
+    The table is from `byte_planes`. If it is odd, half of it may do.
     """
     generators, after = Generators(stage.place()), stage.place()
     table, rows = stage.number(), stage.place()

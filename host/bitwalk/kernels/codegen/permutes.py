@@ -1,14 +1,17 @@
 """Table lookups: by x86 permutes where the table fits a few registers, else by gathering."""
 
 from contextlib import nullcontext
+from functools import reduce
+from operator import xor
 
 from llvmlite import ir
 
 from bitwalk.kernels.codegen.stage import Stage
 from bitwalk.kernels.codegen.values import I8, I16, I32, Value, bits, joined, vector
+from bitwalk.kernels.layout import SHUFFLE_BYTES
 
 _AVX512 = "llvm.x86.avx512."
-_SHUFFLE_BYTES = 16  # a byte shuffle reaches no further, however long the vector
+_PART = vector(I8, SHUFFLE_BYTES)
 
 
 def gathered(table: Value, index: Value) -> Value:
@@ -23,7 +26,8 @@ def gathered(table: Value, index: Value) -> Value:
 def permuted(stage: Stage, table: Value, entries: int, index: Value, start: int = 0) -> Value:
     """The entries at `index` modulo `entries`, which are as wide as it.
 
-    They lie from `start` bytes after the place `table`, an argument of the stage.
+    They lie from `start` bytes after the place `table`, an argument of the stage. Bytes on a
+    target that cannot permute them are held as `layout.byte_planes` says.
     """
     target, size = stage.target, bits(index.element) // 8
 
@@ -33,7 +37,13 @@ def permuted(stage: Stage, table: Value, entries: int, index: Value, start: int 
             return stage.workspace.at(table + offset).load(kind)
 
     def choose(index: Value, offset: int, count: int) -> Value:
-        if target.vector_bits == 512 and (size > 1 or target.permutes_bytes):
+        if size == 1 and not target.permutes_bytes:
+            if count <= 128:
+                # A shuffle gives 0 for a negative index, so the parts beyond the entry drop out.
+                parts = range(0, count, SHUFFLE_BYTES)
+                return reduce(xor, (_shuffled(part(offset + n, _PART), index - n) for n in parts))
+            return (index < 0).select(*(choose(index & 127, offset + n, 128) for n in (128, 0)))
+        if target.vector_bits == 512:
             name = {1: "qi", 2: "hi", 4: "d"}[size] + ".512"
             if count <= index.lanes:
                 return part(offset, index.type).call(f"{_AVX512}permvar.{name}", index.type, index)
@@ -42,8 +52,8 @@ def permuted(stage: Stage, table: Value, entries: int, index: Value, start: int 
                 return low.call(f"{_AVX512}vpermi2var.{name}", index.type, index, high)
         elif size == 4 and count <= index.lanes:
             return part(offset, index.type).call("llvm.x86.avx2.permd", index.type, index)
-        elif size < 4 and count * size <= _SHUFFLE_BYTES:
-            return _shuffled(part(offset, vector(I8, _SHUFFLE_BYTES)), index & count - 1)
+        elif size == 2 and count * size <= SHUFFLE_BYTES:
+            return _shuffled(part(offset, _PART), index & count - 1)
         half = count // 2
         low, high = (choose(index, offset + n * size, half) for n in (0, half))
         # The deciding bit goes to the sign, where a blend looks for it.
@@ -55,6 +65,6 @@ def permuted(stage: Stage, table: Value, entries: int, index: Value, start: int 
 
 def _shuffled(table: Value, index: Value) -> Value:
     picks = (index * 0x0202 + 0x0100 if index.element == I16 else index).view(I8)
-    repeated = table.shuffle(n % _SHUFFLE_BYTES for n in range(picks.lanes))
+    repeated = table.shuffle(n % SHUFFLE_BYTES for n in range(picks.lanes))
     name = f"{_AVX512}pshuf.b.512" if picks.lanes == 64 else "llvm.x86.avx2.pshuf.b"
     return repeated.call(name, picks.type, picks).view(index.element)
