@@ -106,18 +106,21 @@ def numpy():
     timing_row(title, "numpy MLMC", peer, truth, *verdict(peer.seconds / own.seconds, 100))
 
 
+def against_quantlib(name, contender, std_error, *settings):
+    own, peer = ours(name, EPS[name]), measure(f"in_quantlib.{name}", *settings)
+    truth, scaled = EXPECTED[name].value, peer.seconds * (peer.claimed / std_error) ** 2
+    timing_row(f"{TITLES[name]}, eps = {EPS[name]:g}, defaults", "bitwalk", own, truth)
+    timing_row("", contender, peer, truth, *verdict(scaled / own.seconds, 300), seconds=scaled)
+
+
 def quantlib():
-    for name, samples in (("european_call", 4_000_000), ("heston_call", 200_000)):
-        eps, truth = EPS[name], EXPECTED[name].value
-        own, peer = ours(name, eps), measure(f"in_quantlib.{name}", samples)
-        scaled = peer.seconds * (peer.claimed / eps) ** 2
-        timing_row(f"{TITLES[name]}, eps = {eps:g}, defaults", "bitwalk", own, truth)
-        ratio = verdict(scaled / own.seconds, 300)
-        timing_row("", "QuantLib, antithetic", peer, truth, *ratio, seconds=scaled)
-        if name == "european_call":
-            peer = measure("in_quantlib.european_call_sobol", eps)
-            contender = "QuantLib, Sobol points, stopped by the known answer"
-            timing_row("", contender, peer, truth, *verdict(peer.seconds / own.seconds))
+    name = "european_call"
+    against_quantlib(name, "QuantLib, one step", EPS[name], 4_000_000)
+    peer = measure("in_quantlib.european_call_sobol", EPS[name])
+    ratio = verdict(peer.seconds / ours(name, EPS[name]).seconds)
+    timing_row("", "QuantLib, Sobol points", peer, EXPECTED[name].value, *ratio)
+    (steps, std_error), _ = isolated("in_quantlib.heston_steps", EPS["heston_call"])
+    against_quantlib("heston_call", f"QuantLib, {steps} steps", std_error, 50_000, steps)
 
 
 def qmcpy():
@@ -160,24 +163,17 @@ def tenfold():
 
 
 def basket():
-    sizes, eps = (5, 50), 1e-4
+    sizes, eps = (5, 20, 50), 1e-4
     title = "Basket, one step of one asset"
     for kernel, options in (("twin", {"fused": True}), ("double", {})):
         runs = [isolated(f"in_bitwalk.{kernel}_rate", n, LEVEL, **options)[0] for n in sizes]
         costs = [step_seconds(run) / assets for run, assets in zip(runs, sizes, strict=True)]
-        row(title, f"{kernel}, {sizes[0]} assets", f"{costs[0] * 1e9:.3g} ns")
-        ratio, title = verdict(costs[1] / costs[0])[0], ""
-        row(
-            "",
-            f"{kernel}, {sizes[1]} assets",
-            f"{costs[1] * 1e9:.3g} ns",
-            "",
-            "",
-            ratio,
-            "about 1×",
-        )
-    title = f"Basket of {sizes[1]}, eps = {eps:g}, defaults"
-    timing_row(title, "bitwalk", ours(sizes[1], eps), basket_mean(sizes[1]))
+        for assets, cost in zip(sizes, costs, strict=True):
+            ratio = verdict(cost / costs[0])[0], "about 1×" if assets == sizes[-1] else ""
+            row(title, f"{kernel}, {assets} assets", f"{cost * 1e9:.3g} ns", "", "", *ratio)
+            title = ""
+    title = f"Basket of {sizes[-1]}, eps = {eps:g}, defaults"
+    timing_row(title, "bitwalk", ours(sizes[-1], eps), basket_mean(sizes[-1]))
 
 
 PARTS = kernels, nested, numpy, quantlib, qmcpy, threads, command, tenfold, basket
