@@ -22,6 +22,10 @@ if TYPE_CHECKING:
     from bitwalk.estimators.result import Estimate as Estimate
     from bitwalk.problem import Problem as Problem
     from bitwalk.sampling.estimate import estimate as estimate
+    from bitwalk.studies.bits import study_bits as study_bits
+    from bitwalk.studies.convergence import study_convergence as study_convergence
+    from bitwalk.studies.precision import study_precision as study_precision
+    from bitwalk.studies.study import Study as Study
 
 _HOMES = {
     "cdf": "bitwalk.distributions.api",
@@ -37,6 +41,10 @@ _HOMES = {
     "PathError": "bitwalk.errors",
     "Problem": "bitwalk.problem",
     "estimate": "bitwalk.sampling.estimate",
+    "Study": "bitwalk.studies.study",
+    "study_bits": "bitwalk.studies.bits",
+    "study_convergence": "bitwalk.studies.convergence",
+    "study_precision": "bitwalk.studies.precision",
 }
 __all__ = sorted(_HOMES)
 

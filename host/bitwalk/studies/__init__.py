@@ -1,0 +1,1 @@
+"""Studies of precision, convergence and random bits, each with its tables, figures and advice."""

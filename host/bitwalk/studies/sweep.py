@@ -1,0 +1,71 @@
+"""The sweep over table bits, table kind, word length and rounding, as rows of data."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, get_args
+
+from bitwalk.bits.tables import TableKind
+from bitwalk.fixed.profile import WIDE, Profile, Rounding
+from bitwalk.studies.bench import Bench, Residue, Trial
+from bitwalk.studies.boards import Board
+from bitwalk.studies.charts import Row
+
+BASE = Profile(table_bits=8)
+_TABLE_BITS = (4, 6, 8, 10, 12)
+_WORD_BITS = (12, 14, 16, 20, 24)
+
+
+def with_words(profile: Profile, bits: int) -> Profile:
+    """States of this length, and no operand or output longer."""
+    operand, output = min(bits, profile.operand_bits), min(bits, profile.output_bits)
+    return replace(profile, state_bits=bits, operand_bits=operand, output_bits=output)
+
+
+def swept_profiles(function_bits: int) -> list[Profile]:
+    """Tables vary at the base's words, and words at its table."""
+    base = replace(BASE, function_bits=function_bits)
+    kinds, roundings = get_args(TableKind), get_args(Rounding)
+    tables = [replace(base, table_bits=n, table_kind=kind) for kind in kinds for n in _TABLE_BITS]
+    words = [with_words(replace(base, rounding=way), n) for way in roundings for n in _WORD_BITS]
+    return list(dict.fromkeys([*tables, *words]))
+
+
+def settings_of(profile: Profile) -> dict[str, Any]:
+    names = ("table_bits", "table_kind", "state_bits", "rounding")
+    return {name: getattr(profile, name) for name in names}
+
+
+def measures_of(measured: Trial | Residue) -> dict[str, float]:
+    pairs = {
+        "variance_ratio": measured.ratio,
+        "uncorrected_bias": measured.bias,
+        "saturated": measured.saturation,
+    }
+    return {
+        name + ending: number
+        for name, pair in pairs.items()
+        for ending, number in zip(("", "_error"), pair, strict=True)
+    }
+
+
+def sweep_row(bench: Bench, trial: Trial, boards: Sequence[Board]) -> Row:
+    row = settings_of(trial.profile) | measures_of(trial)
+    # Larger function tables than its own would not stay in the CPU's registers.
+    on_twin = replace(trial.profile, function_bits=WIDE.function_bits)
+    row["gain_twin"] = bench.gain_on_twin({"custom": on_twin})
+    for board in boards:
+        lanes, gain = bench.gain_with_board(trial, board)
+        row |= {f"lanes_{board.name}": lanes, f"gain_{board.name}": gain}
+    return row
+
+
+def level_rows(trial: Trial) -> Iterator[Row]:
+    for residue in trial.residues:
+        yield {
+            **settings_of(trial.profile),
+            "level": residue.rung.level,
+            "paths": residue.tally.sample.count,
+            "level_variance": residue.rung.exact.variance,
+            "correction_variance": residue.variance,
+            **measures_of(residue),
+        }
