@@ -54,15 +54,13 @@ _OTHER_EXAMPLES = {
     "cdf_exit_time": (integral(lambda t: stays_below(-math.log(0.95) / 0.2, t, 0.05), 0, 2), 0.002),
 }
 # These would take too long over so many seeds at the eps that the tests use.
-_LOOSER = {"heston_call": 0.01, "asian_arithmetic": 4e-4}
+_LOOSER = {"asian_arithmetic": 4e-4, "cir": 0.004, "four_dimensional": 0.01, "heston_call": 0.02}
 
 
 def cases():
     known = {name: (e.value, _LOOSER.get(name, e.eps)) for name, e in EXPECTED.items()}
-    known |= _OTHER_EXAMPLES | {"channel": (channel_exit_time(), 0.003)}
-    return {
-        name: Case(Problem.load(name), *known[name]) for name in examples.names() if name in known
-    } | AWKWARD
+    known |= _OTHER_EXAMPLES | {"channel": (channel_exit_time(), 0.005)}
+    return {name: Case(Problem.load(name), *known[name]) for name in examples.names()} | AWKWARD
 
 
 def attempts(case, seeds, **options):

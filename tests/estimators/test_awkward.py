@@ -78,6 +78,14 @@ def test_an_output_that_never_varies_is_searched_and_mentioned():
     assert "gave the same output" in result.warnings[0]
 
 
+def test_fine_levels_that_miss_a_rare_event_are_not_taken_for_exact():
+    # Smoothing leaves the fine probes with values like 1e-200, and so with hardly any variance.
+    case = AWKWARD["one path in 200,000"]
+    for seed in (2, 4):
+        result = estimate(case.problem, eps=case.eps, seed=seed, threads=1)
+        assert abs(result.estimate - case.value) < 3 * result.rmse
+
+
 def test_a_volatility_of_zero_is_no_noise():
     result = run(Problem.load("european_call").with_values({"sigma": 0}), 1e-4)
     assert result.converged and not result.warnings

@@ -79,7 +79,7 @@ def test_means_that_never_fall_are_an_unresolved_bias():
 def test_a_sampler_that_runs_out_of_levels_has_an_unresolved_bias():
     result = estimate(synthetic(max_level=4), eps=0.001, seed=1)
     assert not result.converged
-    assert result.bias == pytest.approx(2**-4, rel=0.3)
+    assert 2**-4 < result.bias < 2**-3
     assert "Bias not resolved" in result.warnings[0]
 
 

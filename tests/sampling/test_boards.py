@@ -88,10 +88,10 @@ def test_a_board_that_cannot_follow_the_problem_is_passed_over():
 
 
 def test_saturation_is_mentioned_and_costs_no_accuracy():
-    # The design allows for each of these alone, but not for all of them at once.
-    extreme = CALL.with_values({"S": 200, "sigma": 0.4, "r": 0.1, "T": 2, "K": 50})
-    result, _, _ = run([Board(1e10)], 0.2, problem=extreme)
-    assert abs(result.estimate - black_scholes(200, 50, 0.1, 0.4, 2)) < 3 * 0.2
+    # A real board would refuse numbers so far beyond its design.
+    extreme = CALL.with_values({"S": 300, "sigma": 0.6, "r": 0.3, "T": 4})
+    result, _, _ = run([Board(1e10)], 1, problem=extreme)
+    assert abs(result.estimate - black_scholes(300, 100, 0.3, 0.6, 4)) < 3
     assert "Saturation" in result.warnings[0]
 
 

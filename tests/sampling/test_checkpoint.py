@@ -99,6 +99,13 @@ def test_another_runs_file_is_refused_and_left_alone(file, problem, seed, words)
     assert file.read_bytes() == before
 
 
+def test_samples_of_another_scheme_or_device_are_set_aside(file):
+    estimate(CALL, eps=0.01, seed=5, scheme="milstein", checkpoint=file)
+    result = estimate(CALL, eps=0.01, scheme="euler", device="none", checkpoint=file)
+    assert result.converged and abs(result.estimate - PRICE) < 0.03
+    assert result.levels[0].mean == pytest.approx(10.204, abs=0.03)
+
+
 def test_samplers_are_told_apart_by_their_samples(file):
     first = estimate(synthetic(), eps=0.05, checkpoint=file)
     assert digits(estimate(synthetic(), eps=0.05, checkpoint=file)) == digits(first)
@@ -138,4 +145,6 @@ def test_version_one_still_resumes(file):
     result = estimate(CALL, eps=0.01, device="none", checkpoint=file)
     after = Checkpoint(file).saved.now
     assert result.seed == 1 and abs(result.estimate - PRICE) < 0.03
-    assert any(after.entries[key].blocks > entry.blocks for key, entry in before.entries.items())
+    assert after.entries.keys() >= before.entries.keys()
+    (outputs,) = (e.tally.fine for key, e in before.entries.items() if "/0/single" in key)
+    assert outputs.mean == pytest.approx(10.054, abs=0.1) and outputs.count > 4096

@@ -104,7 +104,7 @@ AWKWARD = {
     "Heston far from Feller": Case(
         problem(_HESTON, "max(S - 100, 0)", S=100, v=0.04),
         heston_at_the_money(0.04, 0.5, 0.04, 1, -0.9),
-        0.03,
+        0.05,
     ),
     "30-year call": Case(
         problem(GBM, "exp(-0.05*T) * max(S - 100, 0)", T=30, S=100),

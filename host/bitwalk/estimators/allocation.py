@@ -52,7 +52,7 @@ class Plan:
 
 
 class _Terms:
-    """Terms as arrays, with errors in units of eps and a board's time weighted against the CPU's."""
+    """Terms as arrays, with errors in units of eps and boards' time weighted against the CPU's."""
 
     def __init__(self, terms: Sequence[Term], eps: float, board_weight: float) -> None:
         # Boards that share a level run side by side, so each one's time counts only in part.

@@ -1,4 +1,4 @@
-"""Dividing a run between boards and CPU, so that the longer of their times is as short as can be."""
+"""Dividing a run between boards and CPU, so that the longer of their times is least."""
 
 from collections.abc import Sequence
 

@@ -17,8 +17,8 @@ UNFINISHED = "Not even two significant digits came within the default effort. Se
 def no_mean(index: float) -> str:
     return (
         f"The output's tail falls off only like x^-{index:.2g}, so it may have no finite mean or "
-        "variance, and no error bar holds. Cap the output with min() and max(), take its logarithm, or ask for a "
-        "quantile."
+        "variance, and no error bar holds. Cap the output with min() and max(), take its "
+        "logarithm, or ask for a quantile."
     )
 
 
@@ -32,9 +32,9 @@ def stagnant_bias(ladder: Ladder) -> str:
 
 def unreachable_bias(ladder: Ladder) -> str:
     return (
-        f"Bias not resolved: {ladder.bias:.2g} is left on level {ladder.steps[-1][0].level}, and the "
-        "finest level there is cannot bring the error below eps. Choose a larger eps, or a scheme "
-        "of higher order."
+        f"Bias not resolved: {ladder.bias:.2g} is left on level {ladder.steps[-1][0].level}, "
+        "and even the finest level there is cannot bring the error below eps. Choose a larger "
+        "eps, or a scheme of higher order."
     )
 
 
@@ -61,9 +61,9 @@ def _rare_events(ladder: Ladder, eps: float) -> Iterator[str]:
         return
     if not outputs.m2:
         yield (
-            f"All {outputs.count:,} paths gave the same output, so the error only allows for an event "
-            "too rare to have shown. If the output should vary, check its thresholds, or choose a "
-            "smaller eps."
+            f"All {outputs.count:,} paths gave the same output, so the error only allows for an "
+            "event too rare to have shown. If the output should vary, check its thresholds, or "
+            "choose a smaller eps."
         )
         return
     thin = [t for t in ladder.terms if t.events < FEW_EVENTS and t.variance]

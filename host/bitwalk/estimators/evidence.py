@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, field, replace
 
 from bitwalk.estimators.ledger import Ledger
-from bitwalk.estimators.protocol import Fault, Offer, Pair, Sampler, Source
+from bitwalk.estimators.protocol import NO_SAMPLES, Fault, Offer, Pair, Sampler, Source
 from bitwalk.estimators.terms import (
     USELESS_RESIDUE,
     Route,
@@ -29,8 +29,8 @@ class Rung:
 
     level: int
     source: Source
-    exact: Moments = Moments()  # from the plain samples and the corrections alike
-    fine: Moments = Moments()
+    exact: Moments = NO_SAMPLES  # from the plain samples and the corrections alike
+    fine: Moments = NO_SAMPLES
     fault: Fault | None = None
     paths_to_fault: int = 0  # how many had passed before it
     offers: dict[Offer, list[Pair] | None] = field(default_factory=dict)  # None if not opened
@@ -95,12 +95,17 @@ class Evidence:
         """The squared size of the largest surprise that a level's outputs may hold."""
         if not self.sampler.random:
             return 0.0
-        own = jump(self.outputs[level := min(level, self.top)])
+        level = min(level, self.top)
+        own = self.outputs[level]
         lifelike = max(min(LIFELIKE_LEVEL, self.top), self.first)
-        for nearest in range(max(level, lifelike), lifelike - 1, -1):
-            if events(self.outputs[nearest]) >= _TELLING_EVENTS:
-                return max(own, jump(self.outputs[nearest]))
-        return max(own, self.sampler.scale**2)
+        pools = [self.outputs[n] for n in range(lifelike, max(level, lifelike) + 1)]
+        if all(events(pool) < _TELLING_EVENTS for pool in pools):
+            return max(jump(own), self.sampler.scale**2)
+        # Few paths may have missed what coarser levels show; but these may also have blown up.
+        missed = max((jump(p) for p in pools if own.count < 5 * p.kurtosis), default=0.0)
+        if missed > 2 * jump(own):
+            return max(jump(own), min(missed, self.sampler.scale**2))
+        return max(jump(own), jump(pools[-1]))
 
     @property
     def variance_order(self) -> float:

@@ -41,7 +41,7 @@ class Order:
 
 @dataclass(frozen=True)
 class Entry:
-    tally: Tally = Tally()
+    tally: Tally = field(default_factory=Tally)
     blocks: int = 0
     work: float = 0.0
     bits: int | None = 0

@@ -1,4 +1,4 @@
-"""What the estimator asks of a sampler. Costs are nominal nanoseconds and never read off a clock."""
+"""What the estimator asks of a sampler. Costs are nominal nanoseconds, never read off a clock."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from bitwalk.moments import Moments
 
+NO_SAMPLES = Moments()
 EXTREMES = 512
 TAIL_KEY = "tail"
 
@@ -28,9 +29,9 @@ class Fault:
 class Tally:
     """What a block of paths boils down to."""
 
-    sample: Moments = Moments()  # the source's own samples
-    exact: Moments = Moments()  # the level's double-precision samples, if the source makes them
-    fine: Moments = Moments()  # their fine outputs
+    sample: Moments = NO_SAMPLES  # the source's own samples
+    exact: Moments = NO_SAMPLES  # the level's double-precision samples, if the source makes them
+    fine: Moments = NO_SAMPLES  # their fine outputs
     saturated: int = 0
     extremes: tuple[float, ...] = ()  # the largest distances from the median, in falling order
     fault: Fault | None = None

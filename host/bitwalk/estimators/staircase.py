@@ -13,6 +13,9 @@ from bitwalk.estimators.protocol import Scheme
 from bitwalk.estimators.terms import Route, Term, events, jump
 from bitwalk.moments import Moments
 
+# A run tends to end on a level whose mean happens to look small.
+_BIAS_MARGIN = 1.25
+
 Scoring = Callable[[Rung], tuple[float, Route]]
 
 
@@ -61,7 +64,7 @@ class Staircase:
         sizes = mean_sizes(means, errors, self.order, breaks=breaks, precise=eps, memory=memory)
         beyond = biases(sizes, self.order, base.sampler.max_level + 1 - levels[0], memory)
         self.bias = {
-            level: math.hypot(size, scheme.hidden_bias(level))
+            level: math.hypot(_BIAS_MARGIN * size, scheme.hidden_bias(level))
             for level, size in enumerate(beyond, levels[0] - 1)
         }
         self.stagnant = is_stagnant(base, eps)
@@ -91,10 +94,9 @@ class Staircase:
         """The ladder with the least sum of its rungs' scores and `price` × its squared bias."""
         sampler = self.base.sampler
         best: tuple[float, Ladder | None] = math.inf, None
-        total, steps = (
-            math.inf,
-            (),
-        )  # the best way up to the level below, by one coupled level or more
+        # The best way up to the level below, by one coupled level or more.
+        total = math.inf
+        steps: tuple[tuple[Rung, Route], ...] = ()
         for level, rung in self.base.coupled.items():
             last = self.finest.coupled.get(level)
             if last and level in self.bias and level >= sampler.feature_level + 2:

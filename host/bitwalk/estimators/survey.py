@@ -17,7 +17,7 @@ ENOUGH_EVENTS = 30
 _FIRST_PATHS, _MOST_PATHS = 4096, 2**16
 _LEVEL_BUDGET, _SEARCH_BUDGET, _TAIL_BUDGET = 2e5, 3e7, 3e8
 _PROBE_COST, _SUSPICIOUS_PROBE_COST = 4e6, 4e8  # of the finest probe
-_ALWAYS_PROBED = 8
+_ALWAYS_PROBED, _LAST_PROBE = 8, 19
 _STIFF_STEPS = 1024  # growth by a factor of 3 a step overflows sooner
 _EXPLOSION_LEVEL, _EXPLOSION_BUDGET = 7, 1e8
 _SHARE_A_LEVEL = 1 / 512  # of a long run's work
@@ -70,7 +70,11 @@ def closer_look(evidence: Evidence, eps: float) -> Iterator[Order]:
         # Stiffness overflows within a few steps, however short; an explosion comes at its own time.
         stiff = any(fault.overflow and fault.step < _STIFF_STEPS for fault in faults[-2:])
         worthwhile = not faults or stiff or evidence.first < top
-    if worthwhile and _probe_cost(evidence, top + 1) <= _SUSPICIOUS_PROBE_COST:
+    if (
+        worthwhile
+        and top < _LAST_PROBE
+        and _probe_cost(evidence, top + 1) <= _SUSPICIOUS_PROBE_COST
+    ):
         source = evidence.sampler.exact(evidence.scheme, top + 1, True)
         yield Order(source, source.least)
     elif evidence.sampler.may_explode and len(evidence.seen) >= 4:

@@ -1,4 +1,4 @@
-"""One block of each kind of sample, as a tally. These functions are what a cluster's workers run."""
+"""One block of each kind of sample, as a tally. A cluster's workers run these functions."""
 
 from __future__ import annotations
 

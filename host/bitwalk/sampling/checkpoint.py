@@ -1,4 +1,4 @@
-"""Checkpoints: a run's ledger on disk, as it stood when the current round began and as it is now."""
+"""Checkpoints: a run's ledger on disk, as it was when the current round began and as it is now."""
 
 from __future__ import annotations
 
@@ -85,8 +85,8 @@ class Checkpoint:
             write_atomically(self.path, json.dumps(stored).encode())
         except OSError as error:
             raise InputError(
-                f"cannot write the checkpoint {quoted(str(self.path))} ({error.strerror}). Choose a "
-                "folder that exists and has room."
+                f"cannot write the checkpoint {quoted(str(self.path))} ({error.strerror}). "
+                "Choose a folder that exists and has room."
             ) from error
 
 

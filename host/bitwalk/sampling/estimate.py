@@ -86,10 +86,7 @@ def estimate(
         )
 
     if file:
-        # Boards sample the output itself, and the CPU may sample a smoother one with its mean.
-        boards = bool(set(device_names(device)) - {"twin"})
-        identity = {"equations": problem.model.digest, "numbers": problem.values, "devices": boards}
-        file.claim(identity, options.seed)
+        file.claim({"equations": problem.model.digest, "numbers": problem.values}, options.seed)
     wanted = None if scheme == "auto" else schemes_for(problem, scheme)[0].base
     with open_hardware(problem, device, scheme=wanted, precision=precision) as hardware, workers:
         sampler = SdeSampler(problem, scheme, hardware, options.seed)

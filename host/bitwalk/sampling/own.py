@@ -84,7 +84,7 @@ class OwnSampler:
     def fingerprint(self) -> str:
         """Tells one function from another by a few of its samples."""
         samples = draw(self.function, 0, _FINGERPRINT, 2, 0, _LEAST)
-        return hashlib.sha256(np.float32(samples).tobytes()).hexdigest()
+        return hashlib.sha256(np.array(samples, np.float32).tobytes()).hexdigest()
 
     def exact(self, scheme: str, level: int, coupled: bool) -> Source:
         term = _COUPLED if coupled else _SINGLE

@@ -1,14 +1,15 @@
-"""The cheap routes to a level's mean: on the twin in one of its profiles, or on all boards at once."""
+"""The cheap routes to a level's mean: one of the twin's profiles, or all boards at once."""
 
 from __future__ import annotations
 
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 
 from bitwalk.bits.streams import Block
 from bitwalk.estimators.protocol import Offer, Pair, Source
+from bitwalk.expr.graph import to_rows
 from bitwalk.fixed.datapath import Datapath
 from bitwalk.fixed.job import Device, Job
 from bitwalk.fixed.profile import NARROW, WIDE, Profile
@@ -38,7 +39,7 @@ class Place:
     coupled: bool
 
     def __str__(self) -> str:
-        return f"{self.graph.scheme}/{self.level}/{'coupled' if self.coupled else 'single'}"
+        return f"{_graph_key(self.graph)}/{self.level}/{'coupled' if self.coupled else 'single'}"
 
     @property
     def draws(self) -> int:
@@ -54,12 +55,23 @@ class Place:
         return Block(self.seed, term, self.level, index, paths, self.coupled)
 
 
+@lru_cache(maxsize=32)
+def _graph_key(graph: StepGraph) -> str:
+    """Keeps a checkpoint's samples apart from those of other steps or another smoothing."""
+    parts = [part for r in graph.registers for part in (r.initial, r.update)]
+    return f"{graph.scheme}-{_fingerprint(to_rows(*parts, graph.fine, graph.coarse))}"
+
+
+def _fingerprint(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
+
+
 def twin_offers(place: Place, profiles: Mapping[str, Profile]) -> list[Offer]:
     setup = _SETUP_PATHS * double_kernel(place.graph).cost(4, True)
     named = dict(profiles)
     if WIDE in named.values() and _DENSE.table_bits * place.draws <= _DENSE_ENUMERATED_BITS:
         named["dense"] = _DENSE
-    # With the coarsest level and the first that is too large to enumerate, the twin has most samples.
+    # The coarsest level and the first that is too large to enumerate give the twin most samples.
     bits = min(profile.table_bits for profile in named.values()) * len(place.graph.laws)
     insisted = not place.coupled or place.level == (_ALWAYS_ENUMERATED_BITS // bits).bit_length()
     return [
@@ -116,8 +128,8 @@ class _Pipeline:
         self.twin_cost = twin_kernel(datapath).cost(place.level, place.coupled)
         self.bits = datapath.profile.table_bits * place.draws
         # Cheap samples cancel only against corrections from the very same integers.
-        meaning = repr((datapath.ops, datapath.registers, self.constants, self.scale))
-        self.key = f"{place}/{number}-{hashlib.sha256(meaning.encode()).hexdigest()[:12]}"
+        meaning = _fingerprint(datapath.ops, datapath.registers, self.constants)
+        self.key = f"{place}/{number}-{meaning}"
 
     def job(self, index: int, paths: int, *, correction: bool = False) -> Job:
         return Job(self.place.block(self.slot + correction, index, paths), self.constants)

@@ -135,16 +135,17 @@ class Run:
         long = self.busy_seconds > _FORECAST_AFTER and self._seconds_left() > _LONG
         if long and ladder and not self.urgent and (forecast := self._forecast()):
             self.urgent.append(
-                f"{forecast} So far the estimate is {meaningful(ladder.estimate, ladder.rmse)} with "
-                f"an rmse of {ladder.rmse:.2g}. Ten times the eps takes a hundredth of the time; "
-                "Ctrl-C or --max-time gives the best result so far, and --checkpoint keeps the work."
+                f"{forecast} So far the estimate is {meaningful(ladder.estimate, ladder.rmse)} "
+                f"with an rmse of {ladder.rmse:.2g}. Ten times the eps takes a hundredth of the "
+                "time. Ctrl-C or --max-time gives the best result so far, and --checkpoint keeps "
+                "the work."
             )
         if self.progress:
             self.progress(
                 Progress(
                     fraction=min(self.ledger.work / self.goal, 1.0),
-                    estimate=ladder and ladder.estimate,
-                    rmse=ladder and ladder.rmse,
+                    estimate=ladder.estimate if ladder else None,
+                    rmse=ladder.rmse if ladder else None,
                     warnings=tuple(self.urgent),
                 )
             )

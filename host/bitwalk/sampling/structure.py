@@ -18,6 +18,7 @@ from bitwalk.expr import (
     state,
     walk,
 )
+from bitwalk.expr.evaluate import uniform_leaves
 from bitwalk.expr.graph import substitute
 from bitwalk.problem import Problem
 from bitwalk.schemes import StepGraph
@@ -45,7 +46,7 @@ def feature_level(problem: Problem) -> int:
     """
     if not (forcings := _forcings(problem)):
         return 0
-    given = {param(name): value for name, value in problem.values.items()}
+    given = uniform_leaves(problem.values, 0)
     shares = np.sort(np.arange(1, _TIMES + 1) * _GOLDEN % 1)
     level = 0
     for forcing in forcings:
@@ -77,7 +78,8 @@ def _along_path(problem: Problem) -> list[Expr]:
 def _forcings(problem: Problem) -> list[Expr]:
     """The largest subexpressions that vary with time and with nothing else."""
     roots = _along_path(problem)
-    timed, moving = {TIME}, set()
+    timed = {TIME}
+    moving: set[Expr] = set()
     found = dict.fromkeys(roots)
     for node in walk(roots):
         if node.op == "state" or moving.intersection(node.args):
@@ -94,7 +96,7 @@ def drifts_outward(problem: Problem) -> bool:
     Only then can a path explode (Khasminskii's test with |x|²). States keep their initial signs.
     """
     model, values = problem.model, problem.values
-    given = {param(name): value for name, value in values.items()} | {TIME: problem.T / 3}
+    given = uniform_leaves(values, 0) | {TIME: problem.T / 3}
     starts = np.array([values[name] for name in model.states])[:, None]
     directions = np.exp(np.outer(np.arange(1, len(starts) + 1) ** 0.5, np.arange(16)) % 1)
     signs = np.where(starts, np.sign(starts), (-1) ** np.arange(16))
@@ -121,7 +123,7 @@ def output_scale(problem: Problem) -> float:
     free = [state(name) for name in model.states]
     free += [node for node in walk([model.output]) if node.op in FUNCTIONALS]
     stand_ins = {node: state(f".{number}") for number, node in enumerate(free)}
-    given = {param(name): value for name, value in values.items()}
+    given = uniform_leaves(values, 0)
     given |= {leaf: rng.choice(choices, 512) for leaf in stand_ins.values()}
     outputs = np.ravel(evaluate(substitute(model.output, stand_ins | {TIME: HORIZON}), given))
     outputs = outputs[np.abs(outputs) < 1e70]
