@@ -7,7 +7,7 @@ fitted to Yosys's counts, and `python -m tests.benchmarks.resources` compares th
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from itertools import pairwise
 from math import ceil
 from typing import Literal
@@ -40,15 +40,19 @@ class Resources:
     multipliers: int = 0
     ram_blocks: int = 0
 
+    @property
+    def amounts(self) -> tuple[int, int, int, int]:
+        return self.luts, self.flip_flops, self.multipliers, self.ram_blocks
+
     def __add__(self, other: Resources) -> Resources:
-        return Resources(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+        return Resources(*(a + b for a, b in zip(self.amounts, other.amounts, strict=True)))
 
     def __mul__(self, copies: int) -> Resources:
-        return Resources(*(amount * copies for amount in astuple(self)))
+        return Resources(*(amount * copies for amount in self.amounts))
 
     def against(self, capacity: Resources) -> list[tuple[str, int, int]]:
         """The name of each resource, with this amount of it and the capacity's."""
-        return list(zip(RESOURCE_NAMES, astuple(self), astuple(capacity), strict=True))
+        return list(zip(RESOURCE_NAMES, self.amounts, capacity.amounts, strict=True))
 
     def beyond(self, capacity: Resources) -> list[str]:
         """A phrase such as "12 multipliers of 8" for each thing of which there is too little."""
@@ -193,7 +197,7 @@ class _Tally:
         pieces = [ceil((bits - 1) / (self.fabric.operand_bits - 1)) for bits in (left, right)]
         multipliers = pieces[0] * pieces[1]
         self.used += Resources((multipliers - 1) * min(left, right), multipliers=multipliers)
-        if not self._is_ice40 or multipliers > 1:  # else the multiplier has its own registers
+        if multipliers > 1:  # a single one has registers of its own
             self.plain(2 * (left + right))
 
     def ram_blocks(self, depth: int, width: int) -> int:

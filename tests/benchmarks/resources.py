@@ -1,6 +1,6 @@
 """The resource model beside Yosys's counts, for cores without the link."""
 
-from dataclasses import astuple, replace
+from dataclasses import replace
 
 from bitwalk.fixed.design import derive_design
 from bitwalk.problem import Problem
@@ -28,7 +28,7 @@ def main():
         datapath = derive_design(Problem.load(name), replace(board.profile, **changes)).datapath
         model = footprint(datapath, board.family).core(lanes)
         count = synthesised(datapath, board.family, lanes)
-        pairs = (f"{a} / {b}" for a, b in zip(astuple(model), astuple(count), strict=True))
+        pairs = (f"{a} / {b}" for a, b in zip(model.amounts, count.amounts, strict=True))
         profile = ", ".join(f"{key} {value}" for key, value in changes.items()) or "default"
         print(
             f"| {name} | {board.family} | {lanes} | {profile} | {' | '.join(pairs)} |", flush=True

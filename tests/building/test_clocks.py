@@ -7,7 +7,7 @@ import pytest
 from bitwalk.errors import DeviceError
 from bitwalk_hw.boards import BOARDS
 from bitwalk_hw.build.flow import clock_for
-from bitwalk_hw.build.ice40_dsp import fmax_mhz
+from bitwalk_hw.build.ice40_dsp import Ice40Absorption, fmax_mhz
 from bitwalk_hw.build.netlist import Netlist
 from bitwalk_hw.build.tools import run_tool
 
@@ -35,10 +35,10 @@ def test_a_clock_that_the_pll_cannot_make_is_refused():
         clock_for(BOARDS["icebreaker"], 15)
 
 
-def multiplier(source, output, *registers):
+def multiplier(source, output, registered):
     return {
         "type": "SB_MAC16",
-        "parameters": dict.fromkeys(registers, "1"),
+        "parameters": Ice40Absorption.settings if registered else {},
         "port_directions": {"A": "input", "B": "input", "O": "output"},
         "connections": {"A": [source], "B": ["1"], "O": [output]},
     }
@@ -46,14 +46,9 @@ def multiplier(source, output, *registers):
 
 @pytest.mark.parametrize(
     ("first", "second", "nanoseconds"),
-    [
-        (("A_REG", "PIPELINE_16x16_MULT_REG2"), ("A_REG", "PIPELINE_16x16_MULT_REG2"), 20),
-        (("A_REG",), ("A_REG", "PIPELINE_16x16_MULT_REG2"), 20 + 10),
-        (("A_REG", "PIPELINE_16x16_MULT_REG2"), (), 10 + 20 + 10),
-        (("A_REG",), (), 20 + 10 + 20 + 10),
-    ],
+    [(True, True, 20), (False, True, 10 + 20 + 10), (False, False, 10 + 20 + 10 + 20 + 10)],
 )
 def test_a_multiplier_without_registers_lowers_the_ice40_clock(first, second, nanoseconds):
-    cells = {"first": multiplier("0", 2, *first), "second": multiplier(2, 3, *second)}
+    cells = {"first": multiplier("0", 2, first), "second": multiplier(2, 3, second)}
     netlist = Netlist({"modules": {"top": {"cells": cells}}})
     assert fmax_mhz(netlist, reported_mhz=100) == pytest.approx(1000 / nanoseconds)

@@ -41,6 +41,7 @@ class Sampler:
         a, b = self.held(noise[:16].as_signed()), self.held(noise[16:32].as_signed())
         self.show("signed_product", self.held(a * b))
         self.show("unsigned_product", self.held(self.held(noise[3:15]) * self.held(noise[40:56])))
+        self.show("bare_product", noise[:9].as_signed() * b)
         self.show("comparison", a < b)
         self.show("difference", a - b)
 
@@ -117,12 +118,14 @@ def test_the_sampler_reaches_the_models(netlists):
     assert {number(ram, "READ_MODE") for ram in ice40.of_type("SB_RAM")} == {0, 1, 2, 3}
     assert {number(ram, "DATA_WIDTH_B") for ram in ecp5.of_type("DP16KD")} >= {4, 9, 18, 36}
     assert ecp5.of_type("TRELLIS_DPR16X4")
-    assert len(ice40.of_type("SB_MAC16")) == len(ecp5.of_type("MULT18X18D")) == 4
 
 
-def test_ice40_multipliers_have_registers_at_all_ports(netlists):
-    for multiplier in netlists["ice40"].of_type("SB_MAC16"):
-        assert all(number(multiplier, p) for p in ("A_REG", "B_REG", "PIPELINE_16x16_MULT_REG2"))
+@pytest.mark.parametrize("family", FAMILIES)
+def test_multipliers_take_their_registers_where_they_have_them(netlists, family):
+    absorption = FAMILIES[family].absorption
+    multipliers = netlists[family].of_type(absorption.multiplier)
+    taken = [absorption.settings.items() <= cell["parameters"].items() for cell in multipliers]
+    assert sorted(taken) == [False, True, True, True, True]
 
 
 @pytest.mark.parametrize(

@@ -1,21 +1,48 @@
 """The Lattice ECP5."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from types import MappingProxyType
 
 from amaranth.hdl import ClockSignal, Instance, Module, Signal
 from amaranth.lib.io import Buffer, SingleEndedPort
 
+from bitwalk_hw.build.absorption import Absorption, FlipFlop, new_cell
 from bitwalk_hw.build.family import Clock, Family
-from bitwalk_hw.build.netlist import TOP, Netlist
+from bitwalk_hw.build.netlist import TOP, Cell, Net, Netlist, pin
 from bitwalk_hw.resources import Resources
 
 _LUTS_IN = {"LUT4": 1, "CCU2C": 2, "TRELLIS_DPR16X4": 6}
 _DIVIDERS = range(1, 129)
 
 
+class Ecp5Absorption(Absorption):
+    """Yosys leaves these registers outside, and then one clock has to cover the multiplier and the
+    long ways to its row of the chip and back."""
+
+    multiplier, clock = "MULT18X18D", "CLK0"
+    operands = tuple(f"{port}{bit}" for port in "AB" for bit in range(18))
+    product = tuple(f"P{bit}" for bit in range(36))
+    controls = MappingProxyType({"CE0": "1", "RST0": "0"})
+    settings = dict.fromkeys(("REG_INPUTA_CLK", "REG_INPUTB_CLK", "REG_OUTPUT_CLK"), "CLK0")
+
+    def flip_flop(self, cell: Cell) -> FlipFlop | None:
+        modes = {value.strip() for value in cell["parameters"].values()}
+        if cell["type"] != "TRELLIS_FF" or modes & {"INV", "ASYNC", "PRLD"}:
+            return None
+        sets = "SET" in modes
+        return FlipFlop(
+            *(pin(cell, "CLK"), pin(cell, "DI"), pin(cell, "Q")),
+            *(pin(cell, "CE") if "CE" in modes else "1", pin(cell, "LSR")),
+            lambda data, enable, force, held: sets if force else data if enable else held,
+        )
+
+    def lut(self, table: str, inputs: Sequence[Net], output: Net) -> Cell:
+        return new_cell("LUT4", {"INIT": table}, dict(zip("ABCD", inputs, strict=True)), Z=output)
+
+
 class Ecp5(Family):
     synthesis = f"synth_lattice -family ecp5 -top {TOP} -nowidelut -run :check"
-    route_options = ("--router", "router2")  # several times quicker on a large design
+    absorption = Ecp5Absorption()
 
     def clocks(self, reference_hz: float) -> Iterator[Clock]:
         # The first output only closes the loop, and the second is the clock. That gives fine steps

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from amaranth.hdl import Module, Signal
 from amaranth.lib.io import SingleEndedPort
 
+from bitwalk_hw.build.absorption import Absorption
 from bitwalk_hw.build.netlist import Netlist
 from bitwalk_hw.resources import Resources
 
@@ -26,6 +27,7 @@ class Clock:
 class Family(ABC):
     synthesis: str  # Yosys commands, from the design as read to the family's cells
     route_options: tuple[str, ...] = ()  # for nextpnr
+    absorption: Absorption
 
     @abstractmethod
     def clocks(self, reference_hz: float) -> Iterator[Clock]:
@@ -38,9 +40,6 @@ class Family(ABC):
     @abstractmethod
     def count(self, netlist: Netlist) -> Resources:
         """What a synthesised netlist occupies."""
-
-    def finish(self, netlist: Netlist) -> None:  # noqa: B027
-        """Change the synthesised netlist in place, before it is simulated and routed."""
 
     def fmax_mhz(self, netlist: Netlist, reported_mhz: float) -> float:
         """nextpnr's figure, lowered for whatever nextpnr does not time."""

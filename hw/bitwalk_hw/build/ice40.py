@@ -29,6 +29,7 @@ class Ice40(Family):
     """
     # The default placer takes minutes to legalise a chip that is 85% full, and may never end.
     route_options = ("--placer", "static")
+    absorption = ice40_dsp.Ice40Absorption()
 
     def clocks(self, reference_hz: float) -> Iterator[Clock]:
         for divr, divf, divq in product(range(16), range(128), range(1, 7)):
@@ -69,9 +70,6 @@ class Ice40(Family):
             len(netlist.of_type("SB_MAC16")),
             len(netlist.of_type("SB_RAM40_4K")),
         )
-
-    def finish(self, netlist: Netlist) -> None:
-        ice40_dsp.absorb_registers(netlist)
 
     def fmax_mhz(self, netlist: Netlist, reported_mhz: float) -> float:
         return ice40_dsp.fmax_mhz(netlist, reported_mhz)

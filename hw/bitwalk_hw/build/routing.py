@@ -12,18 +12,22 @@ from bitwalk_hw.build.tools import Progress, ToolFailure, run_tool
 from bitwalk_hw.build.top import Sources
 
 _NO_ROOM = re.compile("Unable to (place|find)|Failed to (expand|route|find a route)|Routing design")
-# Neither router gives up by itself. A limit on iterations, unlike one on time, repeats exactly.
 _ARCS = re.compile(r"Info: Routing (\d+) arcs")
-_FIRST_ROUTER = re.compile(r"Info: +(\d+) \|.*\|.*\| +\d+\|")
+_ROUTER_ROW = re.compile(r"Info: +(\d+) \|.*\|.*\| +\d+\|")
+# The router never gives up by itself. A limit on iterations, unlike one on time, repeats exactly.
 _ITERATIONS_AN_ARC = 40
-_SECOND_ROUTER = re.compile(r"Info: +iter=(\d+) wires=")
-_SWEEPS = 400
+_ESTIMATE = re.compile(r"Info: Max frequency for clock .*: ([\d.]+) MHz")
+_HOPELESS = 0.8  # of the clock; a placement that promises less is not worth routing
 _STAGES = {"Running simulated annealing": "Refining the placement", "SA placement time": "Routing"}
 _STAGE = re.compile(f"Info: ({'|'.join(_STAGES)})")
 
 
 class NoRoom(DeviceError):
     """The design cannot be placed or routed."""
+
+
+class _TooSlow(Exception):
+    """Carries the estimate of Fmax after placement."""
 
 
 def place_and_route(
@@ -38,9 +42,10 @@ def place_and_route(
             progress(_STAGES[found[1]])
         if found := _ARCS.match(line):
             arcs = int(found[1])
-        for row, limit in ((_FIRST_ROUTER, _ITERATIONS_AN_ARC * arcs), (_SECOND_ROUTER, _SWEEPS)):
-            if (found := row.match(line)) and int(found[1]) > limit:
-                raise NoRoom("the router found no way for some connections")
+        if (found := _ROUTER_ROW.match(line)) and int(found[1]) > _ITERATIONS_AN_ARC * arcs:
+            raise NoRoom("the router found no way for some connections")
+        if (found := _ESTIMATE.match(line)) and float(found[1]) < _HOPELESS * clock.mhz:
+            raise _TooSlow(float(found[1]))
 
     for name, text in sources.constraints.items():
         (folder / name).write_text(text, encoding="utf-8")
@@ -55,6 +60,8 @@ def place_and_route(
     ]
     try:
         run_tool(command, folder, progress, watch)
+    except _TooSlow as estimate:
+        return estimate.args[0]
     except ToolFailure as failure:
         if _NO_ROOM.search(str(failure)):
             raise NoRoom(str(failure)) from failure

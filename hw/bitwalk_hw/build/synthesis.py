@@ -37,6 +37,6 @@ def synthesise(rtlil: str, family: Family, folder: Path, progress: Progress = qu
     (folder / f"{TOP}.ys").write_text(script, encoding="utf-8")
     run_tool(["yosys", f"{TOP}.ys"], folder, progress, watch)
     netlist = Netlist.load(folder / f"{TOP}.json")
-    family.finish(netlist)
+    family.absorption.apply(netlist)
     netlist.save(folder / f"{TOP}.json")
     return netlist

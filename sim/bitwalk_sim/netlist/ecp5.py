@@ -82,13 +82,25 @@ def _lut_ram(circuit: Circuit, cell: Cell) -> None:
 
 
 def _multiplier(circuit: Circuit, cell: Cell) -> None:
-    if cell["parameters"] or {pin(cell, "SOURCEA"), pin(cell, "SOURCEB")} != {"0"}:
+    stages = {f"REG_{stage}_CLK" for stage in ("INPUTA", "INPUTB", "OUTPUT")}
+    idle = {pin(cell, port) for port in ("SOURCEA", "SOURCEB", "RST0")}
+    if cell["parameters"].keys() - stages or idle != {"0"}:
         raise unmodelled("MULT18X18D other than as a plain product")
-    a, b = (
-        [*_bus(cell, port, 18), circuit.lookup(MUX, [pin(cell, f"SIGNED{port}"), "0", sign])]
-        for port, sign in (("A", pin(cell, "A17")), ("B", pin(cell, "B17")))
-    )
-    circuit.multiply(a, b, _bus(cell, "P", 36))
+
+    def staged(stage: str, inputs: list[Net], outputs: list[Net]) -> None:
+        registered = setting(cell, f"REG_{stage}_CLK", "NONE", "CLK0") == "CLK0"
+        for net, output in zip(inputs, outputs, strict=True):
+            if registered:
+                circuit.register(pin(cell, "CLK0"), MUX, [pin(cell, "CE0"), output, net], output)
+            else:
+                circuit.lookup(COPY, [net], output)
+
+    a, b, product = ([circuit.net() for _ in range(width)] for width in (19, 19, 36))
+    for port, operand in (("A", a), ("B", b)):
+        sign = circuit.lookup(MUX, [pin(cell, f"SIGNED{port}"), "0", pin(cell, f"{port}17")])
+        staged(f"INPUT{port}", [*_bus(cell, port, 18), sign], operand)
+    circuit.multiply(a, b, product)
+    staged("OUTPUT", product, _bus(cell, "P", 36))
 
 
 def _ram_word(address: list[Net], width: int) -> list[tuple[list[Net], Net]]:

@@ -43,26 +43,25 @@ def _multiplier(circuit: Circuit, cell: Cell) -> None:
     for parameter in {*cell["parameters"], *_BARE_PRODUCT} - _MULTIPLIER_OPTIONS:
         if number(cell, parameter) != _BARE_PRODUCT.get(parameter, 0):
             raise unmodelled(f"SB_MAC16 with {parameter} = {number(cell, parameter)}")
-    for port, idle in {
-        "CE": "1",
-        "AHOLD": "0",
-        "BHOLD": "0",
-        "IRSTTOP": "0",
-        "IRSTBOT": "0",
-    }.items():
-        if pin(cell, port) != idle:
-            raise unmodelled(f"SB_MAC16 with {port} in use")
-    clock, operands = pin(cell, "CLK"), []
+    idle = {pin(cell, port) for port in ("AHOLD", "BHOLD", "IRSTTOP", "IRSTBOT")}
+    if idle != {"0"}:
+        raise unmodelled("SB_MAC16 with a hold or a reset")
+    enable = pin(cell, "CE")
+
+    def register(net: Net, output: Net) -> Net:
+        return circuit.register(pin(cell, "CLK"), MUX, [enable, output, net], output)
+
+    operands = []
     for port in "AB":
         operand = cell["connections"][port]
         if number(cell, f"{port}_REG"):
-            operand = [circuit.register(clock, COPY, [net], circuit.net()) for net in operand]
+            operand = [register(net, circuit.net()) for net in operand]
         operands.append(operand if number(cell, f"{port}_SIGNED") else [*operand, "0"])
     product = outputs = cell["connections"]["O"]
     if number(cell, "PIPELINE_16x16_MULT_REG2"):
         product = [circuit.net() for _ in outputs]
         for net, output in zip(product, outputs, strict=True):
-            circuit.register(clock, COPY, [net], output)
+            register(net, output)
     circuit.multiply(operands[0], operands[1], product)
 
 
