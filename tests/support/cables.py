@@ -6,7 +6,7 @@ from collections import Counter, deque
 from bitwalk.devices import registers
 from bitwalk.devices.framing import FrameParser, frame
 from bitwalk.devices.link import READ_TIMEOUT
-from bitwalk.devices.protocol import HEADER_BYTES, RECORD_BYTES, WORD_BYTES
+from bitwalk.devices.protocol import HEADER_BYTES, RECORD_BYTES, SEQUENCE_BYTES, WORD_BYTES, Command
 
 LINE_FAULTS = ("dropped", "flipped", "repeated", "stale", "noise")
 RECOVERABLE = (*LINE_FAULTS, "reset")
@@ -54,9 +54,11 @@ class Cable:
         """The board stays powered, for the next host."""
 
     def write(self, data):
-        if FrameParser().feed(data):
+        if bodies := FrameParser().feed(data):
             self.requests += 1
             self._past_requests.append(data)
+            if bodies[0][SEQUENCE_BYTES] != Command.RESTART:  # which may be the parting word
+                self._end_if_due(data)
             data = self._strike(data)
         self._require_plug()
         if self._state != "cut":
@@ -85,13 +87,15 @@ class Cable:
             return bytes(byte ^ (self.rng.random() < 0.2) for byte in data)
         return data
 
-    def _strike(self, data):
+    def _end_if_due(self, data):
         if self.finale and self.requests >= self.finale[0]:
             (_, self._state), self.finale = self.finale, None
             self.injected[self._state] += 1
             if self._state == "killed":
                 self.port.write(data[: self.rng.randrange(len(data) + 1)])
                 raise HostKilled
+
+    def _strike(self, data):
         if self.rng.random() >= self.rate:
             return data
         kind = self.rng.choice(self.kinds)
