@@ -3,6 +3,8 @@
 import struct
 import subprocess
 import sys
+from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -13,8 +15,9 @@ from bitwalk.expr import FUNCTIONS, apply
 from bitwalk.fixed.compiler import compile_datapath
 from bitwalk.fixed.job import Job
 from bitwalk.fixed.profile import NARROW
-from bitwalk.kernels import DoubleKernel, Twin, correction_moments, costs, elf, native
+from bitwalk.kernels import DoubleKernel, Twin, correction_moments, costs, elf, fusion, native
 from bitwalk.kernels.codegen import backend
+from bitwalk.kernels.program import program_key
 from bitwalk.kernels.real_program import RealPrograms
 from bitwalk.kernels.target import TARGETS, current_target
 from bitwalk.problem import Problem
@@ -114,18 +117,28 @@ def test_other_parameters_need_no_other_code(monkeypatch):
     assert set(native._loaded) == before
 
 
-def test_a_twin_fuses_only_after_long_use(monkeypatch):
+def test_long_use_fuses_a_pass_and_short_runs_only_reuse_it(cache, compiled, monkeypatch):
     monkeypatch.setattr(native, "_loaded", {})
-    problem = Problem.load("european_call")
-    datapath = compile_datapath(step_graph(problem.model), problem.values, NARROW, levels=(2, 2))
-    job = Job(BLOCK, datapath.bind(problem.values, 2))
-    work = BLOCK.paths * Twin(datapath).cost(2, True)
-    monkeypatch.setattr(costs, "fusing_threshold", lambda _: 2.5 * work)
-    twin, sums, fused = Twin(datapath), set(), []
-    for _ in range(4):
-        sums.add(twin.sums(job))
-        fused.append(any(recipe[1] == "integer_chain" for recipe in native._loaded))
-    assert fused == [False, False, True, True]
+    monkeypatch.setattr(fusion, "_unfused_work", defaultdict(float))
+    problem, block = Problem.load("european_call"), replace(BLOCK, level=6)
+    datapath = compile_datapath(step_graph(problem.model), problem.values, NARROW, levels=(6, 6))
+    job = Job(block, datapath.bind(problem.values, 6))
+    work, sums = block.paths * Twin(datapath).cost(6, True), set()
+    monkeypatch.setattr(costs, "WORTH_A_LOOK", work / 2)
+    monkeypatch.setattr(costs, "SHORT_RUN", work)
+    monkeypatch.setattr(costs, "fusing", lambda _: 1.5 * work)
+
+    def fused_after(blocks):
+        twin = Twin(datapath)
+        sums.update(twin.sums(job) for _ in range(blocks))
+        return twin.fused(program_key(6, True)).steps
+
+    assert not any(fused_after(1) for _ in range(10))
+    assert [fused_after(2), fused_after(2)] == [False, True]
+    fusion._unfused_work.clear()
+    native._loaded.clear()
+    assert fused_after(1)
+    assert compiled.count("integer_chain") == 1
     assert len(sums) == 1
 
 

@@ -1,12 +1,11 @@
 """Chains: operations that one loop over the tile computes without leaving the vector registers.
 
 The twin's library has a chain for each form alone and for a few common pairs, and these run any
-datapath. A datapath that is in long use gets one chain for each whole pass, with its shifts and
-limits as constants.
+datapath. A datapath that is in long use gets one chain for each whole pass.
 """
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cache
 from typing import Literal, NamedTuple
 
@@ -87,19 +86,18 @@ def short_calls(work: Pass, form_of: FormOf, lane_bits: int) -> dict[int, Call]:
     return calls
 
 
-def whole_call(work: Pass, form_of: FormOf, overwritten: Sequence[int | None]) -> Call:
-    """The call of one chain whose results are those of the pass, and overwrite these nodes."""
+def whole_chain(work: Pass, form_of: Callable[[Node], Form], *, in_place: bool) -> Chain:
+    """Its operands are the pass's leaves in order. If `in_place`, its results go to registers."""
     leaves = [number for number, node in enumerate(work.nodes) if not node.args]
-    inner = {number: form_of(node) for number, node in enumerate(work.nodes) if node.args}
+    inner = {number: node for number, node in enumerate(work.nodes) if node.args}
     position = {number: n for n, number in enumerate([*leaves, *inner])}
-
-    def renumbered(nodes: Sequence[int]) -> tuple[int, ...]:
-        return tuple(position[number] for number in nodes)
-
-    chain = Chain(
-        tuple("row" if work.nodes[n].kind in ("state", "draw") else "uniform" for n in leaves),
-        tuple((form, renumbered(work.nodes[n].args)) for n, (form, _) in inner.items()),
-        renumbered([number for _, number in work.results]),
-        tuple(None if number is None else position[number] for number in overwritten),
+    operands = [work.nodes[number] for number in leaves]
+    registers = {
+        node.key: n for n, node in enumerate(operands) if node.kind == "state" and in_place
+    }
+    return Chain(
+        tuple("row" if node.kind in ("state", "draw") else "uniform" for node in operands),
+        tuple((form_of(node), tuple(position[a] for a in node.args)) for node in inner.values()),
+        tuple(position[number] for _, number in work.results),
+        tuple(registers.get(key) for key, _ in work.results),
     )
-    return Call(chain, tuple(leaves), tuple(x for _, numbers in inner.values() for x in numbers))

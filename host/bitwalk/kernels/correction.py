@@ -6,6 +6,7 @@ from weakref import WeakKeyDictionary
 
 from bitwalk.fixed.job import Job
 from bitwalk.kernels.double import DoubleKernel
+from bitwalk.kernels.fusion import Fused
 from bitwalk.kernels.layout import Phase
 from bitwalk.kernels.program import ProgramKey, program_key
 from bitwalk.kernels.schedule import Schedule, Workspace
@@ -23,10 +24,9 @@ class Correction(NamedTuple):
 class _Joint:
     """One schedule that runs both kernels on each tile."""
 
-    def __init__(self, double: DoubleKernel, twin: Twin, key: ProgramKey, fused: bool) -> None:
+    def __init__(self, double: DoubleKernel, twin: Twin, key: ProgramKey, fused: Fused) -> None:
         if double.graph.laws != twin.datapath.laws:
             raise ValueError("the datapath was not compiled from this step graph")
-        # The twin comes first, so that its places, and hence its fused code, are those of its sums.
         schedule = Schedule(double.target, len(double.graph.laws))
         self.cheap = twin.tile(schedule, key, fused=fused)
         self.real = real = double.tile(schedule, key, twin.datapath.profile.table_bits)
@@ -39,7 +39,7 @@ class _Joint:
         schedule.seal()
 
 
-_joints: WeakKeyDictionary[Twin, dict[tuple[DoubleKernel, ProgramKey, bool], _Joint]] = (
+_joints: WeakKeyDictionary[Twin, dict[tuple[DoubleKernel, ProgramKey, Fused], _Joint]] = (
     WeakKeyDictionary()
 )
 
@@ -50,7 +50,8 @@ def correction_moments(
     """The datapath may be the twin's or a board's. The job's binning is not used."""
     block, datapath = job.block, twin.datapath
     known = _joints.setdefault(twin, {})
-    details = program_key(block.level, block.coupled), twin.fused
+    key = program_key(block.level, block.coupled)
+    details = key, twin.fused(key)
     if (double, *details) not in known:
         known[double, *details] = _Joint(double, twin, *details)
     joint = known[double, *details]

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from bitwalk.bits.tables import Law
-from bitwalk.fixed.datapath import Datapath, Op, Part
-from bitwalk.kernels.forms import PERMUTED_ENTRIES, form_of
+from bitwalk.fixed.datapath import Part
+from bitwalk.kernels.forms import PERMUTED_ENTRIES
 from bitwalk.kernels.integer_program import IntegerProgram, changes_nothing
 from bitwalk.kernels.program import Pass, Program
 
@@ -27,7 +27,9 @@ _REAL_FUNCTIONS = {
 _PATH, _DRAW, _PLAIN, _CLAMPED, _WIDENED = 0.04, 0.022, 0.011, 0.02, 0.055
 _GATHER = 0.36  # in either
 
-_FUSING, _FUSING_AN_OP = 1e8, 2e6  # a few times what the compilation takes
+# The work of one twin from which it looks for fused code, and up to which it never compiles any.
+WORTH_A_LOOK, SHORT_RUN = 2e6, 1e7
+_FUSING, _FUSING_A_LINK = 5e7, 1e6
 
 
 class PathCost(NamedTuple):
@@ -55,24 +57,25 @@ def integer_cost(program: IntegerProgram) -> PathCost:
     datapath, lane_bits = program.datapath, program.lane_bits
     ops, scale = datapath.ops, lane_bits / 16
 
-    def op_cost(op: Op) -> float:
+    def op_cost(number: int) -> float:
+        op = ops[number]
         if op.kind == "draw":
             return _DRAW * scale if datapath.profile.table_bits <= 8 else _GATHER
         if not op.args or changes_nothing(op, datapath):
             return 0.0
         if len(op.table) > PERMUTED_ENTRIES[-1]:
             return _GATHER
-        form, _ = form_of(op, [ops[arg].width for arg in op.args], lane_bits)
+        form, _ = program.form(number)
         widens = form.wide and op.kind in ("mul", "shift")
         return scale * (_WIDENED if widens else _CLAMPED if form.clamps else _PLAIN)
 
     def cost(part: Part) -> float:
-        return sum(op_cost(ops[number]) for number in datapath.live_ops(program.coupled, part))
+        return sum(op_cost(number) for number in datapath.live_ops(program.coupled, part))
 
     stepping = cost("even") + (cost("odd") if program.step_count == 2 else 0)
     return PathCost(stepping, cost("output") + _PATH * scale)
 
 
-def fusing_threshold(datapath: Datapath) -> float:
-    """The work after which a twin compiles loops of its own."""
-    return _FUSING + _FUSING_AN_OP * len(datapath.ops)
+def fusing(links: int) -> float:
+    """Of compiling a chain."""
+    return _FUSING + _FUSING_A_LINK * links

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from bitwalk.fixed.datapath import Datapath, Op, Part
-from bitwalk.kernels.forms import lane_bits_for
+from bitwalk.kernels.chains import Chain, whole_chain
+from bitwalk.kernels.forms import PERMUTED_ENTRIES, Form, form_of, lane_bits_for
 from bitwalk.kernels.program import Node, Program, Update, unroll
 
 _PARTS: tuple[Part, ...] = ("even", "odd", "output")
@@ -17,6 +18,7 @@ class IntegerProgram:
     datapath: Datapath
     coupled: bool
     step_count: int
+    permutes: bool  # whether small tables can stay in registers
 
     @cached_property
     def lane_bits(self) -> int:
@@ -27,6 +29,26 @@ class IntegerProgram:
     def unrolled(self) -> Program:
         """Its outputs are the sample, `fine`, and `coarse` if coupled."""
         return _unrolled(self.datapath, self.coupled, self.step_count)
+
+    @cached_property
+    def chains(self) -> tuple[Chain, ...]:
+        """The two passes, fused."""
+        return tuple(
+            whole_chain(work, lambda node: self.form(node.key)[0], in_place=in_place)
+            for work, in_place in zip(self.unrolled, (True, False), strict=True)
+        )
+
+    def form(self, number: int) -> tuple[Form, tuple[int, ...]]:
+        """The form of an operation, and its numbers but for the place of its table."""
+        ops = self.datapath.ops
+        if not (table := ops[number].table):
+            return form_of(ops[number], [ops[a].width for a in ops[number].args], self.lane_bits)
+        fitting = [size for size in PERMUTED_ENTRIES if size >= len(table) and self.permutes]
+        return (
+            (Form("lookup", entries=fitting[0]), ())
+            if fitting
+            else (Form("gather"), (len(table) - 1,))
+        )
 
 
 def _unrolled(datapath: Datapath, coupled: bool, steps: int) -> Program:

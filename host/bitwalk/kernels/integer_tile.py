@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from bitwalk.bits.streams import slot_bits
-from bitwalk.fixed.datapath import Op
 from bitwalk.kernels.chains import short_chain
-from bitwalk.kernels.forms import PERMUTED_ENTRIES, Form, form_of
+from bitwalk.kernels.forms import PERMUTED_ENTRIES, Form
+from bitwalk.kernels.fusion import Fused
 from bitwalk.kernels.integer_program import IntegerProgram
 from bitwalk.kernels.layout import (
     GENERATOR_BYTES,
@@ -25,8 +25,7 @@ from bitwalk.kernels.schedule import Schedule, Workspace
 class IntegerTile:
     """Adds the draws and the steps to a schedule, and leaves `sample`, `fine` and `coarse` rows.
 
-    If `enumerated`, the table indices of a path spell its number and no generator runs. If `fused`,
-    each pass is compiled into one loop.
+    If `enumerated`, the table indices of a path spell its number and no generator runs.
     """
 
     def __init__(
@@ -35,15 +34,14 @@ class IntegerTile:
         program: IntegerProgram,
         *,
         enumerated: bool = False,
-        fused: bool = False,
+        fused: Fused,
     ) -> None:
         datapath, steps, self.lane_bits = program.datapath, program.step_count, program.lane_bits
         self.schedule, self._datapath, self._steps = schedule, datapath, steps
         self._row = row_bytes(self.lane_bits)
         self._calls = RowCalls(schedule, self.lane_bits)
         self.marks = self._calls.marks
-        self._add_calls = self._calls.add_whole if fused else self._calls.add_piecewise
-
+        self._program = program
         stepping, finishing = program.unrolled
         initial = {r: datapath.registers[r].initial for r in program.unrolled.registers}
         fixed = {*stepping.leaves("uniform"), *finishing.leaves("uniform")}
@@ -57,11 +55,11 @@ class IntegerTile:
         for channel in range(len(datapath.laws)):
             if ops := [n for n in self._draws if datapath.ops[n].index == channel]:
                 (self._count if enumerated else self._draw)(channel, ops)
-        self._add_pass(Phase.STEPS, stepping, self._registers)
+        self._add_pass(Phase.STEPS, stepping, self._registers, fused.steps)
 
         outputs = [schedule.rows(self.lane_bits) for _ in range(3)]
         self.sample, self.fine, self.coarse = outputs
-        self._add_pass(Phase.FINISH, finishing, dict(enumerate(outputs)))
+        self._add_pass(Phase.FINISH, finishing, dict(enumerate(outputs)), fused.outputs)
 
     def call(self, phase: Phase, stage: str, *arguments: int) -> None:
         self.schedule.call(phase, self._calls.stages(stage), *arguments)
@@ -87,7 +85,7 @@ class IntegerTile:
     def _uniform(self, number: int) -> Operand:
         return Operand(self._uniforms + self._fixed[number] * UNIFORM_BYTES, uniform=True)
 
-    def _add_pass(self, phase: Phase, work: Pass, homes: dict[int, int]) -> None:
+    def _add_pass(self, phase: Phase, work: Pass, homes: dict[int, int], fused: bool) -> None:
         def leaf(node: Node) -> Operand:
             if node.kind == "uniform":
                 return self._uniform(node.key)
@@ -100,23 +98,20 @@ class IntegerTile:
             return Operand(place, uniform=True)
 
         leaves = {number: leaf(node) for number, node in enumerate(work.nodes) if not node.args}
-        self._add_calls(phase, work, homes, leaves, lambda node: self._form(node.key))
+        details = phase, work, homes, leaves, lambda node: self._form(node.key)
+        if fused:
+            self._calls.add_whole(*details, self._program.chains[phase == Phase.FINISH])
+        else:
+            self._calls.add_piecewise(*details)
 
     def _form(self, number: int) -> tuple[Form, tuple[int, ...]]:
-        ops = self._datapath.ops
-        op = ops[number]
-        if op.table:
-            return self._lookup(op)
-        return form_of(op, [ops[arg].width for arg in op.args], self.lane_bits)
-
-    def _lookup(self, op: Op) -> tuple[Form, tuple[int, ...]]:
-        schedule, table = self.schedule, np.array(op.table, np.int32)
-        if len(table) > PERMUTED_ENTRIES[-1] or not schedule.target.has_avx2:
-            return Form("gather"), (schedule.preset(table), len(table) - 1)
-        # Repeated, since a permute may reach further than the table is long.
-        repeated = np.resize(table, PERMUTED_ENTRIES[-1]).astype(f"i{self.lane_bits // 8}")
-        entries = min(size for size in PERMUTED_ENTRIES if size >= len(table))
-        return Form("lookup", entries=entries), (schedule.preset(repeated),)
+        form, numbers = self._program.form(number)
+        if not (entries := self._datapath.ops[number].table):
+            return form, numbers
+        table = np.array(entries, np.int32)
+        if form.entries:  # repeated, since a permute may reach further than the table is long
+            table = np.resize(table, PERMUTED_ENTRIES[-1]).astype(f"i{self.lane_bits // 8}")
+        return form, (self.schedule.preset(table), *numbers)
 
     def _count(self, channel: int, numbers: list[int]) -> None:
         """Fill the rows of the draw operations with these numbers, which share a channel."""

@@ -2,11 +2,12 @@
 
 import contextlib
 import hashlib
+import os
 import platform
 import sys
 import threading
 from collections.abc import Callable, Hashable
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 from bitwalk.kernels import elf
@@ -33,9 +34,25 @@ def library(target: Target, writer: str, *details: Hashable) -> Library:
     return _loaded[recipe]
 
 
+def is_cached(target: Target, writer: str, *details: Hashable) -> bool:
+    """Whether `library` would not have to compile, unless the file is damaged."""
+    return (target, writer, *details) in _loaded or os.access(
+        _entry(target, writer, details)[1], os.R_OK
+    )
+
+
+@lru_cache(maxsize=256)
+def _key(target: Target, writer: str, details: tuple[Hashable, ...], sources: bytes) -> bytes:
+    return hashlib.sha256(sources + repr((target, writer, details)).encode()).digest()
+
+
+def _entry(target: Target, writer: str, details: tuple[Hashable, ...]) -> tuple[bytes, Path]:
+    key = _key(target, writer, details, _writers_digest())
+    return key, cache_dir("kernels") / f"{writer}-{target.name}-{key.hex()[:32]}.bin"
+
+
 def _object_code(target: Target, writer: str, details: tuple[Hashable, ...]) -> bytes:
-    key = hashlib.sha256(_writers_digest() + repr((target, writer, details)).encode()).digest()
-    path = cache_dir("kernels") / f"{writer}-{target.name}-{key.hex()[:32]}.bin"
+    key, path = _entry(target, writer, details)
     with contextlib.suppress(OSError):
         stored = path.read_bytes()
         code = stored[_CHECKSUM_BYTES:]

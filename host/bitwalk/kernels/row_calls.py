@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from bitwalk.kernels import native
-from bitwalk.kernels.chains import Chain, FormOf, short_calls, short_chain, symbol, whole_call
+from bitwalk.kernels.chains import Chain, FormOf, short_calls, short_chain, symbol
 from bitwalk.kernels.forms import Form
 from bitwalk.kernels.layout import Phase
 from bitwalk.kernels.program import Pass
@@ -41,15 +41,13 @@ class RowCalls:
         homes: Mapping[int, int],
         leaves: Mapping[int, Operand],
         form_of: FormOf,
+        chain: Chain,
     ) -> None:
-        """As `add_piecewise`, by a chain that is compiled for this pass."""
-        node_at = {operand.place: number for number, operand in leaves.items()}
-        call = whole_call(work, form_of, [node_at.get(homes[key]) for key, _ in work.results])
-        code = native.library(
-            self._schedule.target, "integer_chain", self._lane_bits, call.chain, call.numbers
-        )
-        places = [*(homes[key] for key, _ in work.results), *(leaves[n].place for n in call.args)]
-        self._schedule.call(phase, code("chain"), self.marks, *places)
+        """As `add_piecewise`, by the chain of the whole pass."""
+        code = native.library(self._schedule.target, "integer_chain", self._lane_bits, chain)
+        places = [*(homes[key] for key, _ in work.results), *(x.place for x in leaves.values())]
+        numbers = [number for node in work.nodes if node.args for number in form_of(node)[1]]
+        self._schedule.call(phase, code("chain"), self.marks, *places, *numbers)
 
     def add_piecewise(
         self,

@@ -13,6 +13,7 @@ from bitwalk.fixed.datapath import Datapath
 from bitwalk.fixed.job import Binning, Job, Sums
 from bitwalk.fixed.reference import Paths
 from bitwalk.kernels import costs
+from bitwalk.kernels.fusion import Fused, Fusion
 from bitwalk.kernels.integer_program import IntegerProgram
 from bitwalk.kernels.integer_tile import IntegerTile
 from bitwalk.kernels.layout import TILE, Phase
@@ -32,16 +33,16 @@ class _Summing(NamedTuple):
 class Twin:
     """Any number of threads may call it at once.
 
-    It starts on the library's loops, which serve all datapaths. Once it has been asked for enough
-    work to repay a compilation several times, it fuses each pass into one loop of its own. That
-    changes the speed and never a bit. `fused` settles the choice from the start.
+    It starts on loops that serve all datapaths, and moves to faster ones as `fusion` decides.
+    `fused` settles that choice from the start.
     """
 
     def __init__(self, datapath: Datapath, *, fused: bool | None = None) -> None:
         self.datapath, self._fused = datapath, fused
         self.target = current_target()
-        self._patience = costs.fusing_threshold(datapath)
-        self._programs = {key: IntegerProgram(datapath, *key) for key in PROGRAM_KEYS}
+        permutes = self.target.has_avx2
+        self._programs = {key: IntegerProgram(datapath, *key, permutes) for key in PROGRAM_KEYS}
+        self._fusions = {key: Fusion(p, self.target, fused) for key, p in self._programs.items()}
         self._costs = cache(lambda key: costs.integer_cost(self._programs[key]))
         self._summing = cache(self._prepare_sums)
         self._exporting = cache(self._prepare_paths)
@@ -49,9 +50,8 @@ class Twin:
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(Twin, fused=self._fused), (self.datapath,)
 
-    @property
-    def fused(self) -> bool:
-        return self._patience < 0 if self._fused is None else self._fused
+    def fused(self, key: ProgramKey) -> Fused:
+        return self._fusions[key].fused
 
     def cost(self, level: int, coupled: bool) -> float:
         """Nominal nanoseconds a path."""
@@ -79,7 +79,8 @@ class Twin:
 
     def paths(self, job: Job) -> Paths:
         block = job.block
-        tile, places = self._exporting(program_key(block.level, block.coupled), self.fused)
+        key = program_key(block.level, block.coupled)
+        tile, places = self._exporting(key, self.fused(key))
         workspace = Workspace(tile.schedule)
         tile.bind(workspace, job.constants)
         arrays = [workspace.share(p, np.empty(block.paths + GROUP, np.int64)) for p in places]
@@ -88,7 +89,7 @@ class Twin:
         return Paths(sample, fine, coarse, marks != 0)
 
     def tile(
-        self, schedule: Schedule, key: ProgramKey, *, fused: bool, enumerated: bool = False
+        self, schedule: Schedule, key: ProgramKey, *, fused: Fused, enumerated: bool = False
     ) -> IntegerTile:
         """Add this twin's paths to a schedule."""
         return IntegerTile(schedule, self._programs[key], enumerated=enumerated, fused=fused)
@@ -96,10 +97,11 @@ class Twin:
     def _summing_for(
         self, level: int, coupled: bool, paths: int, binning: Binning | None, enumerated: bool
     ) -> _Summing:
-        self._patience -= paths * self.cost(level, coupled)  # a race here only delays the switch
-        return self._summing(program_key(level, coupled), bool(binning), enumerated, self.fused)
+        key = program_key(level, coupled)
+        fused = self._fusions[key].expect(level, paths, self._costs(key))
+        return self._summing(key, bool(binning), enumerated, fused)
 
-    def _prepare_paths(self, key: ProgramKey, fused: bool) -> tuple[IntegerTile, list[int]]:
+    def _prepare_paths(self, key: ProgramKey, fused: Fused) -> tuple[IntegerTile, list[int]]:
         tile = self.tile(Schedule(self.target, len(self.datapath.laws)), key, fused=fused)
         places = []
         for row in (tile.sample, tile.fine, tile.coarse, tile.marks):
@@ -110,7 +112,7 @@ class Twin:
         return tile, places
 
     def _prepare_sums(
-        self, key: ProgramKey, binned: bool, enumerated: bool, fused: bool
+        self, key: ProgramKey, binned: bool, enumerated: bool, fused: Fused
     ) -> _Summing:
         schedule = Schedule(self.target, len(self.datapath.laws))
         tile = self.tile(schedule, key, fused=fused, enumerated=enumerated)

@@ -6,20 +6,18 @@ from operator import or_
 
 from llvmlite import ir
 
-from bitwalk.kernels.chains import Chain, Numbers
+from bitwalk.kernels.chains import Chain
 from bitwalk.kernels.codegen.integer_ops import OPERATIONS, Operation
 from bitwalk.kernels.codegen.stage import Library, Stage, when
 from bitwalk.kernels.codegen.values import I32, I64, Value, vector
 from bitwalk.kernels.layout import TILE, UNIFORM_BYTES
 
 
-def emit(library: Library, lane_bits: int, chain: Chain, numbers: Numbers) -> None:
-    library.add("chain", write_chain, ir.IntType(lane_bits), chain, numbers)
+def emit(library: Library, lane_bits: int, chain: Chain) -> None:
+    library.add("chain", write_chain, ir.IntType(lane_bits), chain)
 
 
-def write_chain(
-    stage: Stage, element: ir.Type, chain: Chain, numbers: Numbers | None = None
-) -> None:
+def write_chain(stage: Stage, element: ir.Type, chain: Chain) -> None:
     """(marks, each result's row, each operand's place, the numbers of each link's form)
 
     The place of an operand of either kind is followed by 1 for a row and 0 for a uniform.
@@ -34,9 +32,6 @@ def write_chain(
     vectors = 4 if len(chain.links) <= 16 else 2
     chunk_bytes = min(vectors * stage.target.vector_bits // 8, UNIFORM_BYTES)
     chunk = vector(element, chunk_bytes * 8 // element.width)
-
-    known = (stage.constant(I64, number) for number in numbers or ())
-    next_number = stage.number if numbers is None else known.__next__
 
     values: dict[int, Value] = {}
     for number, (place, _) in enumerate(operands):
@@ -60,7 +55,7 @@ def write_chain(
 
         excess = None
         for number, (form, args) in enumerate(chain.links, len(operands)):
-            op = Operation(stage, form, next_number)
+            op = Operation(stage, form)
             values[number] = OPERATIONS[form.name](op, *map(value, args))
             for lanes in op.excess:
                 excess = lanes if excess is None else excess | lanes

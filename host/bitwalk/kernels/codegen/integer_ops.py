@@ -19,8 +19,11 @@ class Operation:
 
     stage: Stage
     form: Form
-    number: Callable[[], Value]  # gives the form's numbers in turn
     excess: list[Value] = field(default_factory=list)
+
+    def number(self) -> Value:
+        """The next of the form's numbers."""
+        return self.stage.number()
 
     def numbers(self, count: int) -> list[Value]:
         return [self.number() for _ in range(count)]
