@@ -4,8 +4,6 @@ import math
 
 import numpy as np
 import QuantLib as ql
-from scipy.special import ndtr, ndtri
-from scipy.stats import qmc
 
 from bitwalk import Problem
 from tests.benchmarks.contenders import Run, timed
@@ -74,6 +72,10 @@ def heston_bias(steps):
     parameters only its quadratic branch occurs. Given the variance's path the price is lognormal,
     so Sobol points need to cover only the variance.
     """
+    # Imported here, so that they do not count towards the engines' memory.
+    from scipy.special import ndtr, ndtri
+    from scipy.stats import qmc
+
     values = Problem.load("heston_call").values
     kappa, theta, xi, rho = (values[name] for name in ("kappa", "theta", "xi", "rho"))
     h = values["T"] / steps
