@@ -21,7 +21,7 @@ from bitwalk.sampling import blocks
 from bitwalk.sampling.hardware import twin_kernel
 from bitwalk.sampling.pipelines import Place, twin_offers
 from bitwalk.studies.boards import Board
-from bitwalk.studies.gains import Shortcut, time_on_twin, time_with_board
+from bitwalk.studies.gains import START, Shortcut, time_on_twin, time_with_board
 from bitwalk.studies.inquiry import Inquiry
 from bitwalk.studies.levels import Ladder, Levels, mean_error, paths_for, variance_error
 
@@ -128,8 +128,8 @@ class Bench:
 
     @property
     def plain_nanoseconds(self) -> float:
-        """What every gain is measured against: one core in double precision."""
-        return self._cpu_ladder.nanoseconds
+        """A run on one core in double precision."""
+        return START + self._cpu_ladder.nanoseconds
 
     def _datapath(self, profile: Profile) -> Datapath | None:
         problem = self.inquiry.problem
@@ -167,7 +167,7 @@ class Bench:
         return Trial(profile, datapath, self.ladder, tuple(map(Residue, self._rungs, tallies)))
 
     def cheap_samples(self, datapath: Datapath) -> list[np.ndarray]:
-        """For each level of the ladder, a few samples in units of the level's standard deviation."""
+        """For each level of the ladder, a few samples in its own standard deviations."""
 
         def sample(rung: Rung) -> np.ndarray:
             job = self._job(datapath, rung, min(self._paths(rung, _OUTPUTS_BUDGET, 512), 2**13))
@@ -180,7 +180,7 @@ class Bench:
     def gain_on_twin(self, profiles: Mapping[str, Profile]) -> float:
         """As in a run, each level has a datapath of its own, from the best of the profiles."""
         shortcuts = [self._twin_shortcuts(rung, profiles) for rung in self._cpu_ladder.rungs]
-        return self.plain_nanoseconds / time_on_twin(self._cpu_ladder, shortcuts)
+        return self.plain_nanoseconds / (START + time_on_twin(self._cpu_ladder, shortcuts))
 
     def _twin_shortcuts(self, rung: Rung, profiles: Mapping[str, Profile]) -> Sequence[Shortcut]:
         offers = twin_offers(self._place(rung, on_cpu=True), profiles)
@@ -193,6 +193,7 @@ class Bench:
                 pair.cheap.cost,
                 pair.correction.cost,
                 pair.census.least if pair.census else 0,
+                offers[0].setup,
             )
             for pair, tally in zip(pairs, tallies, strict=True)
         ]
@@ -210,5 +211,6 @@ class Bench:
             )
             for rung, residue in zip(self.ladder.rungs, trial.used, strict=True)
         ]
-        alone = self.plain_nanoseconds / self.host_cores
+        # The gain is that of a long run, as only such a one repays a board.
+        alone = self._cpu_ladder.nanoseconds / self.host_cores
         return lanes, alone / time_with_board(self.ladder, shortcuts, self.host_cores)

@@ -22,7 +22,7 @@ class Series:
 
     @classmethod
     def of(cls, label: str, rows: Iterable[Row], x: str, y: str, **looks: Any) -> "Series":
-        """Column `y` against column `x`, with the errors in the column `y_error` if there is one."""
+        """Column `y` against column `x`, with the errors in column `y_error`, if any."""
         rows = list(rows)
         errors = tuple(row[f"{y}_error"] for row in rows if f"{y}_error" in row)
         return cls(label, tuple(r[x] for r in rows), tuple(r[y] for r in rows), errors, **looks)

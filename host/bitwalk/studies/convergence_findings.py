@@ -45,8 +45,9 @@ def summary(tables: Tables) -> Summary:
             *outcome,
         )
 
-    headings = "scheme alpha beta gamma kurtosis telescoping levels estimate cost".split()
-    return Summary((*headings, "plain MC"), tuple(map(cells, tables["rates"])), 1, _NOTE)
+    of_levels = ("scheme", "alpha", "beta", "gamma", "kurtosis", "telescoping")
+    of_runs = ("levels", "estimate", "cost", "plain MC")
+    return Summary(of_levels + of_runs, tuple(map(cells, tables["rates"])), 1, _NOTE)
 
 
 def recommendation(tables: Tables, unvaried: str) -> str:

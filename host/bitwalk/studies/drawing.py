@@ -12,6 +12,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 
 from bitwalk.studies.charts import Chart, Panel, Series
 
@@ -36,7 +37,7 @@ _SETTINGS: dict[Any, Any] = {
     "pdf.fonttype": 42,  # publishers refuse the default, Type 3
 }
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_PANEL_INCHES, _ROW_INCHES = (4.2, 3.3), 0.2
+_PANEL_INCHES, _ROW_INCHES, _LEGEND_INCHES = (4.2, 3.7), 0.2, 0.4
 _LONGEST_TEXT = 56
 
 
@@ -53,7 +54,7 @@ def draw(chart: Chart, subject: str) -> Figure:
     rows = math.ceil(len(chart.panels) / columns)
     width, height = _PANEL_INCHES
     if names := _names(chart.panels[0]):
-        width, height = 2 * width, 1.4 + _ROW_INCHES * len(names)
+        width, height = 2 * width, 1.7 + _ROW_INCHES * len(names)
     with _house_style():
         figure = Figure(figsize=(max(width * columns, 6), height * rows), layout="constrained")
         figure.suptitle(f"{chart.title}: {_shortened(subject)}", fontsize=11)
@@ -104,7 +105,17 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
         axes.set_yticks(range(len(names)), [_shortened(name) for name in names], parse_math=False)
         axes.set_ylim(len(names) - 0.5, -0.5)
     axes.grid(alpha=0.25)
-    axes.legend(framealpha=0.8)
+    # Below the axis's label, where it hides no point.
+    below = ScaledTranslation(0, -_LEGEND_INCHES, axes.figure.dpi_scale_trans)
+    longest = max(len(series.label) for series in panel.series)
+    axes.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=axes.transAxes + below,
+        ncols=3 if longest <= 14 else 2,
+        frameon=False,
+        columnspacing=1.2,
+    )
 
 
 def _draw_series(axes: Axes, panel: Panel, number: int, names: list[str]) -> bool:
@@ -141,13 +152,15 @@ def _label_decades(axis: Axis) -> None:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
     if high < 6 * low:
         axis.set_major_locator(ticker.MaxNLocator(5))
-    axis.set_major_formatter(ticker.FuncFormatter(lambda x, _: _power(x, plain=high < 1e4 * low)))
+    axis.set_major_formatter(
+        ticker.FuncFormatter(lambda x, _: _power(x, plain=low > 5e-4 and high < 1e5))
+    )
     axis.set_minor_locator(ticker.NullLocator())
 
 
 def _power(value: float, *, plain: bool) -> str:
     """As 5×10⁻⁴, in characters of the font."""
-    if value <= 0 or (plain and 1e-3 <= value < 1e5):
+    if plain or value <= 0:
         return f"{value:g}"
     digits, exponent = f"{value:.3e}".split("e")
     factor = "" if float(digits) == 1 else f"{float(digits):g}×"

@@ -14,6 +14,9 @@ import numpy as np
 from bitwalk.estimators.terms import USELESS_RESIDUE
 from bitwalk.studies.levels import Ladder
 
+START = 4e7  # what any run spends on probes and plans
+_FUSED = 0.75  # the twin's time over its nominal cost, once it has fused its loops
+
 
 class Shortcut(NamedTuple):
     """A cheap way to one level's mean."""
@@ -22,25 +25,26 @@ class Shortcut(NamedTuple):
     cheap_cost: float
     correction_cost: float
     census: int = 0  # the number of different cheap paths, if they can be enumerated
+    setup: float = 0.0
 
 
 def time_on_twin(ladder: Ladder, shortcuts: Sequence[Sequence[Shortcut]]) -> float:
     """One core, which takes on each level the best of its shortcuts, or none."""
-    routes = []  # for each level: (√(V·C), fixed cost) of each route
+    routes = []  # for each level, √(V·C) and the fixed cost of each route
     for rung, plain, offered in zip(ladder.rungs, ladder.weights, shortcuts, strict=True):
         routes.append([(float(plain), 0.0)])
         for way in offered:
-            correcting = math.sqrt(way.residue * way.correction_cost)
-            routes[-1].append((math.sqrt(rung.exact.variance * way.cheap_cost) + correcting, 0.0))
+            exact, cost = math.sqrt(way.residue * way.correction_cost), _FUSED * way.cheap_cost
+            routes[-1].append((exact + math.sqrt(rung.exact.variance * cost), way.setup))
             if way.census:
-                routes[-1].append((correcting, way.census * way.cheap_cost))
+                routes[-1].append((exact, way.setup + way.census * cost))
 
     def time(price: float) -> float:
         chosen = [min(level, key=lambda route: price * route[0] + route[1]) for level in routes]
         weight, fixed = map(sum, zip(*chosen, strict=True))
         return weight * weight / ladder.allowance + fixed
 
-    # The price of a unit of weight is the derivative of the time, which falls with the weight.
+    # The price of a unit of √(V·C) is the derivative of the time, which falls as routes improve.
     highest = 2 * float(ladder.weights.sum()) / ladder.allowance
     return min(time(highest / 2**halvings) for halvings in range(10))
 
@@ -53,7 +57,7 @@ def time_with_board(ladder: Ladder, shortcuts: Sequence[Shortcut], cores: int) -
     but the coarsest goes there in any case, as in a run.
     """
     variances = np.array([rung.exact.variance for rung in ladder.rungs])
-    residues, cheap_costs, correction_costs, _ = np.array(shortcuts, dtype=float).T
+    residues, cheap_costs, correction_costs, *_ = np.array(shortcuts, dtype=float).T
     useful = residues <= USELESS_RESIDUE * variances
     if not useful[0]:
         return math.inf

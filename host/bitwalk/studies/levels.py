@@ -26,6 +26,7 @@ from bitwalk.studies.inquiry import Inquiry
 
 _ROUNDING = 2.0**-46  # a spread below this share of the mean is no randomness
 _MOST_PATHS = 2**24
+_AIM = 0.8  # a run plans for this share of eps²
 
 
 def paths_for(budget: float, cost: float, least: int = TILE) -> int:
@@ -60,7 +61,7 @@ class Ladder:
 
     @property
     def nanoseconds(self) -> float:
-        """Giles, "Multilevel Monte Carlo methods", with the best number of samples on each level."""
+        """With the best number of samples on each level."""
         return float(self.weights.sum()) ** 2 / self.allowance
 
 
@@ -143,9 +144,9 @@ class Levels:
         """The quickest. If even the finest level's bias is too large, one that ends there."""
         lowest = max(self.first + 2, self._sampler.feature_level + 2)
         ends = {
-            level: eps * eps - bias * bias
+            level: _AIM * eps * eps - bias * bias
             for level, bias in self.stairs.bias.items()
-            if lowest <= level <= self.top and bias < 0.9 * eps
+            if lowest <= level <= self.top and bias < 0.8 * eps
         }
         ladders = (
             Ladder(self._rungs(coarsest, finest), allowance)

@@ -21,6 +21,7 @@ _ROUNDINGS: tuple[Rounding, ...] = ("nearest", "floor")  # "even" is for words t
 _PRICES = [2.0 ** (n / 2) for n in range(40, -30, -1)]
 _NOISE_STEP, _MOST_NOISE = 1.6, 0.15  # between neighbouring candidates, and of the last
 _AS_QUICK = 0.99
+_TRIFLE = 0.01  # of the variance ratio
 _UNIFORM_BITS = range(8, 25)
 
 
@@ -57,27 +58,56 @@ def assess(
 def search(
     bench: Bench, board: Board, widest: Profile, report: Callable[[float], None]
 ) -> Iterator[Candidate]:
-    """Profiles with a width for each signal, and then uniform ones to compare them with."""
+    """Profiles with a width for each signal, and uniform ones to compare them with."""
     found: list[Candidate] = []
-    for number, rounding in enumerate(_ROUNDINGS):
-        report(number / (len(_ROUNDINGS) + 1))
-        probe = Probe(bench, board, widest, rounding)
-        knobs = list(probe.knobs())
-        for profile in _along_the_front(probe.widest, knobs):
-            for candidate in assess(bench, board, "optimised", profile, knobs):
-                found.append(candidate)
-                yield candidate
-    report(len(_ROUNDINGS) / (len(_ROUNDINGS) + 1))
-    # A word that must serve every signal is best a little shorter than the longest of them.
-    tables = {
-        best.trial.profile.state_bits - fewer: best.trial.profile
-        for best in front(found)
-        for fewer in (1, 3)
-    }
+    probes = {rounding: Probe(bench, board, widest, rounding) for rounding in _ROUNDINGS}
+
+    def tried(family: Family, profile: Profile) -> list[Candidate]:
+        knobs = probes[profile.rounding].knobs
+        found.extend(new := list(assess(bench, board, family, profile, knobs)))
+        return new
+
+    for done, probe in enumerate(probes.values()):
+        report(done / (len(probes) + 1))
+        for profile in _along_the_front(probe.widest, probe.knobs):
+            yield from tried("optimised", profile)
+    report(len(probes) / (len(probes) + 1))
+    for profile in list(_uniform_rivals(front(found))):
+        yield from tried("uniform", profile)
+    for family in ("optimised", "uniform"):
+        if best := quickest([candidate for candidate in found if candidate.family == family]):
+            yield from tried("optimised", _trimmed(best, probes[best.trial.profile.rounding]))
+
+
+def _uniform_rivals(optimised: Sequence[Candidate]) -> Iterator[Profile]:
+    """A word that must serve every signal is best a little shorter than the longest of them."""
+    profiles = [candidate.trial.profile for candidate in optimised]
+    tables = {profile.state_bits - fewer: profile for profile in profiles for fewer in (1, 3)}
     for bits in (bits for bits in _UNIFORM_BITS if bits in tables):
         for rounding in _ROUNDINGS:
-            rival = replace(uniform(tables[bits], bits), rounding=rounding)
-            yield from assess(bench, board, "uniform", rival)
+            yield replace(uniform(tables[bits], bits), rounding=rounding)
+
+
+def _trimmed(start: Candidate, probe: Probe) -> Profile:
+    """`start` with each change that costs little variance and really saves area.
+
+    The prices miss the steps in area: an operand as long as its register needs no stage to cut it,
+    and a shorter word may need the same delay line.
+    """
+    profile, area = start.trial.profile, start.area
+    words = [knob for knob in probe.knobs if knob.sensitivity is not None]
+    given = profile.to_json() | dict(profile.widths)
+    lengths = {k.name: min(given.get(k.name, profile.operand_bits), max(k.effects)) for k in words}
+    profile = adjusted(profile, lengths)  # so that `operand_bits` no longer cuts them all
+    for knob in words:
+        now = lengths[knob.name]
+        allowed = knob.effects[now].noise + _TRIFLE * start.ratio
+        shortest = min(n for n, effect in knob.effects.items() if effect.noise <= allowed)
+        for bits in {shortest, min(profile.state_bits, max(knob.effects))} - {now}:
+            changed = adjusted(profile, {knob.name: bits})
+            if bits >= shortest and (smaller := probe.area(changed)) < area:
+                profile, area = changed, smaller
+    return profile
 
 
 def _along_the_front(widest: Profile, knobs: Sequence[Knob]) -> Iterator[Profile]:

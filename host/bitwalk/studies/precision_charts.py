@@ -127,8 +127,8 @@ def _widths(rows: Sequence[Row], board: str) -> Chart:
     return Chart(
         "widths",
         f"Word lengths for the {board}",
-        "The chosen profile. A register holds a state, an operand feeds a multiplier, a table holds "
-        "the draws, and a signal is any other value with several users."
+        "The chosen profile. A register holds a state, an operand feeds a multiplier, a table "
+        "holds the draws, and a signal is any other value with several users."
         + f" These are the {_MOST_SIGNALS} longest."
         * (len(rows) > _MOST_SIGNALS),
         (Panel(_WORD_AXIS, "signal", tuple(series), ""),),

@@ -115,8 +115,8 @@ class Findings:
             lines.append("The twin gains little here, so --device none does about as well.")
         elif self.twin_gain:
             lines.append(
-                f"The twin should be {factor(self.twin_gain)} as fast. It chooses its own precision "
-                "on each level, so leave --precision out for it."
+                f"The twin should be {factor(self.twin_gain)} as fast. It chooses its own "
+                "precision on each level, so leave --precision out for it."
             )
         return "\n".join([*lines, *self._on_the_board()])
 
@@ -129,7 +129,7 @@ class Findings:
                 for r, name in _NAMES.items()
                 if getattr(needs, r) > getattr(board.room, r)
             )
-            yield f"No profile fits the {board.name}: with the shortest words, a lane needs {lacking}."
+            yield f"No profile fits the {board.name}: even the smallest needs {lacking}."
         elif chosen := self.chosen:
             yield from self._about(chosen)
         elif self.candidates:
@@ -152,7 +152,7 @@ class Findings:
             gives = f"fits {_lanes(default)}, for {factor(default.gain)}"
             yield f"The board's default profile {gives if default.lanes else 'does not fit'}."
         if chosen.gain < (self.twin_gain or 1):
-            yield "So this board is slower than the twin on that host, and pays only beside a weaker one."
+            yield "That is slower than the twin, so this board pays only beside a weaker host."
 
 
 def _lanes(candidate: Candidate) -> str:

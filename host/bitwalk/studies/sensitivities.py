@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from statistics import fmean
 from typing import NamedTuple
 
@@ -63,7 +64,7 @@ def signal_widths(datapath: Datapath) -> dict[str, int]:
 
 
 def widest_profile(bench: Bench, board: Board) -> Profile | None:
-    """The one from which signals are cut: each product in it fills one of the board's multipliers."""
+    """The one from which signals are cut. Each of its products fills one multiplier."""
     narrower = replace(_WIDEST, operand_bits=_NARROW_MULTIPLIER, output_bits=_NARROW_MULTIPLIER)
     datapaths = [found for found in map(bench.datapath, (_WIDEST, narrower)) if found]
     best = min(datapaths, key=lambda d: lane_resources(board, d)["multipliers"], default=None)
@@ -95,7 +96,15 @@ class Probe:
     def _area_of(self, datapath: Datapath) -> float:
         return area_of(self._board, lane_resources(self._board, datapath))
 
-    def knobs(self) -> Iterator[Knob]:
+    def area(self, profile: Profile) -> float:
+        datapath = self._bench.datapath(profile)
+        return self._area_of(datapath) if datapath else math.inf
+
+    @cached_property
+    def knobs(self) -> list[Knob]:
+        return list(self._measure_knobs())
+
+    def _measure_knobs(self) -> Iterator[Knob]:
         yield self._table()
         yield self._word("output_bits", self.widest.output_bits)
         if self._has_functions:

@@ -12,7 +12,7 @@ from bitwalk.studies.charts import Row
 
 BASE = Profile(table_bits=8)
 _TABLE_BITS = (4, 6, 8, 10, 12)
-_WORD_BITS = (12, 14, 16, 20, 24)
+_WORD_BITS = (12, 14, 16, 18, 20, 24)
 
 
 def with_words(profile: Profile, bits: int) -> Profile:
@@ -60,9 +60,12 @@ def sweep_row(bench: Bench, trial: Trial, boards: Sequence[Board]) -> Row:
 
 
 def level_rows(trial: Trial) -> Iterator[Row]:
+    # Formats serve a range of parameters, so a word's length alone does not tell its resolution.
+    first = next(op for op in trial.datapath.ops if op.kind == "state")
     for residue in trial.residues:
         yield {
             **settings_of(trial.profile),
+            "state_resolution": 2.0**first.exponent,
             "level": residue.rung.level,
             "paths": residue.tally.sample.count,
             "level_variance": residue.rung.exact.variance,
