@@ -17,7 +17,7 @@ import numpy as np
 from bitwalk.estimators.evidence import Rung
 from bitwalk.estimators.ledger import Order
 from bitwalk.estimators.staircase import Ladder, Scoring, Staircase
-from bitwalk.estimators.terms import Route, Term
+from bitwalk.estimators.terms import ALL_BOARDS, Route, Term
 
 # Aiming a little below eps saves the round that would otherwise top up a near miss.
 _AIM = 0.8
@@ -38,17 +38,18 @@ class Plan:
         return [Order(term.source, math.ceil(n)) for term, n in wanted if term.source and n > 0]
 
     @property
-    def times(self) -> dict[str, float]:
-        """By device; the CPU's is under ""."""
-        times = {"": 0.0}
+    def times(self) -> tuple[float, float]:
+        """The CPU's, and the longest of the boards'."""
+        times: dict[str, float] = {}
         for term, paths in zip(self.ladder.terms, self.extra, strict=True):
             times[term.device] = times.get(term.device, 0.0) + term.cost * paths
-        return times
+        cpu, on_all = times.pop("", 0.0), times.pop(ALL_BOARDS, 0.0)
+        return cpu, on_all + max(times.values(), default=0.0)
 
     @property
     def duration(self) -> float:
         """Boards and CPU work at the same time."""
-        return max(self.times.values())
+        return max(self.times)
 
 
 class _Terms:

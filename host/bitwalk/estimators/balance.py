@@ -40,9 +40,8 @@ def _balanced(
         planner = Planner(staircases, eps, weight, last_on_boards)
         plan = planner.complete()
         tried.append((planner, plan))
-        times = plan.times
-        cpu = times.pop("")
+        cpu, boards = plan.times
         # Sample counts go with the inverse root of their cost.
-        change = ((max(times.values(), default=0.0) + 1) / (cpu + 1)) ** 2
+        change = ((boards + 1) / (cpu + 1)) ** 2
         weight *= min(max(change, 1 / _LARGEST_ADJUSTMENT), _LARGEST_ADJUSTMENT)
     return min(tried, key=lambda found: found[1].duration)

@@ -89,14 +89,12 @@ def _no_decay(ladder: Ladder, eps: float) -> Iterator[str]:
 
 
 def _saturation(ladder: Ladder) -> Iterator[str]:
-    for rung, taken in ladder.steps:
-        # The twin's other profiles are our own affair, but a board is the user's choice.
-        routes = [taken, *(route for route in rung.tried if route.on_boards)]
-        if (share := max(route.saturation for route in routes)) > _NOTABLE_SATURATION:
+    for rung, _ in ladder.steps:
+        routes = [route for route in rung.tried if route.offer and route.offer.requested]
+        if (share := max((route.saturation for route in routes), default=0)) > _NOTABLE_SATURATION:
             yield (
                 f"Saturation: {share:.0%} of the low-precision paths on level {rung.level} left "
-                "their range. That costs time but no accuracy. Build a board for these parameters, "
-                "rewrite a state that spans many magnitudes as its logarithm, or use the device "
-                "'none'."
+                "their range. That costs time but no accuracy. Build the board for these "
+                "parameters, or let the twin choose its own precision."
             )
             return

@@ -89,6 +89,7 @@ class Offer:
     open: Callable[[], Sequence[Pair]]  # gives nothing if the way turns out to be closed
     insisted: bool = False  # to be taken unless it fails to reduce the variance
     setup: float = 0.0
+    requested: bool = False  # by the user, who should hear if it works badly
     boards: bool = False  # whether its cheap paths run beside the CPU
     # What it promises, until it is open:
     saving: float = 8.0  # an exact path's cost over a cheap one's

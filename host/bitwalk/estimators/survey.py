@@ -31,9 +31,8 @@ def first_look(evidence: Evidence, work: float = 0.0) -> Iterator[Order]:
     share = 4.0 ** math.floor(math.log(max(work * _SHARE_A_LEVEL, 1.0), 4))
     most = _MOST_PATHS if share > _LEVEL_BUDGET else _FIRST_PATHS
     depth = max(min(_ALWAYS_PROBED, sampler.probe_level), sampler.feature_level + 3)
-    while depth < sampler.probe_level and _probe_cost(evidence, depth + 1) <= max(
-        _PROBE_COST, share
-    ):
+    affordable = max(_PROBE_COST, share)
+    while depth < sampler.probe_level and _probe_cost(evidence, depth + 1) <= affordable:
         depth += 1
     return _top_up(evidence, depth, max(share, _LEVEL_BUDGET), most)
 
@@ -70,11 +69,8 @@ def closer_look(evidence: Evidence, eps: float) -> Iterator[Order]:
         # Stiffness overflows within a few steps, however short; an explosion comes at its own time.
         stiff = any(fault.overflow and fault.step < _STIFF_STEPS for fault in faults[-2:])
         worthwhile = not faults or stiff or evidence.first < top
-    if (
-        worthwhile
-        and top < _LAST_PROBE
-        and _probe_cost(evidence, top + 1) <= _SUSPICIOUS_PROBE_COST
-    ):
+    affordable = top < _LAST_PROBE and _probe_cost(evidence, top + 1) <= _SUSPICIOUS_PROBE_COST
+    if worthwhile and affordable:
         source = evidence.sampler.exact(evidence.scheme, top + 1, True)
         yield Order(source, source.least)
     elif evidence.sampler.may_explode and len(evidence.seen) >= 4:
@@ -91,10 +87,9 @@ def fatal_fault(evidence: Evidence) -> Fault | None:
     are simply left out.
     """
     sampler = evidence.sampler
-    no_room = (
-        len(evidence.seen) < min(3, sampler.max_level) or evidence.first > sampler.max_coarsest
-    )
-    return evidence.faults[-1] if no_room or _recurs(evidence) else None
+    too_few = len(evidence.seen) < min(3, sampler.max_level)
+    fatal = too_few or evidence.first > sampler.max_coarsest or _recurs(evidence)
+    return evidence.faults[-1] if fatal else None
 
 
 def _recurs(evidence: Evidence) -> bool:

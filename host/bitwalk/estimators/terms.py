@@ -13,6 +13,7 @@ from bitwalk.moments import Moments
 # A table's outer cells carry much of a correction's variance, and a pilot must meet them often.
 CORRECTION_PILOT = 4096
 USELESS_RESIDUE = 0.5
+ALL_BOARDS = "all boards"  # the device of an offer that is not yet open
 _SATURATION_JUMP = 25  # the squared size of a saturation's error, in the level's largest jumps
 _ROUNDING = 2.0**-48
 
@@ -138,7 +139,7 @@ def promised_routes(offer: Offer, plain: Term, below: Route | None) -> list[Rout
     if below and not offer.boards:
         saving = max(below.terms[1].cost / below.terms[0].cost - 1, 0.1)
     cost = plain.cost / saving
-    device = "boards" if offer.boards else ""
+    device = ALL_BOARDS if offer.boards else ""
     cheap = Term(None, cost, 0, 1, 0.0, plain.variance, plain.unseen, cheap=True, device=device)
     variance = residue * plain.variance
     correction = Term(

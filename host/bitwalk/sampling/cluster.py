@@ -70,6 +70,13 @@ def _not_a_cluster(given: object) -> InputError:
     )
 
 
+def require_running(client: Any) -> None:
+    """The futures of a client that has lost its scheduler may never end."""
+    if client.status != "running":
+        raise CancelledError
+
+
 def threads_of(client: Any) -> int:
+    require_running(client)
     # A cluster that scales on demand has no workers until it has tasks.
     return max(sum(client.nthreads().values()), 1)

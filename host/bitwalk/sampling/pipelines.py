@@ -81,6 +81,7 @@ def twin_offers(place: Place, profiles: Mapping[str, Profile]) -> list[Offer]:
             cache(partial(_on_twin, place, number, profile)),
             insisted,
             setup,
+            requested=profile not in (NARROW, WIDE, _DENSE),
             saving=8 if profile is NARROW else 4,
             residue=_DENSE_RESIDUE if profile is _DENSE else Offer.residue,
             census=_census_size(place, profile),
@@ -108,6 +109,7 @@ def board_offer(place: Place, hardware: Hardware) -> Offer:
         " + ".join(names),
         share_out,
         not place.coupled,
+        requested=True,
         boards=True,
         saving=saving,
     )

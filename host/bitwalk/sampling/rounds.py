@@ -164,8 +164,10 @@ class Run:
 
 
 def _duration(seconds: float) -> str:
-    for unit, length in (("years", 3.156e7), ("days", 86400), ("hours", 3600), ("minutes", 60)):
-        if seconds >= 2 * length:
-            amount = f"{float(f'{seconds / length:.2g}'):,.0f} {unit}"
-            return f"{amount} ({seconds / 3600:.2g} hours)" if length > 3600 else amount
-    return f"{seconds:.0f} s"
+    def spelt(unit: str, length: float) -> str:
+        amount = float(f"{seconds / length:.2g}")
+        return f"{amount:,.0f} {unit}" if amount < 1e7 else f"{amount:.1e} {unit}"
+
+    units = {"years": 3.156e7, "days": 86400.0, "hours": 3600.0, "minutes": 60.0}
+    unit, length = next((item for item in units.items() if seconds >= 2 * item[1]), ("s", 1.0))
+    return spelt(unit, length) + (f" ({spelt('hours', 3600)})" if length > 3600 else "")

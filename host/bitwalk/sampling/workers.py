@@ -38,6 +38,7 @@ class Workers:
                 self._executor: Executor = ThreadPoolExecutor(self._threads, "bitwalk")
                 stack.callback(self._executor.shutdown, cancel_futures=True)
                 self._width: Callable[[], int] = lambda: self._threads
+                self._require_workers: Callable[[], None] = lambda: None
                 self._bundle = 1
             else:
                 from bitwalk.sampling import cluster
@@ -45,6 +46,7 @@ class Workers:
                 client = stack.enter_context(cluster.connected(self._client, self._threads))
                 self._executor = client.get_executor(pure=False)
                 self._width, self._bundle = lambda: cluster.threads_of(client), cluster.BUNDLE
+                self._require_workers = lambda: cluster.require_running(client)
             main = threading.current_thread() is threading.main_thread()
             if main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
                 signal.signal(signal.SIGINT, self._interrupt)
@@ -86,6 +88,7 @@ class Workers:
                 wait([lane.flying[0] for lane in waiting], _POLL_SECONDS, FIRST_COMPLETED)
                 for number, lane in enumerate(lanes):
                     yield from ((number, result) for result in lane.landed())
+                self._require_workers()
                 check()
         finally:
             for lane in lanes:
