@@ -78,7 +78,8 @@ class Footprint:
 class _Fabric:
     """A family's cells, and its cost of the parts that do not depend on the datapath."""
 
-    operand_bits: int
+    operand_bits: int  # the most that a multiplier takes
+    product_bits: int  # the fewest for which synthesis spends one
     ram_shapes: tuple[tuple[int, int], ...]  # depth and width of a block
     ram_luts: int  # below this many LUTs, synthesis builds a table from logic
     sequencer: Resources
@@ -91,6 +92,7 @@ class _Fabric:
 _FABRICS: dict[FamilyName, _Fabric] = {
     "ice40": _Fabric(
         operand_bits=16,
+        product_bits=11,
         ram_shapes=((256, 16), (512, 8), (1024, 4), (2048, 2)),
         ram_luts=64,
         sequencer=Resources(100, 80),
@@ -101,6 +103,7 @@ _FABRICS: dict[FamilyName, _Fabric] = {
     ),
     "ecp5": _Fabric(
         operand_bits=18,
+        product_bits=4,
         ram_shapes=((512, 36), (1024, 18), (2048, 9), (4096, 4), (8192, 2), (16384, 1)),
         ram_luts=128,
         sequencer=Resources(80, 80),
@@ -194,10 +197,14 @@ class _Tally:
         self.used += Resources(bits * self._is_ice40, bits)
 
     def product(self, left: int, right: int) -> None:
-        pieces = [ceil((bits - 1) / (self.fabric.operand_bits - 1)) for bits in (left, right)]
-        multipliers = pieces[0] * pieces[1]
-        self.used += Resources((multipliers - 1) * min(left, right), multipliers=multipliers)
-        if multipliers > 1:  # a single one has registers of its own
+        """Yosys cuts long operands into pieces, and multiplies the smallest of them in LUTs."""
+        most = self.fabric.operand_bits
+        lefts, rights = ([min(most, n - low) for low in range(0, n, most)] for n in (left, right))
+        pieces = [(a, b) for a in lefts for b in rights]
+        soft = [a * b for a, b in pieces if min(a, b) < 2 or a + b < self.fabric.product_bits]
+        adders = (len(pieces) - 1) * min(left, right)
+        self.used += Resources(sum(soft) + adders, multipliers=len(pieces) - len(soft))
+        if soft or adders:  # else the multiplier has registers of its own
             self.plain(2 * (left + right))
 
     def ram_blocks(self, depth: int, width: int) -> int:

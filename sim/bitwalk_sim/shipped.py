@@ -28,7 +28,7 @@ SHIPPED = (
     Shipped("european_call", "icebreaker", 2),
     Shipped("european_call", "ulx3s-85f", 24),
     Shipped("heston_call", "ulx3s-85f", 7),
-    Shipped("asian_arithmetic", "ulx3s-85f", 8),
+    Shipped("asian_arithmetic", "ulx3s-85f", 4),
 )
 
 

@@ -1,12 +1,11 @@
 """Moving the flip-flops at a multiplier's ports into the multiplier, in a synthesised netlist."""
 
 from abc import ABC, abstractmethod
-from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 
-from bitwalk_hw.build.netlist import Cell, Net, Netlist, nets
+from bitwalk_hw.build.netlist import Cell, Net, Netlist
 
 
 @dataclass(frozen=True)
@@ -44,34 +43,16 @@ class Absorption(ABC):
     def apply(self, netlist: Netlist) -> None:
         cells, fresh = netlist.cells, count(netlist.highest_net() + 1)
         flip_flops = {name: ff for name, cell in cells.items() if (ff := self.flip_flop(cell))}
-        sources = {ff.output: ff for ff in flip_flops.values()}
-        users: dict[Net, list[str]] = defaultdict(list)
-        for name, cell in cells.items():
-            for net in nets(cell, "input"):
-                users[net].append(name)
-        loads = netlist.loads()
-
-        def product_registers(multiplier: Cell) -> list[str] | None:
-            bits = [net for port in self.product for net in multiplier["connections"][port]]
-            names = [name for net in bits for name in users[net]]
-            plain = all(name in flip_flops and flip_flops[name].only_copies for name in names)
-            return (
-                names
-                if names and plain and all(loads[n] == len(users[n]) <= 1 for n in bits)
-                else None
-            )
-
-        products = [(cell, product_registers(cell)) for cell in netlist.of_type(self.multiplier)]
+        products = list(self._registered_products(netlist, flip_flops))
         # A register between two multipliers can move into one of them only.
-        for _, names in products:
-            for name in names or ():
-                del sources[flip_flops[name].output]
+        taken = {name for _, names in products for name in names}
+        sources = {ff.output: ff for name, ff in flip_flops.items() if name not in taken}
 
         next_states: dict[Net, Net] = {}
         for multiplier, names in products:
             ports = multiplier["connections"]
             operands = [n for port in self.operands for n in ports[port] if isinstance(n, int)]
-            if names is None or not all(net in sources for net in operands):
+            if not all(net in sources for net in operands):
                 continue
             for net in operands:
                 if net not in next_states:
@@ -89,6 +70,17 @@ class Absorption(ABC):
         for name, flip_flop in flip_flops.items():
             if flip_flop.output in next_states and not loads[flip_flop.output]:
                 del cells[name]
+
+    def _registered_products(
+        self, netlist: Netlist, flip_flops: Mapping[str, FlipFlop]
+    ) -> Iterator[tuple[Cell, list[str]]]:
+        """The multipliers whose product goes to one plain register, with its flip-flops' names."""
+        loads = netlist.loads()
+        copiers = {ff.data: name for name, ff in flip_flops.items() if ff.only_copies}
+        for multiplier in netlist.of_type(self.multiplier):
+            bits = [n for port in self.product for n in multiplier["connections"][port] if loads[n]]
+            if bits and all(loads[net] == 1 and net in copiers for net in bits):
+                yield multiplier, [copiers[net] for net in bits]
 
     def _next_state(self, netlist: Netlist, flip_flop: FlipFlop, spare: int) -> Net:
         """The net that `flip_flop` will copy. A LUT stands in for its enable, set or reset."""

@@ -1,0 +1,61 @@
+"""The bitstreams in bitstreams/. `make bitstreams` mends a stale one."""
+
+import pytest
+
+from bitwalk.fixed.design import derive_design
+from bitwalk.manifest import read_bitstream, read_manifest, shipped_manifests
+from bitwalk.problem import Problem
+from bitwalk_hw.boards import BOARDS
+from bitwalk_hw.build.flow import clock_for, sources_for
+from bitwalk_hw.resources import Resources, footprint
+from bitwalk_hw.schedule import steps_per_clock
+from bitwalk_sim.shipped import SHIPPED
+from tests.support.correction import variance_ratio
+
+PATHS = {path.stem: path for path in shipped_manifests()}
+LEAST_RATES = {
+    "european_call-icebreaker": 7e7,
+    "european_call-ulx3s-85f": 2e9,
+    "heston_call-ulx3s-85f": 6e8,
+}
+
+
+@pytest.fixture(params=SHIPPED, ids=lambda entry: entry.name)
+def manifest(request):
+    manifest = read_manifest(PATHS[request.param.name])
+    assert (manifest.problem, manifest.board, manifest.lanes) == request.param
+    return manifest
+
+
+def test_the_folder_holds_no_other_bitstream():
+    assert PATHS.keys() == {entry.name for entry in SHIPPED}
+
+
+def test_the_bitstream_is_fresh(manifest):
+    board = BOARDS[manifest.board]
+    design = derive_design(Problem.load(manifest.problem), board.profile)
+    sources = sources_for(design, board, manifest.lanes, clock_for(board, manifest.clock_mhz))
+    assert design.digest == manifest.design.digest, "the datapath has changed: make bitstreams"
+    assert sources.design_hash == manifest.design_hash, "the gateware has changed: make bitstreams"
+
+
+def test_the_bitstream_is_intact_and_meets_timing_at_its_rate(manifest):
+    path = PATHS[f"{manifest.problem}-{manifest.board}"]
+    assert read_bitstream(manifest, path.parent)
+    assert manifest.clock_mhz <= manifest.fmax_mhz
+    rate = steps_per_clock(manifest.design.datapath, manifest.lanes) * manifest.clock_mhz * 1e6
+    assert manifest.steps_per_second == pytest.approx(rate)
+    assert rate >= LEAST_RATES.get(path.stem, 0)
+    assert manifest.design.datapath.profile.histogram_bits
+
+
+def test_the_correction_has_under_a_hundredth_of_each_levels_variance(manifest):
+    problem, datapath = Problem.load(manifest.problem), manifest.design.datapath
+    assert max(variance_ratio(problem, datapath, level, paths=4096) for level in range(7)) < 0.01
+
+
+def test_the_resource_model_is_near_yosyss_count(manifest):
+    counted, family = Resources(**manifest.resources), BOARDS[manifest.board].family
+    modelled = footprint(manifest.design.datapath, family).total(manifest.lanes)
+    assert modelled.multipliers == counted.multipliers
+    assert vars(modelled) == pytest.approx(vars(counted), rel=0.1)
