@@ -9,7 +9,7 @@ from tests.support.cases import EXPECTED
 
 
 def test_every_method_closes_in_on_the_known_answer():
-    study = study_bits(Problem.load("ornstein_uhlenbeck"), seed=1, effort=0.01)
+    study = study_bits(Problem.load("european_call"), seed=1, effort=0.01)
     runs = grouped(study.tables["runs"], "method")
     assert tuple(runs) == COMPARED
     for method, own in runs.items():
@@ -17,7 +17,7 @@ def test_every_method_closes_in_on_the_known_answer():
         assert own[-1]["random_bits"] > own[0]["random_bits"]
         assert method in study.recommendation
     for run in study.tables["runs"]:
-        assert abs(run["estimate"] - EXPECTED["ornstein_uhlenbeck"].value) < 4 * run["rmse"]
+        assert abs(run["estimate"] - EXPECTED["european_call"].value) < 4 * run["rmse"]
     assert all(run["random_bits"] == 64 * run["generator_calls"] for run in runs["classical"])
 
 

@@ -6,8 +6,13 @@ import numpy as np
 import pytest
 from scipy import optimize
 
+from bitwalk import Problem
+from bitwalk.fixed.design import derive_design
+from bitwalk.studies.boards import path_nanoseconds
 from bitwalk.studies.gains import Shortcut, time_on_twin, time_with_board
 from bitwalk.studies.levels import Ladder
+from bitwalk_hw.boards import BOARDS
+from bitwalk_hw.schedule import steps_per_clock
 
 VARIANCES, COSTS = np.array([200.0, 3.0, 1.0, 0.4]), np.array([1.0, 2.0, 4.0, 8.0])
 LADDER = Ladder(
@@ -44,6 +49,16 @@ def test_a_board_and_its_host_share_the_levels_as_well_as_can_be(speed, cores):
     best = min(time(np.array([True, *rest])) for rest in itertools.product([True, False], repeat=3))
     shortcuts = [Shortcut(r, c / speed, 1.5 * c) for r, c in zip(residues, COSTS, strict=True)]
     assert time_with_board(LADDER, shortcuts, cores) == pytest.approx(best, rel=1e-3)
+
+
+@pytest.mark.parametrize("lanes", [1, 2, 4, 11, 40])
+def test_a_path_takes_as_long_as_the_cores_schedule_says(lanes):
+    board = BOARDS["ulx3s-85f"]
+    datapath = derive_design(Problem.load("european_call"), board.profile).datapath
+    for level in (0, 1, 2, 6):
+        clocks = 2**level / steps_per_clock(datapath, lanes, level)
+        expected = 1e3 * clocks / board.clock_mhz
+        assert path_nanoseconds(board, lanes, level) == pytest.approx(expected, rel=0.1)
 
 
 def test_a_board_that_misses_the_coarsest_level_is_of_no_use():

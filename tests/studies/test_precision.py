@@ -144,6 +144,12 @@ def test_unstable_levels_are_left_out():
 
 
 @pytest.mark.usefixtures("short_sweep")
+def test_a_heavy_tail_makes_the_figures_doubtful():
+    found = study_precision(AWKWARD["Cauchy output"].problem, **QUICK)
+    assert "A few paths make most" in found.warnings[0]
+
+
+@pytest.mark.usefixtures("short_sweep")
 def test_a_problem_without_a_datapath_is_told_so(monkeypatch):
     def refuse(*_, **__):
         raise Unrepresentable("the equations are nested too deeply for a datapath")

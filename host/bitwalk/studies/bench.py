@@ -20,7 +20,7 @@ from bitwalk.fixed.profile import Profile
 from bitwalk.sampling import blocks
 from bitwalk.sampling.hardware import twin_kernel
 from bitwalk.sampling.pipelines import Place, twin_offers
-from bitwalk.studies.boards import Board
+from bitwalk.studies.boards import Board, path_nanoseconds
 from bitwalk.studies.gains import START, Shortcut, time_on_twin, time_with_board
 from bitwalk.studies.inquiry import Inquiry
 from bitwalk.studies.levels import Ladder, Levels, mean_error, paths_for, variance_error
@@ -202,11 +202,11 @@ class Bench:
         """The lanes that fit, and the gain over the host alone; 0 if the board is of no use."""
         if not (lanes := board.lanes_that_fit(trial.datapath)):
             return 0, 0.0
-        step, twin = 1e3 / (lanes * board.clock_mhz), twin_kernel(trial.datapath)
+        twin = twin_kernel(trial.datapath)
         shortcuts = [
             Shortcut(
                 residue.variance,
-                step * 2**rung.level,
+                path_nanoseconds(board, lanes, rung.level),
                 rung.source.cost + twin.cost(rung.level, self._place(rung).coupled),
             )
             for rung, residue in zip(self.ladder.rungs, trial.used, strict=True)

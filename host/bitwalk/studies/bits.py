@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from itertools import count
 
@@ -83,6 +84,7 @@ def _runs(inquiry: Inquiry, method: str, spread: float) -> Iterator[Row]:
     for number in range(_MOST_RUNS):
         eps, seed = first / 2**number, (inquiry.seed + number) % 2**128
         name = f"The run of the method {method} to eps = {eps:g}"
+        patience = inquiry.patience()
         try:
             cost = measure(
                 inquiry.problem,
@@ -90,13 +92,15 @@ def _runs(inquiry: Inquiry, method: str, spread: float) -> Iterator[Row]:
                 eps=eps,
                 seed=seed,
                 threads=inquiry.threads,
-                max_time=inquiry.patience(),
+                max_time=patience,
             )
         except InputError as error:
             inquiry.warnings.append(f"{name} failed: {error}")
             return
         result = cost.result
-        if not inquiry.accepts(result, name):
+        inquiry.workers.check()
+        planned = method in _FIXED_PLANS and result.seconds < (patience or math.inf)
+        if not (planned or inquiry.accepts(result, name)):
             return
         yield {
             "method": method,
@@ -120,4 +124,4 @@ def _runs(inquiry: Inquiry, method: str, spread: float) -> Iterator[Row]:
 
 
 def _steps(result: Estimate) -> int:
-    return sum(level.cpu_samples + level.device_samples << level.level for level in result.levels)
+    return sum((n.cpu_samples + n.device_samples) << n.level for n in result.levels)

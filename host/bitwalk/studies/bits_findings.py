@@ -80,6 +80,12 @@ def recommendation(runs: Sequence[Row]) -> str:
         f"For an error of {error:.2g}, the method {best} needs the fewest bits, about {least:.1e}"
     )
     lines = [f"{first}. Against that, the others need: {rivals}." if others else f"{first}."]
+    for method, own in grouped(runs, "method").items():
+        if (
+            method in needs
+            and needs[method].bits < 2 * own[0]["random_bits"] < own[-1]["random_bits"]
+        ):
+            lines.append(f"At that error, {method} spends most of its bits on pilots.")
     if best in ("classical", "nested"):
         lines.append("So keep the default, --method nested, which is also built for speed.")
     else:

@@ -1,12 +1,13 @@
 """What a study asks of a board. Those of `bitwalk_hw.boards.BOARDS` have it all."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, Protocol
 
 from bitwalk.fixed.datapath import Datapath
 from bitwalk.fixed.profile import Profile
 
-_SAMPLE_LANES = 4  # a whole cluster, so that a lane bears its share of the output stage
+_CLUSTER = 4  # lanes that share an output stage, which finishes one path a clock
 RESOURCES = ("luts", "flip_flops", "multipliers", "ram_blocks")
 
 
@@ -35,11 +36,17 @@ class Board(Protocol):
     def lanes_that_fit(self, datapath: Datapath) -> int: ...
 
 
+def path_nanoseconds(board: Board, lanes: int, level: int) -> float:
+    """From one finished path to the next. A lane takes one step a clock."""
+    paths_a_clock = min(lanes / 2**level, math.ceil(lanes / _CLUSTER))
+    return 1e3 / (paths_a_clock * board.clock_mhz)
+
+
 def lane_resources(board: Board, datapath: Datapath) -> dict[str, float]:
-    """What each further lane takes."""
+    """What each further lane takes, with its share of a cluster."""
     footprint = board.footprint(datapath)
-    some, more = footprint.total(_SAMPLE_LANES), footprint.total(2 * _SAMPLE_LANES)
-    return {r: (getattr(more, r) - getattr(some, r)) / _SAMPLE_LANES for r in RESOURCES}
+    some, more = footprint.total(_CLUSTER), footprint.total(2 * _CLUSTER)
+    return {r: (getattr(more, r) - getattr(some, r)) / _CLUSTER for r in RESOURCES}
 
 
 def area_of(board: Board, lane: Mapping[str, float]) -> float:

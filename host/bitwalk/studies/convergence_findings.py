@@ -40,7 +40,7 @@ def summary(tables: Tables) -> Summary:
             rates["scheme"],
             *(with_error(rates[r], max(rates[f"{r}_error"], 0.01)) for r in ("alpha", "beta")),
             f"{rates['gamma']:.2f}",
-            f"{rates['kurtosis']:.0f}",
+            f"{rates['kurtosis']:.0f}" if rates["kurtosis"] else "-",
             f"{rates['telescoping']:.1f}",
             *outcome,
         )

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from bitwalk.errors import InputError
+from bitwalk.estimators.evidence import FEW_EVENTS
+from bitwalk.estimators.terms import events
 from bitwalk.fixed.profile import Profile
 from bitwalk.problem import Problem
 from bitwalk.sampling.hardware import open_hardware
@@ -72,11 +74,7 @@ def study_precision(
             advice = f"{levels.without_spread()} Low precision has nothing to speed up."
             return inquiry.conclude("precision", eps=inquiry.eps, recommendation=advice, tables={})
         eps = inquiry.eps or rounded(max(_EPS_SHARE * levels.spread, levels.least_eps))
-        if levels.stairs.bias[levels.top] > eps:
-            inquiry.warnings.append(
-                f"eps = {eps:g} needs levels beyond {levels.top}, which the study leaves out. It "
-                "understates the times, and perhaps the bits that are needed."
-            )
+        inquiry.warnings += _doubts(levels, eps)
         findings = Findings(Bench(inquiry, levels, on_cpu, eps, host_cores), boards)
         with inquiry.until_stopped():
             _sweep(findings)
@@ -94,14 +92,27 @@ def study_precision(
     )
 
 
+def _doubts(levels: Levels, eps: float) -> Iterator[str]:
+    if levels.stairs.bias[levels.top] > eps:
+        yield (
+            f"eps = {eps:g} needs levels beyond {levels.top}, which the study leaves out. It "
+            "understates the times, and perhaps the bits that are needed."
+        )
+    if events(levels.ladder(eps).rungs[0].exact) < FEW_EVENTS:
+        yield (
+            "A few paths make most of the output's variance, so all figures are rough. A larger "
+            "--effort helps with a rare event, but not with a tail that has no finite variance."
+        )
+
+
 def _checked(boards: Sequence[Board]) -> list[Board]:
-    given = [boards] if isinstance(boards, str) or hasattr(boards, "footprint") else list(boards)
+    given: list = [boards] if isinstance(boards, str) or hasattr(boards, "room") else list(boards)
     if not all(hasattr(board, "footprint") for board in given):
         raise InputError(
             "boards takes boards and not their names, as in "
             "boards=[bitwalk_hw.boards.find_board('ulx3s-85f')]"
         )
-    return given  # type: ignore[return-value]
+    return given
 
 
 def _sweep(findings: Findings) -> None:

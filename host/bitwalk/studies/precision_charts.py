@@ -113,7 +113,7 @@ def _front(rows: Sequence[Row], board: str) -> Chart:
         f"Area against variance on the {board}",
         "Each point is a datapath, measured on the twin; its LUTs come from the resource model. "
         "Smaller lanes leave more variance to the host, but more of them fit, until the board runs "
-        "out of multipliers. Words longer than a multiplier's inputs take several multipliers.",
+        "out of multipliers. Words longer than a multiplier's inputs make every product dearer.",
         (panel("variance_ratio", _RATIO, "y"), panel("gain", _GAIN, "")),
     )
 

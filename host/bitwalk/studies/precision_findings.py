@@ -141,10 +141,11 @@ class Findings:
     def _about(self, chosen: Candidate) -> Iterator[str]:
         profile, cores = chosen.trial.profile, self.bench.host_cores
         widths = signal_widths(chosen.trial.datapath).values() or [profile.state_bits]
+        span = " to ".join(map(str, sorted({min(widths), max(widths)})))
         host = "one core" if cores == 1 else f"{cores} cores"
         yield (
             f"For the {self.boards[0].name}, take {profile.table_bits} table bits, words of "
-            f"{min(widths)} to {max(widths)} bits and rounding '{profile.rounding}'. That leaves a "
+            f"{span} bits and rounding '{profile.rounding}'. That leaves a "
             f"variance ratio of {chosen.ratio:.1e} and fits {_lanes(chosen)}. Beside {host} the "
             f"board should be {factor(chosen.gain)} as fast as double precision on {host} alone."
         )

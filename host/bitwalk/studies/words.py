@@ -4,6 +4,7 @@ import math
 
 from bitwalk.estimators.result import meaningful
 
+_LEAST_FACTOR = 0.01
 _UNITS = (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60), ("s", 1))
 
 
@@ -12,6 +13,8 @@ def _two_digits(value: float) -> str:
 
 
 def factor(value: float) -> str:
+    if value < _LEAST_FACTOR:
+        return f"<{_LEAST_FACTOR}×"
     return f"{_two_digits(value)}×" if math.isfinite(value) else "-"
 
 
