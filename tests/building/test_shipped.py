@@ -2,13 +2,15 @@
 
 import pytest
 
+from bitwalk.bits.streams import GROUP
+from bitwalk.devices.trials import middle_values, quick_job
 from bitwalk.fixed.design import derive_design
 from bitwalk.manifest import read_bitstream, read_manifest, shipped_manifests
 from bitwalk.problem import Problem
 from bitwalk_hw.boards import BOARDS
 from bitwalk_hw.build.flow import clock_for, sources_for
 from bitwalk_hw.resources import Resources, footprint
-from bitwalk_hw.schedule import steps_per_clock
+from bitwalk_hw.schedule import SEEDING_CLOCKS, steps_per_clock
 from bitwalk_sim.shipped import SHIPPED
 from tests.support.correction import variance_ratio
 
@@ -59,3 +61,10 @@ def test_the_resource_model_is_near_yosyss_count(manifest):
     modelled = footprint(manifest.design.datapath, family).total(manifest.lanes)
     assert modelled.multipliers == counted.multipliers
     assert vars(modelled) == pytest.approx(vars(counted), rel=0.1)
+
+
+def test_the_trial_job_lasts_until_the_last_lane_has_a_stream(manifest):
+    design, lanes = manifest.design, manifest.lanes
+    block = quick_job(design.datapath, middle_values(design), lanes, histogram=False).block
+    assert block.streams >= lanes
+    assert block.rounds * GROUP * block.steps > lanes * len(design.datapath.laws) * SEEDING_CLOCKS

@@ -20,8 +20,11 @@ def quick_job(
     datapath: Datapath, values: Mapping[str, float], lanes: int, *, histogram: bool
 ) -> Job:
     """A short job that reaches every lane, and ends in a group that is not full."""
-    paths = (2 * lanes + 1) * GROUP - 3
-    block = Block(seed=0, term=0, level=3, index=0, paths=paths, coupled=True, rounds=2)
+    # The first free lane takes each stream, so one must last until the last lane has its own.
+    # A round on this level takes longer than handing out a generator does.
+    rounds = max(lanes * len(datapath.laws), lanes, 2)
+    paths = (rounds * lanes + 1) * GROUP - 3
+    block = Block(seed=0, term=0, level=3, index=0, paths=paths, coupled=True, rounds=rounds)
     return _job(datapath, values, block, histogram)
 
 
@@ -42,9 +45,12 @@ def thorough_jobs(design: Design, lanes: int) -> list[Job]:
 
 def long_job(design: Design, steps: int) -> Job:
     """Keeps every lane at work for about this many steps: a test of power and of wide sums."""
-    values = {name: low / 2 + high / 2 for name, (low, high) in design.ranges.items()}
     block = Block(seed=2, term=0, level=4, index=0, paths=min(steps >> 4, MAX_PATHS), coupled=True)
-    return _job(design.datapath, values, block, histogram=False)
+    return _job(design.datapath, middle_values(design), block, histogram=False)
+
+
+def middle_values(design: Design) -> dict[str, float]:
+    return {name: low / 2 + high / 2 for name, (low, high) in design.ranges.items()}
 
 
 def compare(driver: Driver, jobs: list[Job], expected: Callable[[Job], Sums]) -> None:

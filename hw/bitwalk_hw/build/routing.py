@@ -16,18 +16,12 @@ _ARCS = re.compile(r"Info: Routing (\d+) arcs")
 _ROUTER_ROW = re.compile(r"Info: +(\d+) \|.*\|.*\| +\d+\|")
 # The router never gives up by itself. A limit on iterations, unlike one on time, repeats exactly.
 _ITERATIONS_AN_ARC = 40
-_ESTIMATE = re.compile(r"Info: Max frequency for clock .*: ([\d.]+) MHz")
-_HOPELESS = 0.8  # of the clock; a placement that promises less is not worth routing
 _STAGES = {"Running simulated annealing": "Refining the placement", "SA placement time": "Routing"}
 _STAGE = re.compile(f"Info: ({'|'.join(_STAGES)})")
 
 
 class NoRoom(DeviceError):
     """The design cannot be placed or routed."""
-
-
-class _TooSlow(Exception):
-    """Carries the estimate of Fmax after placement."""
 
 
 def place_and_route(
@@ -44,8 +38,6 @@ def place_and_route(
             arcs = int(found[1])
         if (found := _ROUTER_ROW.match(line)) and int(found[1]) > _ITERATIONS_AN_ARC * arcs:
             raise NoRoom("the router found no way for some connections")
-        if (found := _ESTIMATE.match(line)) and float(found[1]) < _HOPELESS * clock.mhz:
-            raise _TooSlow(float(found[1]))
 
     for name, text in sources.constraints.items():
         (folder / name).write_text(text, encoding="utf-8")
@@ -60,8 +52,6 @@ def place_and_route(
     ]
     try:
         run_tool(command, folder, progress, watch)
-    except _TooSlow as estimate:
-        return estimate.args[0]
     except ToolFailure as failure:
         if _NO_ROOM.search(str(failure)):
             raise NoRoom(str(failure)) from failure

@@ -13,7 +13,6 @@ from bitwalk.fixed.design import Design
 from bitwalk.fixed.job import Job
 from bitwalk_hw.build.netlist import Netlist
 from bitwalk_hw.build.top import RESET_SECONDS, RX_PIN, TX_PIN
-from bitwalk_hw.schedule import SEEDING_CLOCKS, channel_count, round_trip
 from bitwalk_sim.netlist.chip import power_up
 from bitwalk_sim.netlist.port import NetlistPort
 
@@ -58,16 +57,12 @@ def check_netlist(netlist: Netlist, design: Design, reference_hz: float) -> None
 
 def _jobs(design: Design, lanes: int) -> list[Job]:
     """The self-test's jobs, with the finest cut short, and one that reaches every lane."""
-    datapath, jobs = design.datapath, trials.thorough_jobs(design, lanes)
-    # The first free lane takes each stream, so one must last until the last lane has its own.
-    clocks = (lanes + 1) * channel_count(datapath) * max(SEEDING_CLOCKS, round_trip(lanes) + 2)
-    job = next(job for job in jobs if job.block.level == 2 and job.block.coupled)
-    rounds = math.ceil(clocks / (GROUP * job.block.steps))
-    return [
-        *(_resized(job, 1, 1) if job.block.level > _FINEST_IN_FULL else job for job in jobs),
-        _resized(job, lanes, rounds),
+    datapath, values = design.datapath, trials.middle_values(design)
+    jobs = [
+        replace(job, block=replace(job.block, paths=GROUP, rounds=1))
+        if job.block.level > _FINEST_IN_FULL
+        else job
+        for job in trials.thorough_jobs(design, lanes)
     ]
-
-
-def _resized(job: Job, streams: int, rounds: int) -> Job:
-    return replace(job, block=replace(job.block, paths=streams * rounds * GROUP, rounds=rounds))
+    histogram = datapath.profile.histogram_bits > 0
+    return [*jobs, trials.quick_job(datapath, values, lanes, histogram=histogram)]
