@@ -38,7 +38,7 @@ def test_the_variances_agree_with_the_prototype_within_a_factor_of_2(monkeypatch
     # Large tables need many paths, so the sweep keeps to the points that are compared.
     compared = [
         profile
-        for profile in sweep.swept_profiles(8)
+        for profile in sweep.swept_profiles(sweep.BASE)
         if (profile.table_kind, profile.rounding) == ("mean", "even")
         and profile.table_bits in (6, 8, 10)
         and profile.state_bits in (16, 18, 20, 24)

@@ -124,7 +124,7 @@ def _draw_series(axes: Axes, panel: Panel, number: int, names: list[str]) -> boo
         return False
     x, y, errors = zip(*points, strict=True)
     place = (number if series.colour is None else series.colour) % len(_COLOURS)
-    looks = {"marker": _MARKERS[place], "markersize": 4.5} | _LOOKS[series.style]
+    looks: dict[str, Any] = {"marker": _MARKERS[place], "markersize": 4.5} | _LOOKS[series.style]
     axes.plot(x, y, label=series.label, color=_COLOURS[place], linewidth=1.3, **looks)
     if any(errors):
         # A bar that reaches 0 would run off a logarithmic axis.

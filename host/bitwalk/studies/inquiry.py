@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import numbers
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -11,7 +10,7 @@ from bitwalk.errors import InputError
 from bitwalk.estimators.result import Estimate
 from bitwalk.problem import Problem
 from bitwalk.sampling.options import check_options
-from bitwalk.sampling.workers import Stopped, Workers
+from bitwalk.sampling.workers import Queue, Stopped, Workers
 from bitwalk.studies.study import Study
 
 T = TypeVar("T")
@@ -40,7 +39,7 @@ class Inquiry:
                 "example with Problem.load()."
             )
         least, most = _EFFORTS
-        if not (isinstance(effort, numbers.Real) and least <= float(effort) <= most):
+        if not (isinstance(effort, int | float) and least <= effort <= most):
             raise InputError(f"effort must be a number from {least} to {most}, not {effort!r}")
         options = check_options(eps=eps, seed=seed, threads=threads, max_time=max_time)
         self.problem, self.effort = problem, float(effort)
@@ -50,7 +49,7 @@ class Inquiry:
         self.converged = True
         self._progress, self._max_time = progress, options.max_time
 
-    def run(self, tasks: Iterable[Callable[[], T]], *, stoppable: bool = True) -> list[T]:
+    def run(self, tasks: Queue[T], *, stoppable: bool = True) -> list[T]:
         return [result for _, result in self.workers.map(tasks, stoppable=stoppable)]
 
     def report(self, share: float, words: str) -> None:

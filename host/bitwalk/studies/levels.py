@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -75,7 +75,7 @@ class Levels:
         problem = inquiry.problem
         self._inquiry, self._budget = inquiry, budget * inquiry.effort
         self._sampler = SdeSampler(problem, scheme, Hardware(), inquiry.seed)
-        self._sampler.graph = partial(step_graph, problem.model, smooth=smooth)
+        self._sampler.graph = cache(partial(step_graph, problem.model, smooth=smooth))
         self._ledger = Ledger()
         self.scheme = self._sampler.schemes[0]
         self.graph = self._sampler.graph(scheme)

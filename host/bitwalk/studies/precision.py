@@ -116,8 +116,13 @@ def _checked(boards: Sequence[Board]) -> list[Board]:
 
 
 def _sweep(findings: Findings) -> None:
-    bench, boards = findings.bench, findings.boards
-    profiles = sweep.swept_profiles((boards[0].profile if boards else Profile()).function_bits)
+    bench, base = findings.bench, sweep.BASE
+    boards = [(b, (widest_profile(bench, b) or base).operand_bits) for b in findings.boards]
+    if boards:
+        target, operand_bits = boards[0]
+        base = replace(base, function_bits=target.profile.function_bits)
+        base = sweep.with_products(base, operand_bits)
+    profiles = sweep.swept_profiles(base)
     with open_hardware(bench.inquiry.problem, "twin") as hardware:
         findings.twin_gain = bench.gain_on_twin(hardware.profiles)
     for done, profile in enumerate(profiles):

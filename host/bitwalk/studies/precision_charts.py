@@ -40,9 +40,9 @@ def _levels(rows: Sequence[Row]) -> Chart:
     return Chart(
         "levels",
         "Correction variance by level",
-        "A small table costs about the same on every level. Short words cost more on each finer "
-        "one, since rounding errors add up while the level's own variance falls. At a ratio near 1 "
-        "the cheap path is of no use. Bars are one standard error.",
+        "A small table costs about the same on all coupled levels. Short words cost more on each "
+        "finer one, since rounding errors add up while the level's own variance falls. At a ratio "
+        "near 1 the cheap path is of no use. Bars are one standard error.",
         (
             panel("table_bits", "{} table bits", _AT_WORDS),
             panel("state_bits", "{}-bit words", _AT_TABLE),

@@ -10,23 +10,26 @@ from bitwalk.studies.bench import Bench, Residue, Trial
 from bitwalk.studies.boards import Board
 from bitwalk.studies.charts import Row
 
-BASE = Profile(table_bits=8)
+BASE = Profile(table_bits=8, operand_bits=18, output_bits=18)
 _TABLE_BITS = (4, 6, 8, 10, 12)
 _WORD_BITS = (12, 14, 16, 18, 20, 24)
 
 
-def with_words(profile: Profile, bits: int) -> Profile:
-    """States of this length, and no operand or output longer."""
-    operand, output = min(bits, profile.operand_bits), min(bits, profile.output_bits)
-    return replace(profile, state_bits=bits, operand_bits=operand, output_bits=output)
+def with_products(profile: Profile, most_bits: int) -> Profile:
+    """No operand longer than this, nor the output, which is squared."""
+    bits = min(most_bits, profile.operand_bits)
+    return replace(profile, operand_bits=bits, output_bits=bits)
 
 
-def swept_profiles(function_bits: int) -> list[Profile]:
+def swept_profiles(base: Profile) -> list[Profile]:
     """Tables vary at the base's words, and words at its table."""
-    base = replace(BASE, function_bits=function_bits)
     kinds, roundings = get_args(TableKind), get_args(Rounding)
     tables = [replace(base, table_bits=n, table_kind=kind) for kind in kinds for n in _TABLE_BITS]
-    words = [with_words(replace(base, rounding=way), n) for way in roundings for n in _WORD_BITS]
+    words = [
+        with_products(replace(base, state_bits=n, rounding=way), n)
+        for way in roundings
+        for n in _WORD_BITS
+    ]
     return list(dict.fromkeys([*tables, *words]))
 
 
@@ -48,13 +51,19 @@ def measures_of(measured: Trial | Residue) -> dict[str, float]:
     }
 
 
-def sweep_row(bench: Bench, trial: Trial, boards: Sequence[Board]) -> Row:
+def sweep_row(bench: Bench, trial: Trial, boards: Sequence[tuple[Board, int]]) -> Row:
+    """Each board comes with the bits that its multipliers take."""
     row = settings_of(trial.profile) | measures_of(trial)
     # Larger function tables than its own would not stay in the CPU's registers.
-    on_twin = replace(trial.profile, function_bits=WIDE.function_bits)
+    on_twin = replace(
+        with_products(trial.profile, WIDE.operand_bits), function_bits=WIDE.function_bits
+    )
     row["gain_twin"] = bench.gain_on_twin({"custom": on_twin})
-    for board in boards:
-        lanes, gain = bench.gain_with_board(trial, board)
+    for board, operand_bits in boards:
+        profile = with_products(trial.profile, operand_bits)
+        datapath = bench.datapath(profile)
+        own = bench.trial(profile) if datapath and board.lanes_that_fit(datapath) else None
+        lanes, gain = bench.gain_with_board(own, board) if own else (0, 0.0)
         row |= {f"lanes_{board.name}": lanes, f"gain_{board.name}": gain}
     return row
 
