@@ -1,20 +1,23 @@
-from collections.abc import Sequence
 from pathlib import Path
 from shlex import quote
 from typing import Annotated
 
 import typer
 
-from bitwalk.cli.options import Json, Precision, ProblemArgument, Settings, as_typed, load_problem
+from bitwalk.cli.options import (
+    HardwareScheme,
+    Json,
+    Precision,
+    ProblemArgument,
+    Ranges,
+    Settings,
+    load_problem,
+    read_ranges,
+)
 from bitwalk.cli.printing import conclude, remark, say, say_json, say_table
 from bitwalk.cli.progress import progress_bar
-from bitwalk.errors import InputError
 from bitwalk.fixed.profile import load_profile
 from bitwalk.manifest import DEFAULT_FOLDER, Manifest, read_manifest
-from bitwalk.problem.arguments import as_text
-from bitwalk.problem.decoding import canonical
-from bitwalk.problem.values import read_number
-from bitwalk.wording import quoted
 from bitwalk_hw.boards import BOARDS
 from bitwalk_hw.resources import Resources
 
@@ -28,18 +31,9 @@ def command(
     lanes: Annotated[
         int | None, typer.Option("--lanes", metavar="N", help="Default: as many as fit.")
     ] = None,
-    scheme: Annotated[
-        str, typer.Option("--scheme", metavar="NAME", help="euler or milstein.")
-    ] = "euler",
+    scheme: HardwareScheme = "euler",
     precision: Precision = None,
-    ranges: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--range",
-            metavar="NAME=LOW:HIGH",
-            help="The values of a parameter that the bitstream must serve. Repeatable.",
-        ),
-    ] = None,
+    ranges: Ranges = None,
     settings: Settings = None,
     json: Json = False,
 ) -> int:
@@ -69,20 +63,6 @@ def command(
     else:
         _describe(manifest, path)
     return conclude(loaded.warnings)
-
-
-def read_ranges(texts: Sequence[str]) -> dict[str, tuple[float, float]]:
-    ranges = {}
-    for text in map(as_typed, texts):
-        name, _, ends = text.partition("=")
-        name = canonical(name.strip())
-        if ends.count(":") != 1:
-            raise InputError(f"--range takes NAME=LOW:HIGH, such as K=50:200, not {quoted(text)}")
-        if name in ranges:
-            raise InputError(f"--range is given twice for {quoted(name)}; remove one of the two")
-        low, high = (read_number(as_text(end, f"--range {name}")) for end in ends.split(":"))
-        ranges[name] = low, high
-    return ranges
 
 
 def _describe(manifest: Manifest, path: Path) -> None:

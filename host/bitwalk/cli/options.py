@@ -10,7 +10,9 @@ import typer
 from bitwalk.errors import InputError
 from bitwalk.problem import Problem
 from bitwalk.problem.arguments import as_text
+from bitwalk.problem.decoding import canonical
 from bitwalk.problem.values import read_number, read_settings
+from bitwalk.wording import quoted
 
 
 def number_option(flag: str, metavar: str, help: str) -> Any:
@@ -88,6 +90,15 @@ Cluster = Annotated[
     str | None,
     typer.Option("--cluster", metavar="ADDRESS", help="'local', or a Dask scheduler's address."),
 ]
+HardwareScheme = Annotated[str, typer.Option("--scheme", metavar="NAME", help="euler or milstein.")]
+Ranges = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--range",
+        metavar="NAME=LOW:HIGH",
+        help="The values of a parameter that the gateware must serve. Repeatable.",
+    ),
+]
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="The folder to write to.")]
 
 
@@ -96,3 +107,17 @@ def load_problem(where: str, settings: Sequence[str] | None = None) -> Problem:
     problem = Problem.load(where)
     texts = [as_text(as_typed(setting), "--set") for setting in settings or ()]
     return problem.with_values(read_settings(texts, problem.values)) if texts else problem
+
+
+def read_ranges(texts: Sequence[str]) -> dict[str, tuple[float, float]]:
+    ranges = {}
+    for text in map(as_typed, texts):
+        name, _, ends = text.partition("=")
+        name = canonical(name.strip())
+        if ends.count(":") != 1:
+            raise InputError(f"--range takes NAME=LOW:HIGH, such as K=50:200, not {quoted(text)}")
+        if name in ranges:
+            raise InputError(f"--range is given twice for {quoted(name)}; remove one of the two")
+        low, high = (read_number(as_text(end, f"--range {name}")) for end in ends.split(":"))
+        ranges[name] = low, high
+    return ranges

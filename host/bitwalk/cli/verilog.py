@@ -4,8 +4,16 @@ from typing import Annotated
 
 import typer
 
-from bitwalk.cli.build import read_ranges
-from bitwalk.cli.options import Json, Precision, ProblemArgument, Settings, load_problem
+from bitwalk.cli.options import (
+    HardwareScheme,
+    Json,
+    Precision,
+    ProblemArgument,
+    Ranges,
+    Settings,
+    load_problem,
+    read_ranges,
+)
 from bitwalk.cli.printing import conclude, say, say_json
 from bitwalk.errors import InputError
 from bitwalk.fixed.design import Design, derive_design
@@ -31,18 +39,9 @@ def command(
             help="Write the Verilog, and its constants as JSON beside it. Default: print it.",
         ),
     ] = None,
-    scheme: Annotated[
-        str, typer.Option("--scheme", metavar="NAME", help="euler or milstein.")
-    ] = "euler",
+    scheme: HardwareScheme = "euler",
     precision: Precision = None,
-    ranges: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--range",
-            metavar="NAME=LOW:HIGH",
-            help="The values of a parameter that the core must serve. Repeatable.",
-        ),
-    ] = None,
+    ranges: Ranges = None,
     settings: Settings = None,
     json: Json = False,
 ) -> int:
