@@ -86,6 +86,12 @@ def test_fine_levels_that_miss_a_rare_event_are_not_taken_for_exact():
         assert abs(result.estimate - case.value) < 3 * result.rmse
 
 
+def test_a_survey_that_has_not_met_a_rare_event_claims_no_accuracy():
+    case = AWKWARD["one path in 200,000"]
+    for seed in range(40):
+        assert estimate(case.problem, seed=seed, threads=1, max_time=1e-6).rmse > case.value
+
+
 def test_a_volatility_of_zero_is_no_noise():
     result = run(Problem.load("european_call").with_values({"sigma": 0}), 1e-4)
     assert result.converged and not result.warnings

@@ -99,7 +99,7 @@ class Evidence:
         own = self.outputs[level]
         lifelike = max(min(LIFELIKE_LEVEL, self.top), self.first)
         pools = [self.outputs[n] for n in range(lifelike, max(level, lifelike) + 1)]
-        if all(events(pool) < _TELLING_EVENTS for pool in pools):
+        if events(pools[0]) < _TELLING_EVENTS:
             return max(jump(own), self.sampler.scale**2)
         # Few paths may have missed what coarser levels show; but these may also have blown up.
         missed = max((jump(p) for p in pools if own.count < 5 * p.kurtosis), default=0.0)
