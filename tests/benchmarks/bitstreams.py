@@ -38,14 +38,15 @@ def sustained(manifest, problem):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--twin-only", action="store_true", help="time the twin, and no more")
-    twin_only = parser.parse_args().twin_only
+    parser.add_argument("names", nargs="*", metavar="PROBLEM-BOARD", help="default: all")
+    names = parser.parse_args().names
+    paths = [path for path in shipped_manifests() if not names or path.stem in names]
     print(
         "| Problem | Board | Lanes | LUTs | Flip-flops | Multipliers | RAM blocks "
         "| Clock (Fmax), MHz | Steps a second | Simulated | Twin | Correction variance |"
     )
     print("|---" * 12 + "|")
-    for manifest in map(read_manifest, shipped_manifests()):
+    for manifest in map(read_manifest, paths):
         problem, datapath = Problem.load(manifest.problem), manifest.design.datapath
         twin, _ = isolated("in_bitwalk.twin_rate", manifest.problem, TWIN_LEVEL, fused=True)
         ratio = max(variance_ratio(problem, datapath, level, paths=2**16) for level in range(7))
@@ -54,7 +55,7 @@ def main():
             *(f"{count:,}" for count in manifest.resources.values()),
             f"{manifest.clock_mhz:.4g} ({manifest.fmax_mhz:.1f})",
             f"{manifest.steps_per_second:.3g}",
-            "" if twin_only else f"{sustained(manifest, problem):.3g}",
+            f"{sustained(manifest, problem):.3g}",
             f"{twin.steps / twin.seconds:.2g}",
             f"{ratio:.2%}",
         ]
