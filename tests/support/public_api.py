@@ -14,7 +14,9 @@ import typer
 from numpy.typing import ArrayLike
 
 import bitwalk
+from bitwalk import distributions, randombit
 from bitwalk.cli.commands import COMMANDS
+from bitwalk.fixed.profile import Profile
 from tests.support.checkout import ROOT
 
 SNAPSHOT = ROOT / "tests" / "project" / "public_api.txt"
@@ -96,8 +98,11 @@ def _words(parameter):
 
 def describe():
     lines = []
-    for name in bitwalk.__all__:
-        value = getattr(bitwalk, name)
+    exported = {name: getattr(bitwalk, name) for name in bitwalk.__all__}
+    for module in (distributions, randombit):
+        exported |= {f"{module.__name__}.{n}": getattr(module, n) for n in module.__all__}
+    exported["bitwalk.fixed.profile.Profile"] = Profile
+    for name, value in exported.items():
         lines += [
             *(_class(name, value) if inspect.isclass(value) else [_function(name, value)]),
             "",
