@@ -12,6 +12,7 @@ from bitwalk_hw.build.flow import clock_for, sources_for
 from bitwalk_hw.resources import Resources, footprint
 from bitwalk_hw.schedule import SEEDING_CLOCKS, steps_per_clock
 from bitwalk_sim.shipped import SHIPPED
+from tests.support.checkout import ROOT
 from tests.support.correction import variance_ratio
 
 PATHS = {path.stem: path for path in shipped_manifests()}
@@ -68,3 +69,12 @@ def test_the_trial_job_lasts_until_the_last_lane_has_a_stream(manifest):
     block = quick_job(design.datapath, middle_values(design), lanes, histogram=False).block
     assert block.streams >= lanes
     assert block.rounds * GROUP * block.steps > lanes * len(design.datapath.laws) * SEEDING_CLOCKS
+
+
+def test_the_manual_gives_the_manifests_figures(manifest):
+    counts = " | ".join(f"{count:,}" for count in manifest.resources.values())
+    row = (
+        f"| {manifest.problem} | {manifest.board} | {manifest.lanes} | {counts} "
+        f"| {manifest.clock_mhz:.4g} ({manifest.fmax_mhz:.1f}) | {manifest.steps_per_second:.3g} |"
+    )
+    assert row in (ROOT / "docs" / "boards.md").read_text(encoding="utf-8")
