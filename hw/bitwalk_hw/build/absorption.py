@@ -60,8 +60,8 @@ class Absorption(ABC):
             outputs = {flip_flops[name].data: flip_flops[name].output for name in names}
             for group, moved in ((self.operands, next_states), (self.product, outputs)):
                 ports |= {port: [moved.get(net, net) for net in ports[port]] for port in group}
-            for port, net in {self.clock: flip_flops[names[0]].clock, **self.controls}.items():
-                ports[port], multiplier["port_directions"][port] = [net], "input"
+            for port, level in {self.clock: flip_flops[names[0]].clock, **self.controls}.items():
+                ports[port], multiplier["port_directions"][port] = [level], "input"
             multiplier["parameters"] |= self.settings
             for name in names:
                 del cells[name]

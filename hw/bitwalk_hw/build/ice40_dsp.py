@@ -8,6 +8,7 @@ Lattice's data sheet rates at 50 MHz, with true registers at the ports, as nextp
 
 import re
 from collections.abc import Sequence
+from types import MappingProxyType
 
 from bitwalk_hw.build.absorption import Absorption, FlipFlop, new_cell
 from bitwalk_hw.build.netlist import Cell, Net, Netlist, nets, number, pin
@@ -26,7 +27,8 @@ MAP_MULTIPLIERS = """
 
 _PRODUCT_REGISTER = "PIPELINE_16x16_MULT_REG2"
 _SYNCHRONOUS = re.compile(r"SB_DFFE?(SR|SS)?")
-_IDLE_PORTS = (
+_CONTROLS = (
+    "CE",
     *("AHOLD", "BHOLD", "CHOLD", "DHOLD", "IRSTTOP", "IRSTBOT", "ORSTTOP", "ORSTBOT"),
     *("OLOADTOP", "OLOADBOT", "OHOLDTOP", "OHOLDBOT", "ADDSUBTOP", "ADDSUBBOT"),
     *("CI", "ACCUMCI", "SIGNEXTIN"),
@@ -35,7 +37,7 @@ _IDLE_PORTS = (
 
 class Ice40Absorption(Absorption):
     multiplier, operands, product, clock = "SB_MAC16", ("A", "B"), ("O",), "CLK"
-    controls = {"CE": "1"} | dict.fromkeys(_IDLE_PORTS, "0")
+    controls = MappingProxyType({port: "1" if port == "CE" else "0" for port in _CONTROLS})
     settings = dict.fromkeys(("A_REG", "B_REG", _PRODUCT_REGISTER), "1")
 
     def flip_flop(self, cell: Cell) -> FlipFlop | None:
