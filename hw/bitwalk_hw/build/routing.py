@@ -11,7 +11,11 @@ from bitwalk_hw.build.netlist import TOP
 from bitwalk_hw.build.tools import Progress, ToolFailure, run_tool
 from bitwalk_hw.build.top import Sources
 
-_NO_ROOM = re.compile("Unable to (place|find)|Failed to (expand|route|find a route)|Routing design")
+# Legalising takes seconds, but on a chip that is over 90% full it may go on without a word.
+_LEGALISING, _LEGALISING_SECONDS = "Strict legalising", 180.0
+_NO_ROOM = re.compile(
+    f"Unable to (place|find)|Failed to (expand|route|find a route)|Routing design|{_LEGALISING}"
+)
 _ARCS = re.compile(r"Info: Routing (\d+) arcs")
 _ROUTER_ROW = re.compile(r"Info: +(\d+) \|.*\|.*\| +\d+\|")
 # The router never gives up by itself. A limit on iterations, unlike one on time, repeats exactly.
@@ -30,7 +34,7 @@ def place_and_route(
     """Route the netlist in `folder`, and return the highest clock, in MHz, that nextpnr allows."""
     arcs = 0
 
-    def watch(line: str) -> None:
+    def watch(line: str) -> float | None:
         nonlocal arcs
         if found := _STAGE.match(line):
             progress(_STAGES[found[1]])
@@ -38,6 +42,7 @@ def place_and_route(
             arcs = int(found[1])
         if (found := _ROUTER_ROW.match(line)) and int(found[1]) > _ITERATIONS_AN_ARC * arcs:
             raise NoRoom("the router found no way for some connections")
+        return _LEGALISING_SECONDS if _LEGALISING in line else None
 
     for name, text in sources.constraints.items():
         (folder / name).write_text(text, encoding="utf-8")

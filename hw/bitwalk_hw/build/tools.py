@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import threading
 from collections.abc import Callable, Sequence
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
@@ -35,10 +36,11 @@ def run_tool(
     command: Sequence[str],
     folder: Path,
     progress: Progress = quietly,
-    watch: Callable[[str], None] = quietly,
+    watch: Callable[[str], float | None] = quietly,
 ) -> None:
     """Run `command` in `folder`, log it to TOOL.log there, and show `watch` each line of output.
 
+    If `watch` returns seconds, the tool fails unless its next line comes within that time.
     The tools have a private /tmp, so the paths in `command` must be relative.
     """
     tool, *arguments = command
@@ -63,16 +65,24 @@ def run_tool(
         ) as process,
     ):
         assert process.stdout is not None
+        timer = None
         try:
             for line in process.stdout:
+                if timer:
+                    timer.cancel()
                 log.write(line)
                 if line.startswith("Preparing to run"):
                     progress(f"Compiling {tool} for its first run, which can take a minute")
                 if "ERROR" not in cause:
                     cause = line.strip() or cause
-                watch(line)
+                if patience := watch(line):
+                    timer = threading.Timer(patience, process.kill)
+                    timer.start()
         except BaseException:
             process.kill()
             raise
+        finally:
+            if timer:
+                timer.cancel()
     if process.returncode:
         raise ToolFailure(f"{tool} failed: {cause} (see {log_path})")
