@@ -70,8 +70,8 @@ class Checkpoint:
         """Refuse another run's file."""
         if self.saved is None:
             self.saved = Saved(identity, seed)
-        for name, value in identity.items():
-            if self.saved.identity.get(name) != value:
+        for name in identity | self.saved.identity:
+            if self.saved.identity.get(name) != identity.get(name):
                 raise self._refusal(f"belongs to a run with different {name}")
         if self.saved.seed != seed:
             raise self._refusal(f"belongs to a run with the seed {self.saved.seed}")
