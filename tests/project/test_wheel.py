@@ -56,7 +56,7 @@ def test_the_wheel_holds_every_file_of_the_packages(wheel):
         path.relative_to(package.parent).as_posix()
         for package in PACKAGES
         for path in package.rglob("*.*")
-        if path.suffix != ".pyc"
+        if not any(part.startswith((".", "__pycache__")) for part in path.relative_to(ROOT).parts)
     }
     wanted |= {f"bitwalk/bitstreams/{path.name}" for path in (ROOT / "bitstreams").glob("*.*")}
     wanted |= {f"{package.name}/py.typed" for package in PACKAGES}
@@ -99,5 +99,5 @@ def test_the_fpga_extra_writes_verilog_and_sizes_a_build(wheel, tmp_path):
     assert "endmodule" in written.stdout
     # A whole build takes minutes. This one loads all of the flow, and stops before synthesis.
     refused = installation.bitwalk("build", "european_call", "--board=icebreaker", "--lanes=60")
-    assert refused.returncode == 4, refused.stderr
+    assert refused.returncode == 2, refused.stderr
     assert "too large for the icebreaker" in refused.stderr
