@@ -13,8 +13,8 @@ from math import ceil
 from typing import Literal
 
 from bitwalk.fixed.datapath import Datapath, Op, width_for
+from bitwalk.fixed.job import CLUSTER_LANES
 from bitwalk_hw.schedule import (
-    CLUSTER_LANES,
     INDEX_TIME,
     Schedule,
     Stage,

@@ -14,10 +14,10 @@ from bitwalk.bits.streams import GROUP, MAX_PATHS, Block
 from bitwalk.bits.xoshiro import STATE_BITS
 from bitwalk.errors import InputError
 from bitwalk.fixed.datapath import Datapath, Op, width_for
+from bitwalk.fixed.job import CLUSTER_LANES, turns
 from bitwalk.fixed.verify import signal_bounds
 
 MAX_LANES = 256
-CLUSTER_LANES = 4  # share an output stage, which each needs in one pass of four from level 2 up
 INDEX_TIME = 3  # when a generator yields a path's table index
 SEEDING_CLOCKS = STATE_BITS + 6  # from one generator that is handed out to the next
 _FOLDED_ENTRIES = 512  # a shorter table fits one RAM block anyway
@@ -203,11 +203,6 @@ def check_lanes(lanes: int) -> None:
 
 def cluster_sizes(lanes: int) -> list[int]:
     return [min(CLUSTER_LANES, lanes - first) for first in range(0, lanes, CLUSTER_LANES)]
-
-
-def turns(cluster_lanes: int) -> int:
-    """A lane may begin a group in one of this many passes, so no two end in the same pass."""
-    return 1 << (cluster_lanes - 1).bit_length()
 
 
 def shares_counters(cluster_lanes: int) -> bool:

@@ -6,6 +6,7 @@ import pytest
 
 from bitwalk import DeviceError, Problem
 from bitwalk.fixed.design import derive_design
+from bitwalk.fixed.job import paths_per_second
 from bitwalk.fixed.profile import NARROW, WIDE, Profile
 from bitwalk.kernels import Twin
 from bitwalk.sampling.advice import advice_on_boards
@@ -14,6 +15,7 @@ from bitwalk.sampling.options import check_options
 from bitwalk.sampling.rounds import Run
 from bitwalk.sampling.sde import SdeSampler
 from bitwalk.sampling.workers import Workers
+from bitwalk_hw.schedule import steps_per_clock
 from tests.support.awkward import black_scholes
 from tests.support.cases import EXPECTED
 
@@ -21,7 +23,8 @@ CALL, PRICE = Problem.load("european_call"), EXPECTED["european_call"].value
 
 
 class Board:
-    def __init__(self, steps_per_second, **profile):
+    def __init__(self, steps_per_second, lanes=1, **profile):
+        self.lanes = lanes
         self.name, self.warnings, self.steps_per_second = "board", [], steps_per_second
         self.datapath = derive_design(CALL, Profile(**profile)).datapath
         self.twin, self.seconds = Twin(self.datapath), 0.0
@@ -105,3 +108,11 @@ def test_a_fault_of_a_board_ends_the_run():
     board.submit = fail
     with pytest.raises(DeviceError, match="wrong sums"):
         run([board], 0.02)
+
+
+@pytest.mark.parametrize("lanes", [1, 2, 3, 4, 24])
+@pytest.mark.parametrize("level", range(4))
+def test_a_level_is_priced_at_the_rate_that_the_gateware_keeps(lanes, level):
+    board = Board(steps_per_second=lanes, lanes=lanes)
+    sustained = steps_per_clock(board.datapath, lanes, level) / 2**level
+    assert paths_per_second([board], level) == pytest.approx(sustained, rel=0.02)

@@ -36,7 +36,7 @@ class BoardDevice:
 
     def __init__(self, driver: Driver, resources: ExitStack) -> None:
         self.name, self.datapath = driver.link.name, driver.datapath
-        self.steps_per_second = driver.identity.steps_per_second
+        self.lanes, self.steps_per_second = driver.identity.lanes, driver.identity.steps_per_second
         self.warnings: list[str] = []
         self.auditor = Auditor(self.name, self.datapath, self.steps_per_second)
         self._driver, self._resources = driver, resources

@@ -9,7 +9,9 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import chain
+from statistics import linear_regression
 from typing import Any
 
 import numpy as np
@@ -115,6 +117,9 @@ class Adaptive:
     def _watched(self, level: Level, reach: int) -> list[np.ndarray]:
         return [self.target.watched(term, reach) for term in level.terms()]
 
+    def _summed_terms(self, level: Level, reach: int) -> np.ndarray:
+        return reduce(np.add, self._watched(level, reach))
+
     def _unseen(self, level: Level, reach: int) -> float:
         """An allowance for an event that is too rare to have shown yet."""
         if level.coupled and sup_noise(self._watched(level, reach)[0]):
@@ -125,18 +130,18 @@ class Adaptive:
         """Equations 30 to 32 of the adaptive paper, with the noise taken out of the norms."""
         sizes, clear = [], []
         for level in self.levels[1:]:
-            values = sum(self._watched(level, reach))
+            values = self._summed_terms(level, reach)
             sizes.append(sup_signal(values))
             if sizes[-1] > 3 * sup_noise(values):
                 clear.append((level.number, math.log2(sizes[-1])))
-        order = -np.polyfit(*zip(*clear[-4:], strict=True), 1)[0] if len(clear) > 2 else 1.0
-        ratio = 2 ** min(max(float(order), 0.5), 1)
+        order = -linear_regression(*zip(*clear[-4:], strict=True)).slope if len(clear) > 2 else 1.0
+        ratio = 2 ** min(max(order, 0.5), 1)
         last = max((size / ratio**back for back, size in enumerate(sizes[:-4:-1])), default=0.0)
         return last / (ratio - 1)
 
     def _needs_finer_level(self, reach: int, goal: float) -> bool:
         finest, bias = self.levels[-1], self._bias(reach)
-        clear = sup_noise(sum(self._watched(finest, reach))) <= max(_BIAS * goal, bias / 2)
+        clear = sup_noise(self._summed_terms(finest, reach)) <= max(_BIAS * goal, bias / 2)
         return bias > _BIAS * goal and clear and finest.number < self.sampler.max_level
 
     def _improve(self, state: State, goal: float) -> bool:

@@ -14,7 +14,7 @@ from bitwalk.distributions.protocol import Outputs, Route
 from bitwalk.errors import InputError
 from bitwalk.expr import Expr, apply, param
 from bitwalk.fixed.datapath import Datapath
-from bitwalk.fixed.job import Binning, Device, Job, Sums
+from bitwalk.fixed.job import Binning, Device, Job, Sums, paths_per_second
 from bitwalk.fixed.reference import bin_numbers
 from bitwalk.problem import Problem
 from bitwalk.sampling import own
@@ -69,10 +69,11 @@ class ProblemSampler:
     def outputs(self, level: int, coupled: bool, index: int, paths: int) -> Outputs:
         block = Block(self.seed, _EXACT, level, index, paths, coupled)
         sides = slice(1 + coupled)
-        values = self.kernel.outputs(self.values, block)[sides]
+        values = list(self.kernel.outputs(self.values, block)[sides])
         if not self.weighted:
             return Outputs(values)
-        return Outputs(values, self.kernel.outputs(self.values | {_WEIGHING: 1.0}, block)[sides])
+        weights = self.kernel.outputs(self.values | {_WEIGHING: 1.0}, block)[sides]
+        return Outputs(values, list(weights))
 
     def routes(self, level: int, coupled: bool, grid: Grid) -> list[Route]:
         if self.weighted:  # a histogram holds no weights
@@ -117,7 +118,7 @@ class HistogramRoute:
         self.paired_cost = self.sampler.cost(self.level, self.coupled) + twin_cost
         self.device_cost = twin_cost + _TWIN_COUNTING_COST * (1 + self.coupled)
         if self.board:
-            self.device_cost = 2**self.level * 1e9 / sum(d.steps_per_second for d in self.devices)
+            self.device_cost = 1e9 / paths_per_second(self.devices, self.level)
 
     @cached_property
     def binning(self) -> Binning:

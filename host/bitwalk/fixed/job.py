@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Protocol
 
 from bitwalk.bits.streams import Block
 from bitwalk.fixed.datapath import Datapath
+
+CLUSTER_LANES = 4  # share an output stage, which each needs in one pass of four from level 2 up
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,7 @@ class Device(Protocol):
 
     name: str
     datapath: Datapath
+    lanes: int
     steps_per_second: float  # from the design and never from a clock, so that plans repeat
     warnings: list[str]  # grows during a run
 
@@ -51,3 +55,16 @@ class Device(Protocol):
 
     def close(self) -> None:
         """Abort what is queued and release the device."""
+
+
+def turns(cluster_lanes: int) -> int:
+    """A lane may begin a group in one of this many passes, so no two end in the same pass."""
+    return 1 << (cluster_lanes - 1).bit_length()
+
+
+def paths_per_second(devices: Iterable[Device], level: int) -> float:
+    """Of all together. The shortest paths wait for their turns at the output stage."""
+    return sum(
+        device.steps_per_second / max(2**level, turns(min(device.lanes, CLUSTER_LANES)))
+        for device in devices
+    )

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from bitwalk.estimators.result import Estimate
+from bitwalk.fixed.job import paths_per_second
 from bitwalk.sampling.sde import SdeSampler
 
 _TWIN_SAVING = 6  # an exact path's cost over one on the twin
@@ -22,12 +23,11 @@ def advice_on_boards(sampler: SdeSampler, result: Estimate) -> Iterator[str]:
             )
         return
     cpu = twin = boards = 0.0  # seconds, if each had done all of its kind of work
-    rate = sum(board.steps_per_second for board in hardware.boards)
     for position, level in enumerate(result.levels):
         seconds = sampler.exact(hardware.scheme, level.level, position > 0).cost / 1e9
         cpu += level.cpu_samples * seconds
         twin += level.device_samples * seconds / _TWIN_SAVING
-        boards += level.device_samples * 2**level.level / rate
+        boards += level.device_samples / paths_per_second(hardware.boards, level.level)
     share = twin / (twin + boards) if hardware.profiles else 1.0  # the boards' of the cheap work
     if cpu + twin < max(boards * share, cpu + twin * (1 - share)) + _LINK_SECONDS:
         yield f"The twin alone would have been faster than with {names}; leave out --device."

@@ -11,7 +11,7 @@ from bitwalk.bits.streams import Block
 from bitwalk.estimators.protocol import Offer, Pair, Source
 from bitwalk.expr.graph import to_rows
 from bitwalk.fixed.datapath import Datapath
-from bitwalk.fixed.job import Device, Job
+from bitwalk.fixed.job import Device, Job, paths_per_second
 from bitwalk.fixed.profile import NARROW, WIDE, Profile
 from bitwalk.kernels import DRAW_BITS, TILE
 from bitwalk.sampling import blocks
@@ -102,8 +102,8 @@ def board_offer(place: Place, hardware: Hardware) -> Offer:
         return [Pair(p.cheap, p.correction, share=1 / p.cheap.cost / speed) for p in pairs]
 
     names = [board.name for board in hardware.boards] + ["twin"] * bool(hardware.profiles)
-    rate = sum(board.steps_per_second for board in hardware.boards) / 1e9
-    saving = 4 * bool(hardware.profiles) + place.cost * rate / 2**place.level
+    rate = paths_per_second(hardware.boards, place.level) / 1e9
+    saving = 4 * bool(hardware.profiles) + place.cost * rate
     return Offer(
         f"{place}/boards",
         " + ".join(names),
@@ -170,7 +170,7 @@ def _on_board(place: Place, number: int, board: Device) -> Pair:
     cheap = Source(
         f"{line.key}/cheap",
         lambda index, paths: blocks.on_board(board, line.scale, line.job(index, paths)),
-        2**place.level * 1e9 / board.steps_per_second,
+        1e9 / paths_per_second([board], place.level),
         line.bits,
         TILE,
         device=f"board {number}",

@@ -6,6 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from bitwalk.bits.streams import GROUP
 from bitwalk.fixed.datapath import Datapath
+from bitwalk.fixed.job import turns
 from bitwalk_hw.core.delay import register
 from bitwalk_hw.core.lane import Lane
 from bitwalk_hw.core.orders import (
@@ -15,7 +16,7 @@ from bitwalk_hw.core.orders import (
     sample_signature,
 )
 from bitwalk_hw.core.output import OutputStage
-from bitwalk_hw.schedule import schedule_for, shares_counters, turns
+from bitwalk_hw.schedule import schedule_for, shares_counters
 
 
 class Cluster(wiring.Component):
