@@ -101,7 +101,7 @@ def test_quantiles_are_accurate_into_both_tails(law, on_all_targets):
         schedule = Schedule(current_target(), 1)
         row = schedule.rows(64)
         stage = native.library(schedule.target, "draws", law)("quantiles")
-        schedule.call(Phase.STEPS, stage, row, schedule.rows(64))
+        schedule.call(Phase.STEPS, stage, row)
         schedule.seal()
         workspace = Workspace(schedule)
         workspace.array(row, float, TILE)[:] = tails

@@ -39,7 +39,7 @@ class RealTile:
         laws, (coupled, steps) = programs.graph.laws, key
 
         draws = schedule.rows(64, 2 * len(laws))
-        self._indices, self._scratch = schedule.rows(32), schedule.rows(64)
+        self._indices = schedule.rows(32)
         for channel in program.steps.leaves("draw"):
             rows = [draws + (2 * channel + step) * _ROW for step in range(steps)]
             self._draw(rows, channel, laws[channel], table_bits)
@@ -80,7 +80,7 @@ class RealTile:
                 stage = f"indices{slot_bits(table_bits)}"
                 self._call(Phase.STEPS, stage, slots, self._indices, table_bits)
             schedule.call(Phase.STEPS, code("tails"), extension, self._indices, table_bits, row)
-            schedule.call(Phase.STEPS, code("quantiles"), row, self._scratch)
+            schedule.call(Phase.STEPS, code("quantiles"), row)
 
     def add_moments(self, *rows: int) -> None:
         for row in dict.fromkeys(rows):

@@ -14,7 +14,7 @@ from bitwalk.bits.xoshiro import WORD_BITS
 from bitwalk.kernels.codegen import coefficients as fits
 from bitwalk.kernels.codegen.elementary import polynomial, scaled_log
 from bitwalk.kernels.codegen.generators import WORDS, Generators
-from bitwalk.kernels.codegen.stage import Library, Stage, patched
+from bitwalk.kernels.codegen.stage import Library, Stage, Variable, patched
 from bitwalk.kernels.codegen.values import F64, Value, vector
 from bitwalk.kernels.layout import STREAMS, TILE
 
@@ -39,40 +39,48 @@ def _tails(stage: Stage) -> None:
     generators.save(place)
 
 
-def _map(stage: Stage, function: Callable[..., Value], result: Value, *rows: Value) -> None:
-    lanes = 4 * stage.target.vector_bits // 64
+def _map(stage: Stage, function: Callable[[Value], Value]) -> None:
+    row, lanes = stage.place(), 4 * stage.target.vector_bits // 64
     with stage.loop(TILE, lanes) as position:
-        args = (row.at(position, F64).load(vector(F64, lanes)) for row in rows)
-        result.at(position, F64).store(function(*args))
+        place = row.at(position, F64)
+        place.store(function(place.load(vector(F64, lanes))))
 
 
-# Each of these is a stage (row, scratch row) that turns the results of `_tails` into draws.
+def _fraction(stage: Stage, x: Value, *polynomials: tuple[float, ...]) -> Value:
+    """Horner's rule as a loop. Unrolled, LLVM would put the independent chains end to end."""
+    sums = [Variable(x.like(coefficients[-1])) for coefficients in polynomials]
+    tables = [stage.table(coefficients[-2::-1], F64) for coefficients in polynomials]
+    with stage.loop(len(polynomials[0]) - 1) as power:
+        for summed, table in zip(sums, tables, strict=True):
+            summed.value = summed.value.fma(x, table.at(power, F64).load(F64))
+    return sums[0].value / sums[1].value
+
+
+# Each of these is a stage (row) that turns the results of `_tails` into draws.
 
 
 def _normal(stage: Stage) -> None:
-    """In the variable w = −log(4U(1 − U)) of Giles, "Approximating the erfinv function"."""
-    row, scratch = stage.place(), stage.place()
-    centre, coefficients = fits.QUANTILE_NEAR
+    """A fraction in U(1 − U), whose terms are all positive, serves all but one draw in 1000.
 
-    def centred_w(tail: Value) -> Value:
-        return scaled_log((-tail).fma(tail, abs(tail)), -1, -math.log(4) - centre)
+    The rest take the logarithm of Giles, "Approximating the erfinv function".
+    """
 
-    def quantile(tail: Value, x: Value) -> Value:
-        ratio = patched(
-            polynomial(x, (0, coefficients)),
-            x > fits.NEAR_LIMIT - centre,
-            lambda: polynomial((x + centre).intrinsic("sqrt"), fits.QUANTILE_FAR),
-        )
+    def quantile(tail: Value) -> Value:
+        product = (-tail).fma(tail, abs(tail))
+
+        def far() -> Value:
+            w = scaled_log(product, -1, -math.log(4))
+            return polynomial(w.intrinsic("sqrt"), fits.QUANTILE_FAR)
+
+        near = _fraction(stage, product, fits.QUANTILE_NUMERATOR, fits.QUANTILE_DENOMINATOR)
+        ratio = patched(near, product < math.exp(-fits.NEAR_LIMIT) / 4, far)
         return ratio * tail.fma(2, tail.like(1).intrinsic("copysign", -tail))
 
-    # Two short chains of dependent operations overlap better than one long one.
-    _map(stage, centred_w, scratch, row)
-    _map(stage, quantile, row, row, scratch)
+    _map(stage, quantile)
 
 
 def _uniform(stage: Stage) -> None:
-    row = stage.place()
-    _map(stage, lambda tail: (tail < 0).select(tail + 1, tail).clamp(0, 1 - 2.0**-53), row, row)
+    _map(stage, lambda tail: (tail < 0).select(tail + 1, tail).clamp(0, 1 - 2.0**-53))
 
 
 def _exponential(stage: Stage) -> None:
@@ -83,5 +91,4 @@ def _exponential(stage: Stage) -> None:
         lost = upper.select(0, (rest - 1) + tail)
         return lost.fma(2 - rest, scaled_log(rest, -1))
 
-    row = stage.place()
-    _map(stage, quantile, row, row)
+    _map(stage, quantile)

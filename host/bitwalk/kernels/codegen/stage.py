@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from llvmlite import ir
@@ -77,11 +77,11 @@ class Stage:
         """The vector 0, 1, 2, …"""
         return Value(self.builder, vector(element, lanes)(list(range(lanes))))
 
-    def table(self, entries: list[int], element: ir.Type) -> Value:
+    def table(self, entries: Sequence[float], element: ir.Type) -> Value:
         """The address of constants that are kept with the code."""
         module, kind = self.builder.module, ir.ArrayType(element, len(entries))
         table = ir.GlobalVariable(module, kind, module.get_unique_name("table"))
-        table.initializer, table.global_constant, table.linkage = kind(entries), True, "private"
+        table.initializer, table.global_constant, table.linkage = kind([*entries]), True, "private"
         table.type = POINTER
         return Value(self.builder, table)
 
