@@ -126,7 +126,7 @@ def test_long_use_fuses_a_pass_and_short_runs_only_reuse_it(cache, compiled, mon
     work, sums = block.paths * Twin(datapath).cost(6, True), set()
     monkeypatch.setattr(costs, "WORTH_A_LOOK", work / 2)
     monkeypatch.setattr(costs, "SHORT_RUN", work)
-    monkeypatch.setattr(costs, "fusing", lambda _: 1.5 * work)
+    monkeypatch.setattr(costs, "fusing", lambda _, first: 1.5 * work)
 
     def fused_after(blocks):
         twin = Twin(datapath)

@@ -48,6 +48,7 @@ class Fusion:
 
     def _pays(self, chain: Chain, work: float) -> bool:
         _unfused_work[chain] += work
-        return _unfused_work[chain] > costs.fusing(len(chain.links)) or native.is_cached(
+        price = costs.fusing(len(chain.links), first=not native.has_compiled())
+        return _unfused_work[chain] > price or native.is_cached(
             self._target, "integer_chain", self._program.lane_bits, chain
         )

@@ -41,6 +41,10 @@ def is_cached(target: Target, writer: str, *details: Hashable) -> bool:
     )
 
 
+def has_compiled() -> bool:
+    return "bitwalk.kernels.codegen.backend" in sys.modules
+
+
 @lru_cache(maxsize=256)
 def _key(target: Target, writer: str, details: tuple[Hashable, ...], sources: bytes) -> bytes:
     return hashlib.sha256(sources + repr((target, writer, details)).encode()).digest()
