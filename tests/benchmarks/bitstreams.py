@@ -48,7 +48,7 @@ def main():
     print("|---" * 12 + "|")
     for manifest in map(read_manifest, paths):
         problem, datapath = Problem.load(manifest.problem), manifest.design.datapath
-        twin, _ = isolated("in_bitwalk.twin_rate", manifest.problem, TWIN_LEVEL, fused=True)
+        (twin,), _ = isolated("in_bitwalk.rates", TWIN_LEVEL, ("twin", manifest.problem))
         ratio = max(variance_ratio(problem, datapath, level, paths=2**16) for level in range(7))
         cells = [
             *(manifest.problem, manifest.board, manifest.lanes),

@@ -50,8 +50,12 @@ def timing_row(measure, contender, timing, truth, *ratio, seconds=None):
     row(measure, contender, time, errors, f"{timing.megabytes:.0f}", *ratio)
 
 
-@cache
 def ours(name, eps, scheme="auto", device="twin", threads=1):
+    return _ours(name, eps, scheme, device, threads)
+
+
+@cache
+def _ours(name, eps, scheme, device, threads):
     options = {"scheme": scheme, "device": device}
     # Fills the disk cache. Only a twin in long use compiles more than a short run does.
     isolated("in_bitwalk.estimate", name, eps if device == "twin" else 10 * eps, 1, **options)
@@ -64,24 +68,20 @@ def step_seconds(run):
 
 def kernels():
     """The error here is that of the level's mean, which for the twin is not yet corrected."""
-    base, _ = isolated("in_numpy.rate", LEVEL, seed=1)
-
-    def rate_row(measure, contender, run, target=None):
-        time, mean = f"{step_seconds(run) * 1e9:.3g} ns", f"{run.value:.4f} ± {run.claimed:.0e}"
-        ratio = verdict(step_seconds(base) / step_seconds(run), target)
-        row(measure, contender, time, f"level mean {mean}", "", *ratio)
-
-    rate_row(f"One step: GBM, Euler, level {LEVEL}", "numpy", base)
     # An x86 CPU never chooses the portable code.
     for isa in (target.name for target in host_targets()[:-1] or host_targets()):
-        best, problem = isa == host_targets()[0].name, ("european_call", LEVEL)
-        run, _ = isolated("in_bitwalk.twin_rate", *problem, fused=True, isa=isa)
-        rate_row("", f"twin, {isa}", run, TWIN_TARGETS.get(isa))
-        if isa in TWIN_TARGETS:
-            run, _ = isolated("in_bitwalk.twin_rate", *problem, fused=False, isa=isa)
-            rate_row("", f"twin before it fuses, {isa}", run, 30 if best else None)
-        run, _ = isolated("in_bitwalk.double_rate", *problem, isa=isa)
-        rate_row("", f"double precision, {isa}", run, 6 if best else None)
+        best = isa == host_targets()[0].name
+        targets = {"numpy": None, "twin": TWIN_TARGETS.get(isa), "double": 6 if best else None}
+        if best:
+            targets["unfused twin"] = 30
+        entries = ((kernel, "european_call") for kernel in targets)
+        runs, _ = isolated("in_bitwalk.rates", LEVEL, *entries, isa=isa)
+        title = f"One step: GBM, Euler, level {LEVEL}, `{isa}`"
+        for (kernel, target), run in zip(targets.items(), runs, strict=True):
+            time, mean = f"{step_seconds(run) * 1e9:.3g} ns", f"{run.value:.4f} ± {run.claimed:.0e}"
+            ratio = verdict(step_seconds(runs[0]) / step_seconds(run), target)
+            row(title, kernel, time, f"level mean {mean}", "", *ratio)
+            title = ""
 
 
 def against_none(name, eps, scheme, target=None):
@@ -165,8 +165,8 @@ def tenfold():
 def basket():
     sizes, eps = (5, 20, 50), 1e-4
     title = "Basket, one step of one asset"
-    for kernel, options in (("twin", {"fused": True}), ("double", {})):
-        runs = [isolated(f"in_bitwalk.{kernel}_rate", n, LEVEL, **options)[0] for n in sizes]
+    for kernel in ("twin", "double"):
+        runs, _ = isolated("in_bitwalk.rates", LEVEL, *((kernel, assets) for assets in sizes))
         costs = [step_seconds(run) / assets for run, assets in zip(runs, sizes, strict=True)]
         for assets, cost in zip(sizes, costs, strict=True):
             ratio = verdict(cost / costs[0])[0], "about 1×" if assets == sizes[-1] else ""

@@ -5,6 +5,7 @@ import os
 import resource
 import statistics
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from importlib import import_module
 from typing import NamedTuple
@@ -20,6 +21,12 @@ class Run(NamedTuple):
     claimed: float  # the contender's own estimate of its error; NaN if it has none
     steps: int = 0
     samples: int = 0
+
+
+class Stepper(NamedTuple):
+    block: Callable[[int], object]  # runs the block of this index
+    steps: int  # in a block
+    summary: Callable[[list], tuple[float, float]]  # the blocks' mean and its standard error
 
 
 class Timing(NamedTuple):
@@ -53,6 +60,16 @@ def sustained(work, seconds=0.3):
         times.append(elapsed)
         results.append(result)
     return statistics.median(times), results
+
+
+def in_turns(steppers, turns=100):
+    """A run for each. They take turns block by block, so that a slow spell hits all alike."""
+    blocks = [[timed(stepper.block, n) for stepper in steppers] for n in range(turns)]
+    runs = []
+    for stepper, own in zip(steppers, zip(*blocks, strict=True), strict=True):
+        times, results = zip(*own, strict=True)
+        runs.append(Run(statistics.median(times), *stepper.summary(results), stepper.steps))
+    return runs
 
 
 def isolated(name, *args, isa="", **options):

@@ -1,6 +1,7 @@
 """bitwalk's kernels alone, and its whole estimator."""
 
 import math
+from functools import partial
 
 import bitwalk
 from bitwalk.bits.streams import Block
@@ -9,7 +10,7 @@ from bitwalk.fixed.job import Job
 from bitwalk.fixed.profile import NARROW
 from bitwalk.kernels import DoubleKernel, Twin
 from bitwalk.schemes import step_graph
-from tests.benchmarks.contenders import Run, sustained, timed
+from tests.benchmarks.contenders import Run, Stepper, in_numpy, in_turns, timed
 
 _BLOCK_NANOSECONDS = 5e6
 _BASKET = {"r": 0.05, "sigma": 0.2, "rho": 0.3}
@@ -46,31 +47,46 @@ def blocks_for(kernel, level):
     return lambda index: Block(1, 0, level, index, paths, coupled=True)
 
 
-def double_rate(problem, level):
-    problem = _load(problem)
+def _double(problem, level):
     kernel = DoubleKernel(step_graph(problem.model))
     block = blocks_for(kernel, level)
-    kernel.moments(problem.values, block(0))
-    seconds, results = sustained(lambda n: kernel.moments(problem.values, block(n))[0])
-    moments = sum(results[1:], results[0])
-    std_error = math.sqrt(moments.variance / moments.count)
-    return Run(seconds, moments.mean, std_error, block(0).paths << level)
+
+    def summary(results):
+        moments = sum(results[1:], results[0])
+        return moments.mean, math.sqrt(moments.variance / moments.count)
+
+    steps = block(0).paths << level
+    return Stepper(lambda n: kernel.moments(problem.values, block(n))[0], steps, summary)
 
 
-def twin_rate(problem, level, fused):
-    problem = _load(problem)
+def _twin(problem, level, *, fused):
     graph, values = step_graph(problem.model), problem.values
     datapath = compile_datapath(graph, values, NARROW, levels=(level, level))
     twin, constants = Twin(datapath, fused=fused), datapath.bind(values, level)
     block = blocks_for(twin, level)
-    twin.sums(Job(block(0), constants))
-    seconds, results = sustained(lambda n: twin.sums(Job(block(n), constants)))
-    count, total, squares = (
-        sum(getattr(s, f) for s in results) for f in ("count", "total", "squares")
-    )
     unit, _ = datapath.scale(datapath.difference, values, level)
-    std_error = abs(unit) * math.sqrt((squares / count - (total / count) ** 2) / count)
-    return Run(seconds, unit * total / count, std_error, block(0).paths << level)
+
+    def summary(results):
+        count, total, squares = (
+            sum(getattr(s, f) for s in results) for f in ("count", "total", "squares")
+        )
+        std_error = abs(unit) * math.sqrt((squares / count - (total / count) ** 2) / count)
+        return unit * total / count, std_error
+
+    return Stepper(lambda n: twin.sums(Job(block(n), constants)), block(0).paths << level, summary)
+
+
+_STEPPERS = {
+    "numpy": lambda _, level: in_numpy.stepper(level),
+    "double": _double,
+    "twin": partial(_twin, fused=True),
+    "unfused twin": partial(_twin, fused=False),
+}
+
+
+def rates(level, *entries):
+    """The runs of each (kernel, problem), side by side."""
+    return in_turns([_STEPPERS[kernel](_load(problem), level) for kernel, problem in entries])
 
 
 def estimate(problem, eps, seed, *, threads=1, **options):

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from bitwalk import Problem
-from tests.benchmarks.contenders import Run, sustained, timed
+from tests.benchmarks.contenders import Run, Stepper, timed
 
 _BLOCK = 8192
 _PILOT, _BIAS_SHARE = 10_000, 0.25
@@ -45,12 +45,15 @@ def _generator(seed):
     return np.random.Generator(np.random.SFC64(seed))
 
 
-def rate(level, seed):
+def stepper(level, seed=1):
     values, rng = Problem.load("european_call").values, _generator(seed)
-    seconds, blocks = sustained(lambda _: level_sums(values, level, 4 * _BLOCK, rng))
-    count, total, squares = np.sum(blocks, axis=0)
-    std_error = math.sqrt((squares / count - (total / count) ** 2) / count)
-    return Run(seconds, total / count, std_error, 4 * _BLOCK << level)
+
+    def summary(blocks):
+        count, total, squares = np.sum(blocks, axis=0)
+        return total / count, math.sqrt((squares / count - (total / count) ** 2) / count)
+
+    paths = 4 * _BLOCK
+    return Stepper(lambda _: level_sums(values, level, paths, rng), paths << level, summary)
 
 
 def _multilevel(values, eps, rng):
