@@ -4,7 +4,7 @@ import mpmath as mp
 
 NEAR_LIMIT = 6.25
 FAR_LIMIT = 45  # beyond −log(4p) for the smallest tail probability, 2^−65
-HEADER = f'''"""Chebyshev fits as (centre, coefficients in x − centre from the lowest power on), and a fraction.
+HEADER = f'''"""Fits as (centre, coefficients in x − centre, lowest power first), and a fraction.
 
 Written by `python -m tests.kernels.fit_coefficients`, which also defines each function.
 """

@@ -1,4 +1,4 @@
-"""Chebyshev fits as (centre, coefficients in x − centre from the lowest power on), and a fraction.
+"""Fits as (centre, coefficients in x − centre, lowest power first), and a fraction.
 
 Written by `python -m tests.kernels.fit_coefficients`, which also defines each function.
 """
