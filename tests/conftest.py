@@ -1,10 +1,14 @@
 import os
+import signal
 from pathlib import Path
 
 from hypothesis import HealthCheck, settings
 
 # Kernels and simulators are cached inside the checkout, so the tests leave the user's cache alone.
 os.environ.setdefault("BITWALK_CACHE", str(Path(__file__).parent.parent / "build" / "cache"))
+
+# A runner started in the background inherits an ignored SIGINT, and would pass that on.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "seeded",

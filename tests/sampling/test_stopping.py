@@ -53,13 +53,8 @@ def test_an_eps_that_takes_hours_says_so_and_ctrl_c_gives_the_best_so_far(monkey
             told.extend(progress.warnings)
             signal.raise_signal(signal.SIGINT)
 
-    # A test runner started in the background inherits an ignored SIGINT.
-    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        result = estimate(CALL, eps=1e-7, seed=1, max_time=120, progress=interrupt_once_told)
-        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    finally:
-        signal.signal(signal.SIGINT, inherited)
+    result = estimate(CALL, eps=1e-7, seed=1, max_time=120, progress=interrupt_once_told)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     assert "hours" in told[0] and "the estimate is 10." in told[0]
     assert not result.converged
     assert result.warnings[0] == told[0] and "Interrupted" in result.warnings[1]

@@ -176,11 +176,7 @@ def test_a_study_that_is_stopped_keeps_what_it_has(monkeypatch):
 
     original = optimiser.search
     monkeypatch.setattr(optimiser, "search", interrupted)
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        found = study_precision(CALL, boards=[ULX3S], **QUICK)
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    found = study_precision(CALL, boards=[ULX3S], **QUICK)
     assert not found.converged
     assert found.warnings[0].startswith("Interrupted")
     assert [row["family"] for row in found.tables["front"]] == ["default"]
