@@ -1,10 +1,14 @@
 """The fixed-point paths of a tile, as calls in a schedule."""
 
 from collections.abc import Sequence
+from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
+from bitwalk.bits import arrays
 from bitwalk.bits.streams import slot_bits
+from bitwalk.kernels import native
 from bitwalk.kernels.chains import short_chain
 from bitwalk.kernels.forms import PERMUTED_ENTRIES, Form
 from bitwalk.kernels.fusion import Fused
@@ -21,11 +25,13 @@ from bitwalk.kernels.program import Node, Pass
 from bitwalk.kernels.row_calls import Operand, RowCalls
 from bitwalk.kernels.schedule import Schedule, Workspace
 
+Indices = Literal["random", "enumerated", "stratified"]
+
 
 class IntegerTile:
     """Adds the draws and the steps to a schedule, and leaves `sample`, `fine` and `coarse` rows.
 
-    If `enumerated`, the table indices of a path spell its number and no generator runs.
+    The table indices are random, spell the path's number, or come from an orthogonal array.
     """
 
     def __init__(
@@ -33,7 +39,7 @@ class IntegerTile:
         schedule: Schedule,
         program: IntegerProgram,
         *,
-        enumerated: bool = False,
+        indices: Indices = "random",
         fused: Fused,
     ) -> None:
         datapath, steps, self.lane_bits = program.datapath, program.step_count, program.lane_bits
@@ -52,9 +58,10 @@ class IntegerTile:
             self._calls.copy(Phase.START, self._registers[register], self._uniform(number))
 
         self._draws = {n: schedule.rows(self.lane_bits, steps) for n in stepping.leaves("draw")}
+        fill = {"random": self._draw, "enumerated": self._count, "stratified": self._stratify}
         for channel in range(len(datapath.laws)):
             if ops := [n for n in self._draws if datapath.ops[n].index == channel]:
-                (self._count if enumerated else self._draw)(channel, ops)
+                fill[indices](channel, ops)
         self._add_pass(Phase.STEPS, stepping, self._registers, fused.steps)
 
         outputs = [schedule.rows(self.lane_bits) for _ in range(3)]
@@ -75,6 +82,12 @@ class IntegerTile:
         """Sum the samples and count the saturations. No later stage may read the marks."""
         self._sums = self.schedule.reserve(4 * SUM_LANES * 8)
         self.call(Phase.FINISH, "tally", self.sample, self.marks, self._sums)
+
+    def add_subtotals(self) -> int:
+        """The place of an address at which each array leaves the lanes of the sum so far."""
+        place = self.schedule.reserve(8)
+        self._call_on_arrays(Phase.FINISH, "subtotal", self._sums, place)
+        return place
 
     def tally(self, workspace: Workspace) -> tuple[int, int, int]:
         """The sum of the samples, that of their squares, and the count of saturated paths."""
@@ -122,6 +135,29 @@ class IntegerTile:
             for step in range(self._steps):
                 row = self._draws[number] + step * self._row
                 self.call(Phase.STEPS, "count", row, table, *digits, step)
+
+    def _call_on_arrays(self, phase: Phase, stage: str, *arguments: int) -> None:
+        stages = native.library(self.schedule.target, "array_draws", self.lane_bits)
+        self.schedule.call(phase, stages(stage), *arguments)
+
+    @cached_property
+    def _shifts(self) -> int:
+        """From the extension family, which cheap paths leave unused."""
+        generators = self.schedule.generators(0, extension=True)
+        shifts = self.schedule.reserve(arrays.SYMBOLS)
+        self._call_on_arrays(Phase.STREAMS, "shifts", generators, shifts)
+        return shifts
+
+    def _stratify(self, channel: int, numbers: list[int]) -> None:
+        """As `_count`, from orthogonal arrays."""
+        channels, preset = len(self._datapath.laws), self.schedule.preset
+        for number in numbers:
+            entries = np.array(self._datapath.ops[number].table, np.int16)
+            tables = preset(entries[arrays.scrambles()[channel::channels]])
+            details = tables, preset(arrays.products()), self._shifts, channels, channel
+            for step in range(self._steps):
+                row = self._draws[number] + step * self._row
+                self._call_on_arrays(Phase.STEPS, "draws", row, *details, step)
 
     def _draw(self, channel: int, numbers: list[int]) -> None:
         """As `_count`, from the channel's generators."""

@@ -19,7 +19,14 @@ Library = Callable[[str], int]  # the address of a function, by name
 
 _CHECKSUM_BYTES = 32
 # What the writers import, besides their own package.
-_SHARED = "chains.py", "forms.py", "layout.py", "../bits/streams.py", "../bits/xoshiro.py"
+_SHARED = (
+    "chains.py",
+    "forms.py",
+    "layout.py",
+    "../bits/arrays.py",
+    "../bits/streams.py",
+    "../bits/xoshiro.py",
+)
 _loaded: dict[tuple[Hashable, ...], Library] = {}
 _loading = threading.Lock()  # LLVM is not thread-safe, and nothing should be compiled twice
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from bitwalk.bits.arrays import ARRAY_PATHS, SYMBOL_BITS, SYMBOLS
 from bitwalk.bits.streams import GROUP
 from bitwalk.fixed.datapath import Datapath
 from bitwalk.fixed.job import Binning, Job, Sums
@@ -15,8 +17,8 @@ from bitwalk.fixed.reference import Paths
 from bitwalk.kernels import costs
 from bitwalk.kernels.fusion import Fused, Fusion
 from bitwalk.kernels.integer_program import IntegerProgram
-from bitwalk.kernels.integer_tile import IntegerTile
-from bitwalk.kernels.layout import TILE, Phase
+from bitwalk.kernels.integer_tile import Indices, IntegerTile
+from bitwalk.kernels.layout import SUM_LANES, TILE, Phase
 from bitwalk.kernels.program import PROGRAM_KEYS, ProgramKey, program_key
 from bitwalk.kernels.schedule import Schedule, Workspace
 from bitwalk.kernels.target import current_target
@@ -28,6 +30,7 @@ class _Summing(NamedTuple):
     tile: IntegerTile
     binning: int  # the place of its two numbers
     histograms: list[int]  # their places
+    subtotals: int  # the place of their address
 
 
 class Twin:
@@ -59,7 +62,7 @@ class Twin:
 
     def sums(self, job: Job) -> Sums:
         block = job.block
-        summing = self._summing_for(block.level, block.coupled, block.paths, job.binning, False)
+        summing = self._summing_for(block.level, block.coupled, block.paths, job.binning, "random")
         workspace = self._workspace(summing, job.constants, job.binning)
         summing.tile.schedule.run_block(workspace, block)
         return self._sums(summing, workspace, block.paths)
@@ -71,11 +74,33 @@ class Twin:
         bits = self.datapath.profile.table_bits * len(self.datapath.laws) << level
         if bits > MAX_ENUMERATED_BITS:
             raise ValueError(f"cannot enumerate the 2^{bits} bit strings of level {level}")
-        summing = self._summing_for(level, coupled, 2**bits, binning, True)
+        summing = self._summing_for(level, coupled, 2**bits, binning, "enumerated")
         workspace = self._workspace(summing, constants, binning)
         paths = max(2**bits, TILE)  # a tile that is larger holds each string equally often
         summing.tile.schedule.run(workspace, paths, level)
         return self._sums(summing, workspace, 2**bits, paths >> bits)
+
+    def stratifies(self, level: int) -> bool:
+        """Whether an orthogonal array has the indices for this level's paths."""
+        datapath = self.datapath
+        return (
+            datapath.profile.table_bits == SYMBOL_BITS
+            and len(datapath.laws) << level <= SYMBOLS
+            and all(op.width <= 16 for op in datapath.ops if op.kind == "draw")
+        )
+
+    def stratified(self, job: Job) -> tuple[Sums, np.ndarray]:
+        """The sums over whole orthogonal arrays, and each array's own total."""
+        block = replace(job.block, rounds=ARRAY_PATHS // TILE)
+        count, rest = divmod(block.paths, ARRAY_PATHS)
+        if rest or not self.stratifies(block.level):
+            raise ValueError(f"no orthogonal arrays make up {block}")
+        summing = self._summing_for(block.level, block.coupled, block.paths, None, "stratified")
+        workspace = self._workspace(summing, job.constants, None)
+        subtotals = workspace.share(summing.subtotals, np.empty((count, SUM_LANES), np.int64))
+        summing.tile.schedule.run_block(workspace, block)
+        totals = np.diff(subtotals.sum(axis=1), prepend=0)
+        return self._sums(summing, workspace, block.paths), totals
 
     def paths(self, job: Job) -> Paths:
         block = job.block
@@ -89,17 +114,17 @@ class Twin:
         return Paths(sample, fine, coarse, marks != 0)
 
     def tile(
-        self, schedule: Schedule, key: ProgramKey, *, fused: Fused, enumerated: bool = False
+        self, schedule: Schedule, key: ProgramKey, *, fused: Fused, indices: Indices = "random"
     ) -> IntegerTile:
         """Add this twin's paths to a schedule."""
-        return IntegerTile(schedule, self._programs[key], enumerated=enumerated, fused=fused)
+        return IntegerTile(schedule, self._programs[key], indices=indices, fused=fused)
 
     def _summing_for(
-        self, level: int, coupled: bool, paths: int, binning: Binning | None, enumerated: bool
+        self, level: int, coupled: bool, paths: int, binning: Binning | None, indices: Indices
     ) -> _Summing:
         key = program_key(level, coupled)
         fused = self._fusions[key].expect(level, paths, self._costs(key))
-        return self._summing(key, bool(binning), enumerated, fused)
+        return self._summing(key, bool(binning), indices, fused)
 
     def _prepare_paths(self, key: ProgramKey, fused: Fused) -> tuple[IntegerTile, list[int]]:
         tile = self.tile(Schedule(self.target, len(self.datapath.laws)), key, fused=fused)
@@ -112,10 +137,10 @@ class Twin:
         return tile, places
 
     def _prepare_sums(
-        self, key: ProgramKey, binned: bool, enumerated: bool, fused: Fused
+        self, key: ProgramKey, binned: bool, indices: Indices, fused: Fused
     ) -> _Summing:
         schedule = Schedule(self.target, len(self.datapath.laws))
-        tile = self.tile(schedule, key, fused=fused, enumerated=enumerated)
+        tile = self.tile(schedule, key, fused=fused, indices=indices)
         bins = 2**self.datapath.profile.histogram_bits
         binning, histograms = schedule.reserve(16), []
         if binned:
@@ -124,8 +149,9 @@ class Twin:
                 histograms.append(schedule.reserve(8 * (bins + 1)))
                 tile.call(Phase.FINISH, "histogram", row, scratch, binning, histograms[-1], bins)
         tile.add_tally()
+        subtotals = tile.add_subtotals() if indices == "stratified" else 0
         schedule.seal()
-        return _Summing(tile, binning, histograms)
+        return _Summing(tile, binning, histograms, subtotals)
 
     def _workspace(
         self, summing: _Summing, constants: Sequence[int], binning: Binning | None

@@ -41,7 +41,7 @@ def permuted(stage: Stage, table: Value, entries: int, index: Value, start: int 
             if count <= 128:
                 # A shuffle gives 0 for a negative index, so the parts beyond the entry drop out.
                 parts = range(0, count, SHUFFLE_BYTES)
-                return reduce(xor, (_shuffled(part(offset + n, _PART), index - n) for n in parts))
+                return reduce(xor, (shuffled(part(offset + n, _PART), index - n) for n in parts))
             return (index < 0).select(*(choose(index & 127, offset + n, 128) for n in (128, 0)))
         if target.vector_bits == 512:
             name = {1: "qi", 2: "hi", 4: "d"}[size] + ".512"
@@ -53,7 +53,7 @@ def permuted(stage: Stage, table: Value, entries: int, index: Value, start: int 
         elif size == 4 and count <= index.lanes:
             return part(offset, index.type).call("llvm.x86.avx2.permd", index.type, index)
         elif size == 2 and count * size <= SHUFFLE_BYTES:
-            return _shuffled(part(offset, _PART), index & count - 1)
+            return shuffled(part(offset, _PART), index & count - 1)
         half = count // 2
         low, high = (choose(index, offset + n * size, half) for n in (0, half))
         # The deciding bit goes to the sign, where a blend looks for it.
@@ -63,8 +63,10 @@ def permuted(stage: Stage, table: Value, entries: int, index: Value, start: int 
     return joined([choose(piece, start, entries) for piece in index.pieces(lanes)])
 
 
-def _shuffled(table: Value, index: Value) -> Value:
+def shuffled(table: Value, index: Value) -> Value:
+    """Each index picks from its own 16 bytes of the table, which is repeated if it is shorter."""
     picks = (index * 0x0202 + 0x0100 if index.element == I16 else index).view(I8)
-    repeated = table.shuffle(n % SHUFFLE_BYTES for n in range(picks.lanes))
+    entries = table.view(I8)
+    repeated = entries.shuffle(n % entries.lanes for n in range(picks.lanes))
     name = f"{_AVX512}pshuf.b.512" if picks.lanes == 64 else "llvm.x86.avx2.pshuf.b"
     return repeated.call(name, picks.type, picks).view(index.element)
