@@ -55,12 +55,16 @@ _OTHER_EXAMPLES = {
 }
 # These would take too long over so many seeds at the eps that the tests use.
 _LOOSER = {"asian_arithmetic": 4e-4, "cir": 0.004, "four_dimensional": 0.01, "heston_call": 0.02}
+# Small enough for orthogonal arrays to carry much of the error.
+_LONG = {"asian_geometric": 0.0015, "heston_call": 0.004}
 
 
 def cases():
     known = {name: (e.value, _LOOSER.get(name, e.eps)) for name, e in EXPECTED.items()}
     known |= _OTHER_EXAMPLES | {"channel": (channel_exit_time(), 0.005)}
-    return {name: Case(Problem.load(name), *known[name]) for name in examples.names()} | AWKWARD
+    shipped = {name: Case(Problem.load(name), *known[name]) for name in examples.names()}
+    long = {f"{name}, stratified": shipped[name]._replace(eps=eps) for name, eps in _LONG.items()}
+    return shipped | long | AWKWARD
 
 
 def attempts(case, seeds, **options):

@@ -21,7 +21,7 @@ from tests.support.studies import PROTOTYPE_RATIOS, bench_for, measured_ratios
 PROBLEMS = ("european_call", "heston_call")
 BOARD = BOARDS["ulx3s-85f"]
 GAIN_SEEDS = 3
-LANES = 4  # a whole cluster
+LANES = 11  # as many as the board holds
 
 
 def variance():

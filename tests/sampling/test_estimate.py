@@ -85,7 +85,8 @@ def test_memory_does_not_grow_with_the_samples():
 def test_the_plan_suits_each_level():
     result = estimate(CALL, eps=0.0005, seed=1, scheme="euler")
     routes = [(level.route, level.precision) for level in result.levels]
-    assert routes[:3] == [("enumerated", "dense"), ("enumerated", "narrow"), ("nested", "narrow")]
+    assert routes[:2] == [("enumerated", "dense"), ("enumerated", "narrow")]
+    assert routes[2] == ("stratified", "narrow")
     assert [level.device_samples for level in result.levels[:2]] == [2**12, 2**16]
     assert ("nested", "wide") in routes[6:]
     assert abs(result.estimate - PRICE) < 3 * 0.0005

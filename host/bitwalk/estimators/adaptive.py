@@ -164,6 +164,11 @@ class _Round:
             # Planning and set-up dwarf so short a run, which gets a margin for next to nothing.
             plan = planner.resized(plan, min(spare, 2))
         decision.remaining = plan.duration
+        if plan.duration > _LONG_ROUND:
+            # Coarse levels often understate the order, and the finest levels can wait.
+            hopeful = quickest([stairs.hoping() for stairs in self.staircases], planner.eps)
+            if hopeful[1].duration > plan.duration / 8:
+                planner, plan = hopeful
         budget = max(_FIRST_ROUND, _GROWTH * work)
         if self.given_eps is None:
             budget = min(budget, max(accuracy.PATIENCE - work, work) * 1.1)

@@ -170,7 +170,7 @@ def _with_majority(ladder: Ladder, sizes: np.ndarray) -> np.ndarray:
     cheap = np.array([term.cheap for term in ladder.terms])
     missing, start = _MAJORITY * sizes[~cheap].sum() - sizes[cheap].sum(), 0
     for _, route in ladder.steps if missing > 0 else ():
-        if route.kind == "nested":
+        if route.kind in ("nested", "stratified"):
             speeds = np.array([term.cheap / term.cost for term in route.terms])
             if route.on_boards or missing / speeds.sum() < _NEXT_TO_FREE:
                 sizes[start : start + len(speeds)] += missing * speeds / speeds.sum()

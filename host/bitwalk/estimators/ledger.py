@@ -35,7 +35,7 @@ class Order:
         shortest, longest = _BOARD_BLOCK_COSTS if source.device else _CPU_BLOCK_COSTS
         cost = min(max(self.cost / _BLOCKS_AN_ORDER, shortest), longest)
         count = math.ceil(self.paths / max(min(cost / source.cost, source.most), source.least))
-        grain = math.gcd(source.least, 512)
+        grain = math.gcd(source.least, source.grain)
         return count, max(-(-self.paths // (count * grain)) * grain, source.least)
 
 
@@ -64,7 +64,7 @@ class Ledger:
         if not all(map(math.isfinite, _figures(merged))):
             merged = replace(entry.tally, fault=_TOO_LARGE)
         paths = tally.sample.count
-        bits = None if source.bits is None else (entry.bits or 0) + paths * source.bits
+        bits = None if source.bits is None else (entry.bits or 0) + round(paths * source.bits)
         work = entry.work + paths * source.cost
         self.entries[source.key] = Entry(merged, entry.blocks + 1, work, bits)
 
@@ -85,5 +85,5 @@ _BLANK = Entry()
 
 
 def _figures(tally: Tally) -> Iterator[float]:
-    for moments in (tally.sample, tally.exact, tally.fine):
+    for moments in (tally.sample, tally.exact, tally.fine, tally.batches):
         yield from (moments.mean * moments.mean, moments.m2, moments.m3, moments.m4)

@@ -35,6 +35,7 @@ class Tally:
     saturated: int = 0
     extremes: tuple[float, ...] = ()  # the largest distances from the median, in falling order
     fault: Fault | None = None
+    batches: Moments = NO_SAMPLES  # the means of whole batches, where only those are independent
 
     @classmethod
     def of_tail(cls, outputs: np.ndarray) -> Tally:
@@ -50,6 +51,7 @@ class Tally:
             self.saturated + other.saturated,
             tuple(sorted(self.extremes + other.extremes, reverse=True)[:EXTREMES]),
             self.fault or other.fault,
+            self.batches + other.batches,
         )
 
 
@@ -59,15 +61,16 @@ Task = Callable[[], Tally] | Future[Tally]
 
 @dataclass(frozen=True)
 class Source:
-    """Independent, identically distributed samples, in blocks that their index determines."""
+    """Identically distributed samples, in independent blocks that their index determines."""
 
     key: str  # names the samples in a ledger, also in a later run
     task: Callable[[int, int], Task]  # (index, paths)
     cost: float  # of one path
-    bits: int | None  # random bits in one path, if they are known
+    bits: float | None  # random bits in one path, if they are known
     least: int  # the fewest paths that are worth a block
     most: int = 2**30  # the most that fit in one
     device: str = ""  # where it runs beside the CPU, if it does
+    grain: int = 512  # a block holds a multiple of this, or of what it has in common with `least`
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,7 @@ class Pair:
     cheap: Source
     correction: Source
     census: Source | None = None  # its one block of `least` paths gives E[cheap] exactly
+    stratified: Source | None = None  # cheap paths in batches of `least` that balance each other
     share: float = 1.0  # of the level's work, where several devices divide it
 
 
@@ -95,6 +99,7 @@ class Offer:
     saving: float = 8.0  # an exact path's cost over a cheap one's
     residue: float = 0.004  # the correction's variance over the level's
     census: int = 0  # the number of different cheap paths, if they can be enumerated
+    batch: int = 0  # the cheap paths in a batch, if they can be stratified
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ class Level:
     """One term of the sum: the coarsest level's mean, or a finer level's difference."""
 
     level: int
-    route: str = "plain"  # or "nested", or "enumerated"
+    route: str = "plain"  # or "nested", "stratified" or "enumerated"
     precision: str = ""  # the profile or the devices behind `device_samples`
     device_samples: int = 0
     cpu_samples: int = 0

@@ -54,12 +54,18 @@ class Ladder:
 
 
 class Staircase:
-    def __init__(self, scheme: Scheme, base: Evidence, finest: Evidence, eps: float) -> None:
-        self.scheme, self.base, self.finest = scheme, base, finest
+    """A `hopeful` one takes the bias to fall as theory says. It may plan a run, but not end it."""
+
+    def __init__(
+        self, scheme: Scheme, base: Evidence, finest: Evidence, eps: float, *, hopeful: bool = False
+    ) -> None:
+        self.scheme, self.base, self.finest, self.eps = scheme, base, finest, eps
         levels, means, errors = self.level_means()
         unforeseen = surprises(base, eps)
         breaks = {position for position, level in enumerate(levels) if level in unforeseen}
         self.order = weak_order(means, errors, scheme.weak_order)
+        if hopeful:
+            self.order = max(self.order, min(scheme.weak_order, 1.0))
         memory = LONG_MEMORY if base.sampler.erratic else MEMORY
         sizes = mean_sizes(means, errors, self.order, breaks=breaks, precise=eps, memory=memory)
         beyond = biases(sizes, self.order, base.sampler.max_level + 1 - levels[0], memory)
@@ -68,6 +74,9 @@ class Staircase:
             for level, size in enumerate(beyond, levels[0] - 1)
         }
         self.stagnant = is_stagnant(base, eps)
+
+    def hoping(self) -> Staircase:
+        return Staircase(self.scheme, self.base, self.finest, self.eps, hopeful=True)
 
     def level_means(self) -> tuple[list[int], list[float], list[float]]:
         """The differences between the means of successive finest levels, with their errors."""

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from bitwalk.estimators.ledger import Ledger
-from bitwalk.estimators.protocol import Offer, Pair, Source
+from bitwalk.estimators.protocol import Offer, Pair, Source, Tally
 from bitwalk.moments import Moments
 
 # A table's outer cells carry much of a correction's variance, and a pilot must meet them often.
@@ -16,8 +16,10 @@ USELESS_RESIDUE = 0.5
 ALL_BOARDS = "all boards"  # the device of an offer that is not yet open
 _SATURATION_JUMP = 25  # the squared size of a saturation's error, in the level's largest jumps
 _ROUNDING = 2.0**-48
+FEWEST_BATCHES = 16
+_PROMISED_GAIN = 3  # by which stratifying divides a variance, until that is measured
 
-Kind = Literal["plain", "nested", "enumerated"]
+Kind = Literal["plain", "nested", "stratified", "enumerated"]
 
 
 def jump(moments: Moments) -> float:
@@ -85,11 +87,14 @@ class Route:
 def nested_routes(
     offer: Offer, pairs: list[Pair], plain: Term, ledger: Ledger
 ) -> tuple[Route, ...]:
-    """Sampling the cheap paths, and running through all of them if the offer allows it."""
+    """Sampling the cheap paths; and, if the offer allows it, stratifying or enumerating them."""
     sampled: list[Term] = []
     residue = saturation = 0.0
     for pair in pairs:
         cheap, correction = ledger[pair.cheap].tally, ledger[pair.correction].tally
+        independent = cheap.sample
+        if pair.stratified:
+            cheap += ledger[pair.stratified].tally
         seen = correction.sample
         paths = cheap.sample.count + seen.count
         saturated = (cheap.saturated + correction.saturated) / max(paths, 1)
@@ -101,17 +106,34 @@ def nested_routes(
         spread = cheap.sample.variance if cheap.sample.count else plain.variance
         unseen = max(jump(seen), plain.unseen)
         sampled += [
-            _weighted(pair, pair.cheap, cheap.sample, spread, plain.unseen),
+            _weighted(pair, pair.cheap, independent, spread, plain.unseen),
             _weighted(pair, pair.correction, seen, variance, unseen),
         ]
         residue += pair.share * (variance / plain.variance if plain.variance else variance > 0)
         saturation += pair.share * saturated
     routes = [Route("nested", tuple(sampled), offer, 0.0, residue, saturation)]
+    if len(pairs) == 1 and (source := pairs[0].stratified):
+        balanced = _stratified(source, ledger[source].tally, sampled[0])
+        routes.append(Route("stratified", (balanced, sampled[1]), offer, 0.0, residue, saturation))
     if len(pairs) == 1 and (census := pairs[0].census):
         found = ledger[census].tally.sample
         whole = Term(census, census.cost, found.count, census.least, found.mean, 0, 0, cheap=True)
         routes.append(Route("enumerated", (whole, sampled[1]), offer, 0.0, residue, saturation))
     return tuple(routes)
+
+
+def _stratified(source: Source, tally: Tally, independent: Term) -> Term:
+    """Its variance is that which independent paths would need to have for the same error."""
+    batches, size = tally.batches, source.least
+    variance, unseen = independent.variance, independent.unseen
+    if not batches.count:
+        variance /= _PROMISED_GAIN
+    elif batches.count >= FEWEST_BATCHES:
+        # Twice the usual allowance, as a run tends to end where so few batches happen to agree.
+        variance, unseen = size * batches.variance, unseen + 2 * size**2 * jump(batches)
+    minimum = FEWEST_BATCHES * size
+    count, mean = tally.sample.count, tally.sample.mean
+    return Term(source, source.cost, count, minimum, mean, variance, unseen, cheap=True)
 
 
 def _weighted(pair: Pair, source: Source, seen: Moments, variance: float, unseen: float) -> Term:
@@ -146,6 +168,10 @@ def promised_routes(offer: Offer, plain: Term, below: Route | None) -> list[Rout
         None, plain.cost + min(cost, plain.cost), 0, CORRECTION_PILOT, 0.0, variance, plain.unseen
     )
     routes = [Route("nested", (cheap, correction), offer, offer.setup)]
+    if offer.batch:
+        minimum = FEWEST_BATCHES * offer.batch
+        balanced = replace(cheap, minimum=minimum, variance=cheap.variance / _PROMISED_GAIN)
+        routes.append(Route("stratified", (balanced, correction), offer, offer.setup))
     if offer.census:
         whole = Term(None, cost, 0, offer.census, 0.0, 0.0, 0.0, cheap=True)
         routes.append(Route("enumerated", (whole, correction), offer, offer.setup))

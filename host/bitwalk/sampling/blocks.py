@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
+from dataclasses import replace
 from fractions import Fraction
 from functools import wraps
 from typing import ParamSpec
 
+from bitwalk.bits.arrays import ARRAY_PATHS
 from bitwalk.bits.streams import Block
 from bitwalk.errors import PathError
 from bitwalk.estimators.protocol import Fault, Tally
@@ -58,6 +60,12 @@ def correction(graph: StepGraph, values: Values, datapath: Datapath, job: Job) -
 
 def on_twin(datapath: Datapath, scale: Scale, job: Job) -> Tally:
     return _tally(twin_kernel(datapath).sums(job), scale)
+
+
+def stratified(datapath: Datapath, scale: Scale, job: Job) -> Tally:
+    sums, totals = twin_kernel(datapath).stratified(job)
+    unit, zero = scale
+    return replace(_tally(sums, scale), batches=Moments.of(totals * (unit / ARRAY_PATHS) + zero))
 
 
 def census(datapath: Datapath, scale: Scale, job: Job) -> Tally:

@@ -102,8 +102,15 @@ def _stored(ledger: Ledger) -> dict[str, Any]:
 def _ledger(stored: dict[str, Any]) -> Ledger:
     entries = {}
     for key, (tally, *counts) in stored["entries"].items():
-        *moments, saturated, extremes, fault = tally
-        sample, exact, fine = (Moments(*figures) for figures in moments)
-        tally = Tally(sample, exact, fine, saturated, tuple(extremes), fault and Fault(*fault))
+        sample, exact, fine, saturated, extremes, fault, batches = tally
+        tally = Tally(
+            Moments(*sample),
+            Moments(*exact),
+            Moments(*fine),
+            saturated,
+            tuple(extremes),
+            fault and Fault(*fault),
+            Moments(*batches),
+        )
         entries[key] = Entry(tally, *counts)
     return Ledger(entries, set(stored["opened"]))

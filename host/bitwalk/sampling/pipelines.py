@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache, partial
 
+from bitwalk.bits.arrays import ARRAY_PATHS, SYMBOL_BITS, SYMBOLS
 from bitwalk.bits.streams import Block
 from bitwalk.estimators.protocol import Offer, Pair, Source
 from bitwalk.expr.graph import to_rows
@@ -22,6 +23,7 @@ from bitwalk.schemes import SCHEMES, StepGraph
 _DENSE = replace(WIDE, table_bits=12)
 _DENSE_RESIDUE = 2e-4
 _ENUMERATED_BITS, _DENSE_ENUMERATED_BITS, _ALWAYS_ENUMERATED_BITS = 32, 24, 16
+_MOST_ARRAYS = 1024  # in a block, which has only so many generators
 _SETUP_PATHS = 2e5  # a datapath's derivation takes as long as this many exact paths of level 4
 
 # A block's `term` holds the scheme, the coupling and one of these slots, so no two share any bits.
@@ -85,6 +87,7 @@ def twin_offers(place: Place, profiles: Mapping[str, Profile]) -> list[Offer]:
             saving=8 if profile is NARROW else 4,
             residue=_DENSE_RESIDUE if profile is _DENSE else Offer.residue,
             census=_census_size(place, profile),
+            batch=ARRAY_PATHS * _worth_stratifying(place, profile),
         )
         for number, (name, profile) in enumerate(named.items())
     ]
@@ -118,6 +121,11 @@ def board_offer(place: Place, hardware: Hardware) -> Offer:
 def _census_size(place: Place, profile: Profile) -> int:
     bits = profile.table_bits * place.draws
     return 2**bits if bits <= _ENUMERATED_BITS else 0
+
+
+def _worth_stratifying(place: Place, profile: Profile) -> bool:
+    """With two draws, one array is the census."""
+    return profile.table_bits == SYMBOL_BITS and 2 < place.draws <= SYMBOLS
 
 
 class _Pipeline:
@@ -162,7 +170,18 @@ def _on_twin(place: Place, number: int, profile: Profile) -> Sequence[Pair]:
     if size := _census_size(place, profile):
         run = line.on_cpu(blocks.census)
         census = Source(f"{line.key}/census", lambda *_: run(0, 1), line.twin_cost, 0, size, size)
-    return [Pair(cheap, line.correction(), census)]
+    stratified = None
+    if _worth_stratifying(place, profile) and twin_kernel(datapath).stratifies(place.level):
+        stratified = Source(
+            f"{line.key}/stratified",
+            line.on_cpu(blocks.stratified),
+            line.twin_cost,
+            line.bits / ARRAY_PATHS,
+            least=ARRAY_PATHS,
+            most=_MOST_ARRAYS * ARRAY_PATHS,
+            grain=ARRAY_PATHS,
+        )
+    return [Pair(cheap, line.correction(), census, stratified)]
 
 
 def _on_board(place: Place, number: int, board: Device) -> Pair:

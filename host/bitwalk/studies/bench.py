@@ -16,7 +16,7 @@ from bitwalk.fixed.compiler import Unrepresentable
 from bitwalk.fixed.datapath import Datapath
 from bitwalk.fixed.design import derive_design
 from bitwalk.fixed.job import Job
-from bitwalk.fixed.profile import Profile
+from bitwalk.fixed.profile import WIDE, Profile
 from bitwalk.sampling import blocks
 from bitwalk.sampling.hardware import twin_kernel
 from bitwalk.sampling.pipelines import Place, twin_offers
@@ -27,6 +27,7 @@ from bitwalk.studies.levels import Ladder, Levels, mean_error, paths_for, varian
 
 # Nominal nanoseconds for each level.
 _TRIAL_BUDGET, _TWIN_BUDGET, _OUTPUTS_BUDGET = 1.5e6, 4e5, 1e5
+_ARRAYS = 32
 _ALWAYS_SHOWN = 7
 _SLOT = 39  # of the random streams; a survey and the twin's offers take the first few
 
@@ -125,6 +126,7 @@ class Bench:
         self._rungs = (*self.ladder.rungs, *(levels.base.coupled[level] for level in finer))
         self.obstacle = ""  # why the last profile without a datapath had none
         self.datapath, self.trial = cache(self._datapath), cache(self._trial)
+        self._stratified = cache(self._measure_arrays)
 
     @property
     def plain_nanoseconds(self) -> float:
@@ -194,9 +196,19 @@ class Bench:
                 pair.correction.cost,
                 pair.census.least if pair.census else 0,
                 offers[0].setup,
+                self._stratified(rung) if pair.stratified else math.inf,
             )
             for pair, tally in zip(pairs, tallies, strict=True)
         ]
+
+    def _measure_arrays(self, rung: Rung) -> float:
+        """The variance that stratified paths act as if they had. Word lengths hardly change it."""
+        offer, *_ = twin_offers(self._place(rung, on_cpu=True), {"wide": WIDE})
+        for source in (pair.stratified for pair in offer.open() if pair.stratified):
+            count = max(round(_ARRAYS * self.inquiry.effort), 4)
+            tallies = self.inquiry.run(source.task(n, source.least) for n in range(count))
+            return source.least * sum(tallies, Tally()).batches.variance
+        return math.inf
 
     def gain_with_board(self, trial: Trial, board: Board) -> tuple[int, float]:
         """The lanes that fit, and the gain over the host alone; 0 if the board is of no use."""

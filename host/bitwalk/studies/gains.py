@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bitwalk.estimators.terms import USELESS_RESIDUE
+from bitwalk.bits.arrays import ARRAY_PATHS
+from bitwalk.estimators.terms import FEWEST_BATCHES, USELESS_RESIDUE
 from bitwalk.studies.levels import Ladder
 
 START = 4e7  # what any run spends on probes and plans
@@ -26,6 +27,7 @@ class Shortcut(NamedTuple):
     correction_cost: float
     census: int = 0  # the number of different cheap paths, if they can be enumerated
     setup: float = 0.0
+    stratified: float = math.inf  # what takes the place of the level's variance in whole arrays
 
 
 def time_on_twin(ladder: Ladder, shortcuts: Sequence[Sequence[Shortcut]]) -> float:
@@ -36,6 +38,9 @@ def time_on_twin(ladder: Ladder, shortcuts: Sequence[Sequence[Shortcut]]) -> flo
         for way in offered:
             exact, cost = math.sqrt(way.residue * way.correction_cost), _FUSED * way.cheap_cost
             routes[-1].append((exact + math.sqrt(rung.exact.variance * cost), way.setup))
+            # The fewest arrays that a run takes are about half wasted where fewer would do.
+            surplus = FEWEST_BATCHES * ARRAY_PATHS * cost / 2
+            routes[-1].append((exact + math.sqrt(way.stratified * cost), way.setup + surplus))
             if way.census:
                 routes[-1].append((exact, way.setup + way.census * cost))
 
