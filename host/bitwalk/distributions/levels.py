@@ -40,7 +40,11 @@ class Batches:
         return int(self.paths.sum())
 
     def add(self, first: int, sums: np.ndarray, each: int) -> None:
-        self.sums[first : first + len(sums)] += sums
+        """May keep `sums`, since first touching so much memory takes longer than the counting."""
+        if len(sums) == BATCHES and not self.count:
+            self.sums = sums
+        else:
+            self.sums[first : first + len(sums)] += sums
         self.paths[first : first + len(sums)] += each
 
     def rows(self) -> np.ndarray:
@@ -56,11 +60,15 @@ class Batches:
 def _counted(
     grid: Grid, slots: Sequence[np.ndarray], weights: Sequence[np.ndarray] | None, batches: int
 ) -> np.ndarray:
-    sums = np.zeros((batches, grid.size))
-    for side, sign in enumerate((1.0, -1.0)[: len(slots)]):
+    sums = np.empty((batches, grid.size))
+    for side in range(len(slots)):
         masses = [None] * batches if weights is None else np.split(weights[side], batches)
         for row, part, mass in zip(sums, np.split(slots[side], batches), masses, strict=True):
-            row += sign * np.bincount(part, mass, grid.size)
+            counts = np.bincount(part, mass, grid.size)
+            if side:
+                row -= counts
+            else:
+                row[:] = counts
     return sums
 
 
