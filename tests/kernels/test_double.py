@@ -41,6 +41,17 @@ def test_given_draws_give_the_graph_s_meaning(target, level, coupled, paths):
     np.testing.assert_allclose(found, graph.interpret(VALUES, draws, coupled=coupled), atol=1e-14)
 
 
+def test_many_functions_share_their_code_and_keep_their_meaning(target):
+    calls = "sin({0})", "cos({0})", "exp({0})", "tanh({0})", "log(1 + ({0})^2)", "abs({0})^1.3"
+    output = " + ".join(call.format(f"X/{n}") for call in calls for n in range(1, 9))
+    problem = Problem(T=1, sde="dX = dW", output=output, initial={"X": 1})
+    draws = normals(0, 600)
+    x = (1 + draws[0, 0]) / np.arange(1, 9)[:, None]
+    expected = np.sin(x) + np.cos(x) + np.exp(x) + np.tanh(x) + np.log(1 + x * x) + abs(x) ** 1.3
+    found, _ = DoubleKernel(step_graph(problem.model)).outputs_from(problem.values, draws, False)
+    np.testing.assert_allclose(found, expected.sum(axis=0), rtol=1e-12)
+
+
 def test_segments_continue_a_path():
     kernel, draws = DoubleKernel(euler()), normals(4, 600)
     segments = iter([draws[:2], draws[2:12], draws[12:]])

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from bitwalk import InputError, Problem, examples
 from bitwalk.problem.decoding import decode
-from bitwalk.problem.limits import MAX_BYTES, MAX_EQUATIONS, MAX_NESTING, MAX_NOISES
+from bitwalk.problem.limits import MAX_BYTES, MAX_EQUATIONS, MAX_NESTING, MAX_NOISES, MAX_OPERATORS
 
 
 def with_output(output):
@@ -40,6 +40,19 @@ def test_equations():
         system(MAX_EQUATIONS + 1)
 
 
+def test_operators_count_over_the_whole_problem():
+    def terms(operators):
+        return "X" + "+X" * operators
+
+    half = MAX_OPERATORS // 2
+    rest = {"T": 1, "sde": f"dX = ({terms(half - 2)})*dW", "initial": {"X": 1}}
+    problem = Problem(output=terms(half), **rest)
+    with pytest.raises(InputError, match=r"50,001 operators.*limit is 50,000"):
+        Problem(output=terms(half + 1), **rest)
+    with pytest.raises(InputError, match="limit is 50,000"):
+        problem.with_output(terms(MAX_OPERATORS + 1))
+
+
 def test_noises():
     def driven_by(count):
         sde = "dX = " + "+".join(f"dW{i}" for i in range(count))
@@ -55,7 +68,7 @@ def test_noises():
 )
 def test_nesting(before, after):
     with_output(before * MAX_NESTING + "X" + after * MAX_NESTING)
-    for depth in (MAX_NESTING + 1, 20_000):
+    for depth in (MAX_NESTING + 1, 20_000, 2 * MAX_OPERATORS):
         with pytest.raises(InputError, match="nested more than 100 deep"):
             with_output(before * depth + "X" + after * depth)
 

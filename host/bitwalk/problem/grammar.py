@@ -1,12 +1,13 @@
 """The order of operations, by Dijkstra's shunting yard: no length of sum can exhaust the stack."""
 
-from collections.abc import Collection, Iterator
+import re
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import Literal, NamedTuple
 
 from bitwalk.problem import slips
-from bitwalk.problem.limits import MAX_NESTING
+from bitwalk.problem.limits import MAX_NESTING, MAX_OPERATORS
 from bitwalk.problem.source import Span
 from bitwalk.problem.tokens import Token, tokenize
 from bitwalk.wording import quoted
@@ -24,6 +25,7 @@ _INFIX = {
 }
 _LOOKAHEAD = 4 * MAX_NESTING  # past all closing brackets, and then as far as a slip is traced
 _PREFIX = {"not": 3, "+": 7, "-": 7, "√": 9}
+_OPERATOR = re.compile(r"\*\*|[-+*/^<>(,√·]|[=!]=|\b(?:and|or|not)\b")
 
 
 class Step(NamedTuple):
@@ -48,6 +50,19 @@ class _Waiting:
 def postfix(text: Span, variables: Collection[str]) -> list[Step]:
     """The steps that compute `text`. The names of `variables` only serve to explain mistakes."""
     return list(_Yard(tokenize(text), variables).steps())
+
+
+def check_length(texts: Sequence[Span], variables: Collection[str]) -> None:
+    """Refuse at once what would take minutes to read and to compile."""
+    counts = [len(_OPERATOR.findall(text.text)) for text in texts]
+    if sum(counts) > MAX_OPERATORS:
+        longest = texts[counts.index(max(counts))]
+        # Its beginning may show a better reason, such as endless nesting.
+        list(islice(_Yard(tokenize(longest), variables).steps(), _LOOKAHEAD))
+        raise longest.before.error(
+            f"there are {sum(counts):,} operators and brackets, and the limit is {MAX_OPERATORS:,}."
+            " This is the longest expression."
+        )
 
 
 class _Yard:

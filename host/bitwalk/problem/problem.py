@@ -17,6 +17,7 @@ from bitwalk.problem.decoding import plain
 from bitwalk.problem.document import read_document
 from bitwalk.problem.equations import read_output
 from bitwalk.problem.files import check_size, find_problem
+from bitwalk.problem.grammar import check_length
 from bitwalk.problem.meaning import Scope
 from bitwalk.problem.model import Model
 from bitwalk.problem.reader import Reading, read_problem
@@ -125,7 +126,9 @@ class Problem:
 
     def expression(self, text: str) -> Expr:
         """The graph of `text`, which is written like an output."""
-        return read_output(as_text(text, "output"), Scope(self.model.states, self.params))
+        output, scope = as_text(text, "output"), Scope(self.model.states, self.params)
+        check_length([output], scope.variables)
+        return read_output(output, scope)
 
     def __repr__(self) -> str:
         model = self.model

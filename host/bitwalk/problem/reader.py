@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from bitwalk.problem.document import Table
 from bitwalk.problem.equations import Equation, check_name, read_model, split_equations
+from bitwalk.problem.grammar import check_length
 from bitwalk.problem.layout import Layout, read_layout, single
 from bitwalk.problem.meaning import Scope
 from bitwalk.problem.model import Model
@@ -25,9 +26,12 @@ def read_problem(document: Table, label: str) -> Reading:
     _check_tables(layout, equations)
 
     scope = Scope(states, layout.params)
-    values = {"T": read_horizon(layout.horizon, scope.variables)}
     entries = {name: layout.initial[name] for name in states} | layout.params
-    values |= {name: read_number(single(entry), scope.variables) for name, entry in entries.items()}
+    numbers = {name: single(entry) for name, entry in entries.items()}
+    expressions = [layout.output, *layout.walls, *(equation.right_side for equation in equations)]
+    check_length([*expressions, layout.horizon, *numbers.values()], scope.variables)
+    values = {"T": read_horizon(layout.horizon, scope.variables)}
+    values |= {name: read_number(text, scope.variables) for name, text in numbers.items()}
     model = read_model(equations, layout.output, layout.walls, scope)
     check_values(model, values, scope.places)
 

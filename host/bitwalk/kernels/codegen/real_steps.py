@@ -8,12 +8,13 @@ from functools import cache
 
 from bitwalk.kernels.codegen import elementary
 from bitwalk.kernels.codegen.elementary import is_nan
-from bitwalk.kernels.codegen.stage import Library, Stage, when
+from bitwalk.kernels.codegen.stage import Library, Stage, called, when
 from bitwalk.kernels.codegen.values import F64, I64, Value, vector
 from bitwalk.kernels.layout import TILE, Cursor, row_bytes
 from bitwalk.kernels.program import Node, Pass
 
 _LONG_PASS = 300  # nodes; beyond this a pass has enough independent work in one vector
+_MOST_INLINED = 32  # functions in a pass; each copy of one takes as long to compile as 20 sums
 
 
 def _truth(holds: Value, a: Value, b: Value) -> Value:
@@ -33,6 +34,8 @@ _OPERATIONS: dict[str, Callable[..., Value]] = {
     "less_equal": lambda a, b: _truth(a <= b, a, b),
     "select": lambda c, a, b: is_nan(c).select(c, c.differs(0).select(a, b)),
     "sqrt": lambda x: x.intrinsic("sqrt"),
+}
+_FUNCTIONS: dict[str, Callable[..., Value]] = {
     "pow": elementary.power,
     "exp": elementary.exp,
     "log": elementary.log,
@@ -63,6 +66,7 @@ def _pass(stage: Stage, work: Pass) -> None:
     for row, number in work.results:
         destinations[number].append(row)
     watched = {*work.updates, *destinations}
+    inlines = sum(node.kind in _FUNCTIONS for node in work.nodes) <= _MOST_INLINED
 
     with stage.loop(stage.cursor(Cursor.EXTENT), lanes) as position:
 
@@ -86,6 +90,8 @@ def _pass(stage: Stage, work: Pass) -> None:
                     return (step.to(F64) * uniforms.load(F64)).splat(lanes)
                 case "whole_power":
                     return elementary.whole_power(args[0], node.key)
+            if function := _FUNCTIONS.get(node.kind):
+                return function(*args) if inlines else called(function, *args)
             return _OPERATIONS[node.kind](*args)
 
         fault = stage.constant(reals, 0)

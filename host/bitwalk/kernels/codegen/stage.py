@@ -48,15 +48,33 @@ def patched(usual: Value, rare: Value, instead: Callable[[], Value]) -> Value:
     return result.value
 
 
+def called(write: Callable[..., Value], first: Value, *others: Value) -> Value:
+    """`write(first, *others)`, from one copy of its code for the whole library."""
+    module, name = first.builder.module, f"{write.__name__}.{first.suffix}"
+    if name not in module.globals:
+        kind = ir.FunctionType(first.type, [arg.type for arg in (first, *others)])
+        function = ir.Function(module, kind, name)
+        function.linkage = "internal"
+        builder = _begin(function)
+        builder.ret(write(*(Value(builder, arg) for arg in function.args)).ir)
+    return first.call(name, first.type, *others)
+
+
+def _begin(function: ir.Function) -> ir.IRBuilder:
+    function.attributes.add("nounwind")
+    builder = ir.IRBuilder(function.append_basic_block())
+    body = function.append_basic_block()
+    builder.branch(body)  # the entry block holds the variables and the arguments
+    builder.position_at_end(body)
+    return builder
+
+
 class Stage:
     """The body of `void stage(workspace, arguments)`. It takes its 64-bit arguments in turn."""
 
     def __init__(self, function: ir.Function, target: Target) -> None:
         self.target = target
-        self.builder = ir.IRBuilder(function.append_basic_block())
-        body = function.append_basic_block()
-        self.builder.branch(body)  # the entry block holds the variables and the arguments
-        self.builder.position_at_end(body)
+        self.builder = _begin(function)
         self.workspace, self.arguments = (Value(self.builder, arg) for arg in function.args)
         self._taken = 0
 
@@ -131,7 +149,6 @@ class Library:
     def add(self, name: str, write: Callable[..., None], *details: object) -> None:
         """Add the stage whose body `write(stage, *details)` emits."""
         function = ir.Function(self.module, SIGNATURE, name)
-        function.attributes.add("nounwind")
         stage = Stage(function, self.target)
         write(stage, *details)
         stage.builder.ret_void()
