@@ -117,3 +117,19 @@ def test_a_faulty_sampler_is_explained(sampler, error, words):
 def test_options_for_problems_are_refused(option):
     with pytest.raises(InputError, match="applies to a Problem"):
         estimate(synthetic(), **option)
+
+
+def test_a_slow_start_of_the_means_does_not_send_a_run_to_the_finest_levels():
+    def mean(level):
+        return 2.0 ** -(level / 4 if level <= 6 else level - 4.5)
+
+    inner, visited = synthetic(mean, spread=lambda _: 0.001), set()
+
+    def sampler(level, n, rng):
+        visited.add(level)
+        return inner(level, n, rng)
+
+    result = estimate(sampler, eps=0.3, seed=1)
+    assert abs(result.estimate - sum(map(mean, range(60)))) < 0.3
+    # The first means alone ask for level 19, and level 7 is enough.
+    assert max(visited) <= 15

@@ -139,10 +139,12 @@ class Planner:
         def plan(price: float) -> Plan:
             # Setting up a route is judged by the whole run, of which this is the share.
             share = min(math.sqrt(price / final.price), 1.0)
-            return self._plan(self._choose(price, setup_weight=share)[0], price)
+            # Where the finest levels' fewest paths are most of the work, a price above that of
+            # the final samples still buys levels.
+            return self._plan(self._choose(price, setup_weight=share)[0], min(price, final.price))
 
-        price = _lowest_price(lambda p: p > final.price or plan(p).duration > budget / 2, steps=7)
-        return final if price > final.price else plan(price)
+        step = plan(_lowest_price(lambda p: plan(p).duration > budget / 2, steps=7))
+        return step if budget / 2 < step.duration < final.duration else final
 
     def resized(self, plan: Plan, factor: float) -> Plan:
         """The same ladder with this many times the samples."""
