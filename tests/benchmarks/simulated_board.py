@@ -17,7 +17,7 @@ from tests.support.cases import EXPECTED
 from tests.support.cli import bitwalk_process
 
 RUNS = {"european_call": 0.02, "heston_call": 0.05}
-BUSY_EPS = 0.0042  # which takes about ten seconds of the board's time
+BUSY_EPS = 0.0035  # which takes about ten seconds of the board's time
 
 
 def children_seconds():

@@ -24,6 +24,7 @@ from bitwalk.estimators.terms import CORRECTION_PILOT, events
 from bitwalk.moments import Moments
 
 _FIRST_ROUND, _LONG_ROUND, _SHORT_RUN = 5e7, 2e8, 3e7
+_FIRST_ROUND_ON_BOARDS = 5e8  # each round's end leaves them idle for a plan and two exchanges
 _TOLL = 0.02  # a level must take this share off the squared error to be reported
 _GROWTH = 5  # a round's work, as a multiple of all before it
 _WORTH_ANOTHER_SCHEME = 3e8  # of remaining work; its kernel and its survey take a tenth of that
@@ -169,7 +170,8 @@ class _Round:
             hopeful = quickest([stairs.hoping() for stairs in self.staircases], planner.eps)
             if hopeful[1].duration > plan.duration / 8:
                 planner, plan = hopeful
-        budget = max(_FIRST_ROUND, _GROWTH * work)
+        _, on_boards = plan.times
+        budget = max(_FIRST_ROUND_ON_BOARDS if on_boards else _FIRST_ROUND, _GROWTH * work)
         if self.given_eps is None:
             budget = min(budget, max(accuracy.PATIENCE - work, work) * 1.1)
         if plan.duration > budget:

@@ -35,13 +35,21 @@ def _balanced(
     staircases: Sequence[Staircase], eps: float, weight: float, last_on_boards: int
 ) -> tuple[Planner, Plan]:
     """Makes the boards' time dearer or cheaper until they finish with the CPU."""
-    tried = []
+    tried: list[tuple[Planner, Plan]] = []
     for _ in range(_ADJUSTMENTS):
         planner = Planner(staircases, eps, weight, last_on_boards)
         plan = planner.complete()
+        if tried and _lags_further(plan, tried[-1][1]):
+            break  # the boards stand idle during a search that can no longer help
         tried.append((planner, plan))
         cpu, boards = plan.times
         # Sample counts go with the inverse root of their cost.
         change = ((boards + 1) / (cpu + 1)) ** 2
         weight *= min(max(change, 1 / _LARGEST_ADJUSTMENT), _LARGEST_ADJUSTMENT)
     return min(tried, key=lambda found: found[1].duration)
+
+
+def _lags_further(plan: Plan, before: Plan) -> bool:
+    """The side that was last still is, and by no less."""
+    sides = {found.times.index(found.duration) for found in (plan, before)}
+    return len(sides) == 1 and plan.duration >= before.duration
