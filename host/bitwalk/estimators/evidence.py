@@ -156,7 +156,7 @@ class Evidence:
         rung.tried.append(plain)
         for offer, pairs in rung.offers.items():
             if pairs is None:
-                rung.routes += promised_routes(offer, rung.plain, below.get(offer.precision))
+                rung.routes += promised_routes(offer, rung.plain, below)
             elif pairs:
                 routes = nested_routes(offer, pairs, rung.plain, self.ledger)
                 below[offer.precision] = routes[0]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -153,14 +154,28 @@ def _weighted(pair: Pair, source: Source, seen: Moments, variance: float, unseen
     )
 
 
-def promised_routes(offer: Offer, plain: Term, below: Route | None) -> list[Route]:
-    """Those of an offer that is not yet open. It will do no better than on the level `below`."""
-    residue, saving = offer.residue, offer.saving
-    if below:
+def _promised_saving(offer: Offer, measured: Mapping[str, Route]) -> float:
+    """A precision not yet tried falls short of its promise as far as a cheaper one has."""
+    if offer.boards:
+        return offer.saving
+    on_twin = [route for route in measured.values() if not route.on_boards]
+    cheaper = (route for route in on_twin if route.offer and route.offer.saving > offer.saving)
+    like = measured.get(offer.precision) or next(cheaper, None)
+    if not (like and like.offer):
+        return offer.saving
+    cheap, correction = like.terms
+    return max(correction.cost / cheap.cost - 1, 0.1) * offer.saving / like.offer.saving
+
+
+def promised_routes(offer: Offer, plain: Term, measured: Mapping[str, Route]) -> list[Route]:
+    """Those of an offer that is not yet open. It will do no better than on a coarser level.
+
+    `measured` holds each precision's last route up to this level.
+    """
+    residue = offer.residue
+    if below := measured.get(offer.precision):
         residue = min(max(residue, below.residue), USELESS_RESIDUE)
-    if below and not offer.boards:
-        saving = max(below.terms[1].cost / below.terms[0].cost - 1, 0.1)
-    cost = plain.cost / saving
+    cost = plain.cost / _promised_saving(offer, measured)
     device = ALL_BOARDS if offer.boards else ""
     cheap = Term(None, cost, 0, 1, 0.0, plain.variance, plain.unseen, cheap=True, device=device)
     variance = residue * plain.variance
