@@ -12,12 +12,11 @@ from bitwalk.devices.driver import Driver
 from bitwalk.fixed.job import Job
 from bitwalk_sim.board import SimulatedBoard
 from tests.support.boards import link_to
-from tests.support.busy_board import busy_run
+from tests.support.busy_board import TEN_SECONDS_EPS, busy_run
 from tests.support.cases import EXPECTED
 from tests.support.cli import bitwalk_process
 
 RUNS = {"european_call": 0.02, "heston_call": 0.05}
-BUSY_EPS = 0.0035  # which takes about ten seconds of the board's time
 
 
 def children_seconds():
@@ -66,7 +65,7 @@ def busy():
     busy_run(0.1, host_time=False)  # fills the caches
     print("| Host | Board's seconds | Busy |\n|---|--:|--:|")
     for host, host_time in ("infinitely fast", False), ("this one", True):
-        seconds, share = busy_run(BUSY_EPS, host_time=host_time)
+        seconds, share = busy_run(TEN_SECONDS_EPS, host_time=host_time)
         print(f"| {host} | {seconds:.1f} | {share:.1%} |")
 
 

@@ -4,6 +4,7 @@ import pytest
 
 from bitwalk.devices.protocol import BASE_BAUD
 from tests.support.boards import board, driver_for, job
+from tests.support.busy_board import TEN_SECONDS_EPS, busy_run
 from tests.support.cables import FTDI_LATENCY, Cable
 from tests.support.campaign import FINALES, faulty_run
 
@@ -28,3 +29,9 @@ def test_the_queue_hides_a_slow_line_and_its_latency():
         driver.run([job(n, level=4, paths=paths) for n in range(24)])
     assert port.baudrate == BASE_BAUD
     assert port.busy_clocks - busy_clocks >= 0.95 * (port.clocks - clocks)
+
+
+def test_the_ends_of_a_run_s_rounds_leave_the_board_little_idle_time():
+    seconds, share = busy_run(TEN_SECONDS_EPS, host_time=False)
+    assert 8 < seconds < 12
+    assert share >= 0.95

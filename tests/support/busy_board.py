@@ -6,6 +6,8 @@ import bitwalk
 from tests.support.boards import PROBLEM, as_bench, board, link_to
 from tests.support.cables import FTDI_LATENCY, Cable
 
+TEN_SECONDS_EPS = 0.0035  # which takes about that much of the board's time
+
 
 class _ChargingCable(Cable):
     """Lets the board's time run on by the CPU time that the host uses between its calls."""
