@@ -55,7 +55,8 @@ class ProblemSampler:
         model = problem.model
         if weight is not None:
             # One graph yields both, so that the output and its weight come from the same path.
-            model = replace(model, output=apply("select", param(_WEIGHING), weight, model.output))
+            either = apply("select", param(_WEIGHING), weight, model.output)
+            model = replace(model, outputs=(either,))
         self.graph = step_graph(model, scheme)
         self.values = {**problem.values, _WEIGHING: 0.0}
         self.kernel = double_kernel(self.graph)

@@ -106,7 +106,7 @@ def read_model(equations: list[Equation], output: Span, walls: list[Span], scope
         noises=tuple(noises),
         drift=tuple(row.get("dt", ZERO) for row in rows),
         diffusion=tuple(tuple(row.get(noise, ZERO) for noise in noises) for row in rows),
-        output=read_output(output, scope),
+        outputs=(read_output(output, scope),),
         walls=tuple(dict.fromkeys(gap for wall in walls for gap in _gaps(wall, scope))),
     )
 

@@ -118,9 +118,8 @@ class Problem:
 
     def with_output(self, output: str | Expr) -> Problem:
         """The same SDE with another output."""
-        model = replace(
-            self.model, output=output if isinstance(output, Expr) else self.expression(output)
-        )
+        node = output if isinstance(output, Expr) else self.expression(output)
+        model = replace(self.model, outputs=(node,))
         check_values(model, self._values, {})
         return self._changed(model=model)
 
