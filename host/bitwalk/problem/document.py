@@ -98,7 +98,8 @@ class _Reader:
             return rest.part(0, 1).error("a key and its value are joined by '='.", [edit])
         line = key.to(rest).stripped()
         return line.error(
-            "expected a line of the form name = value. A name is one word; a comment starts with #."
+            "expected a line of the form name = value. A name is one word, or stands in quotes;"
+            " a comment starts with #."
         )
 
     def key(self) -> Span:

@@ -1,4 +1,4 @@
-"""The equations, the walls and the output, from their text to a model."""
+"""The equations, the walls and the outputs, from their text to a model."""
 
 import re
 from typing import NamedTuple
@@ -91,7 +91,10 @@ def _split_sides(text: Span) -> Equation:
     )
 
 
-def read_model(equations: list[Equation], output: Span, walls: list[Span], scope: Scope) -> Model:
+def read_model(
+    equations: list[Equation], outputs: list[Span], walls: list[Span], scope: Scope
+) -> Model:
+    """Parse the equations, the outputs and the walls, with the names that `scope` knows."""
     rows = [_coefficients(equation, scope) for equation in equations]
     for equation in equations:
         if is_differential(name := f"d{equation.state}") and name in scope.used:
@@ -106,7 +109,7 @@ def read_model(equations: list[Equation], output: Span, walls: list[Span], scope
         noises=tuple(noises),
         drift=tuple(row.get("dt", ZERO) for row in rows),
         diffusion=tuple(tuple(row.get(noise, ZERO) for noise in noises) for row in rows),
-        outputs=(read_output(output, scope),),
+        outputs=tuple(read_output(output, scope) for output in outputs),
         walls=tuple(dict.fromkeys(gap for wall in walls for gap in _gaps(wall, scope))),
     )
 
@@ -121,7 +124,7 @@ def _coefficients(equation: Equation, scope: Scope) -> dict[str, Expr]:
 
 
 def read_output(text: Span, scope: Scope) -> Expr:
-    """The output, in which t runs only inside a functional and is T elsewhere."""
+    """Parse one output. Its t is the running time inside a functional, and T elsewhere."""
     term = scope.read(text, "output")
     functionals = {node: node for node in walk([term.factor]) if node.op in FUNCTIONALS}
     output = substitute(term.factor, {TIME: HORIZON, **functionals})

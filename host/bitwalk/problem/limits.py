@@ -3,5 +3,6 @@
 MAX_BYTES = 2**20
 MAX_EQUATIONS = 200
 MAX_NOISES = 1000
+MAX_OUTPUTS = 1000
 MAX_NESTING = 100
 MAX_OPERATORS = 50_000  # each takes a millisecond or two to compile

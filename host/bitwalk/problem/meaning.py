@@ -55,9 +55,12 @@ class Term:
 class Scope:
     """Reads expressions in a problem's names, and remembers which it met, and where."""
 
-    def __init__(self, states: Collection[str], params: Collection[str]) -> None:
+    def __init__(
+        self, states: Collection[str], params: Collection[str], outputs: Collection[str] = ()
+    ) -> None:
         self.states = states
         self.params = params
+        self.outputs = outputs  # no expression can use these names; they only explain that mistake
         self.variables = {*states, *params}
         self.used: dict[str, Span] = {}
         self.differentials = {"dt"}
@@ -104,6 +107,11 @@ class Scope:
         if name == "t":
             return Term(span, TIME)
         if not is_differential(name):
+            if name in self.outputs:
+                raise span.error(
+                    f"{quoted(name)} is the name of an output, which no expression can use."
+                    " Write out its expression here, or if it is a number, move it to [params]."
+                )
             raise unknown_name(name, span, self.states, self.params, in_sde=context == "sde")
         if context != "sde":
             raise span.error(

@@ -1,4 +1,4 @@
-"""An SDE with its numbers and the output whose law is wanted."""
+"""An SDE with its numbers and the outputs that are to be estimated."""
 
 from __future__ import annotations
 
@@ -13,30 +13,48 @@ from typing import Any
 from bitwalk.errors import InputError
 from bitwalk.expr import ZERO, Expr, show
 from bitwalk.problem.arguments import as_document, as_text
-from bitwalk.problem.decoding import plain
+from bitwalk.problem.decoding import canonical, plain
 from bitwalk.problem.document import read_document
 from bitwalk.problem.equations import read_output
 from bitwalk.problem.files import check_size, find_problem
 from bitwalk.problem.grammar import check_length
 from bitwalk.problem.meaning import Scope
 from bitwalk.problem.model import Model
+from bitwalk.problem.outputs import DEFAULT_NAME
 from bitwalk.problem.reader import Reading, read_problem
 from bitwalk.problem.source import Source
 from bitwalk.problem.values import check_values, read_changes
-from bitwalk.wording import printable
+from bitwalk.wording import did_you_mean, listed, printable, quoted
 
 _LONGEST_SLUG = 64
 
 
 @dataclass(frozen=True, init=False, repr=False)
 class Problem:
-    """The arguments are the keys of a problem file. A number may be given as text, such as "1/12".
+    """An Itô SDE with its numbers, and the random variables that are to be estimated.
 
-    Two problems are equal if their equations and numbers are.
+    The arguments are the keys of a problem file. A number may be given as text, such as "1/12".
+    Two problems are equal if their equations, their numbers and their outputs' names are.
+
+    Args:
+        T: The end time.
+        sde: One equation, or a list with one for each state.
+        output: The random variable, in which a state's name stands for its value at `T`.
+        outputs: Several random variables by name, in place of `output`.
+        initial: The value of each state at time 0.
+        params: The parameters' values by name.
+        reflect: Inequalities in the states, at whose boundaries paths are reflected.
+        name: What reports and files call the problem.
+
+    Example:
+        >>> moments = {"mean": "X", "square": "X^2"}
+        >>> Problem(T=1, sde="dX = -X*dt + dW", outputs=moments, initial={"X": 1}).outputs
+        ('mean', 'square')
     """
 
     name: str = field(compare=False)
     model: Model
+    outputs: tuple[str, ...]  # the names of `model.outputs`; the key `output` gives ("output",)
     warnings: tuple[str, ...] = field(compare=False)  # about the text, such as an unused parameter
     _values: dict[str, float] = field(hash=False)
     _file_values: dict[str, float] = field(compare=False)
@@ -46,7 +64,8 @@ class Problem:
         *,
         T: float | str,
         sde: str | Sequence[str],
-        output: str,
+        output: str | None = None,
+        outputs: Mapping[str, str] | None = None,
         initial: Mapping[str, float | str],
         params: Mapping[str, float | str] | None = None,
         reflect: str | Sequence[str] = (),
@@ -57,6 +76,7 @@ class Problem:
                 "T": T,
                 "sde": sde,
                 "output": output,
+                "outputs": outputs,
                 "initial": initial,
                 "params": params,
                 "reflect": reflect,
@@ -117,11 +137,55 @@ class Problem:
         return self._changed(_values=changed)
 
     def with_output(self, output: str | Expr) -> Problem:
-        """The same SDE with another output."""
+        """Return the same SDE with `output` in place of all its outputs.
+
+        Args:
+            output: An expression as in a problem file, or its graph. Its name is "output".
+
+        Example:
+            >>> put = Problem.load("european_call").with_output("max(K - S, 0)")
+        """
         node = output if isinstance(output, Expr) else self.expression(output)
         model = replace(self.model, outputs=(node,))
         check_values(model, self._values, {})
-        return self._changed(model=model)
+        return self._changed(model=model, outputs=(DEFAULT_NAME,))
+
+    def select(self, name: str) -> Problem:
+        """Return the same problem with only one of its outputs, which keeps its name.
+
+        Args:
+            name: One of `outputs`. Any other raises `InputError`.
+
+        Example:
+            >>> moments = {"mean": "X", "square": "X^2"}
+            >>> problem = Problem(T=1, sde="dX = dW", outputs=moments, initial={"X": 0})
+            >>> problem.select("square").outputs
+            ('square',)
+        """
+        wanted = canonical(plain(str(name)))
+        for own, output in zip(self.outputs, self.model.outputs, strict=True):
+            if canonical(own) == wanted:
+                return self._changed(model=replace(self.model, outputs=(output,)), outputs=(own,))
+        raise InputError(
+            f"the problem has no output {quoted(str(name))}."
+            f" It has {listed(map(quoted, self.outputs))}.{did_you_mean(wanted, self.outputs)}"
+        )
+
+    def require_one_output(self, purpose: str) -> None:
+        """Raise an `InputError` that says how to choose, if the problem has several outputs.
+
+        Args:
+            purpose: What cannot serve several. It begins the sentence "... takes one output".
+
+        Example:
+            >>> Problem.load("european_call").require_one_output("a bitstream")
+        """
+        if len(self.outputs) > 1:
+            raise InputError(
+                f"{purpose} takes one output, but the problem has {len(self.outputs)}:"
+                f" {listed(map(quoted, self.outputs))}. Choose one with --output NAME,"
+                f" or in Python with problem.select({quoted(self.outputs[0])})."
+            )
 
     def expression(self, text: str) -> Expr:
         """The graph of `text`, which is written like an output."""
@@ -137,8 +201,11 @@ class Problem:
             right = " + ".join(f"({show(value)})*{d}" for value, d in terms if value is not ZERO)
             equations.append(f"d{name} = {right or 0}")
         walls = [f"{show(gap)} >= 0" for gap in model.walls]
+        texts = dict(zip(self.outputs, map(show, model.outputs), strict=True))
+        is_unnamed = self.outputs == (DEFAULT_NAME,)
+        outputs = f"output={texts[DEFAULT_NAME]!r}" if is_unnamed else f"outputs={texts!r}"
         return (
-            f"Problem(T={self.T!r}, sde={equations!r}, output={show(model.output)!r},"
+            f"Problem(T={self.T!r}, sde={equations!r}, {outputs},"
             f" initial={self.initial!r}, params={self.params!r}, reflect={walls!r},"
             f" name={self.name!r})"
         )
@@ -154,6 +221,7 @@ class Problem:
         vars(self).update(
             name=printable(name).replace("\n", " "),
             model=reading.model,
+            outputs=reading.outputs,
             warnings=reading.warnings,
             _values=reading.values,
             _file_values=reading.values,

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from bitwalk.problem.decoding import canonical
 from bitwalk.problem.document import Table
 from bitwalk.problem.equations import Equation, check_name, read_model, split_equations
 from bitwalk.problem.grammar import check_length
@@ -15,29 +16,44 @@ from bitwalk.wording import listed, quoted
 
 class Reading(NamedTuple):
     model: Model
+    outputs: tuple[str, ...]  # the names of `model.outputs`
     values: dict[str, float]
     warnings: tuple[str, ...]
 
 
 def read_problem(document: Table, label: str) -> Reading:
+    """Parse and check a whole problem. Errors that have no line call it `label`."""
     layout = read_layout(document, label)
     equations = split_equations(layout.equations)
     states = dict.fromkeys(equation.state for equation in equations)
     _check_tables(layout, equations)
 
-    scope = Scope(states, layout.params)
+    has_named_outputs = "outputs" in document
+    names = {canonical(name) for name in layout.outputs} if has_named_outputs else ()
+    scope = Scope(states, layout.params, names)
+    outputs = list(layout.outputs.values())
     entries = {name: layout.initial[name] for name in states} | layout.params
     numbers = {name: single(entry) for name, entry in entries.items()}
-    expressions = [layout.output, *layout.walls, *(equation.right_side for equation in equations)]
+    expressions = [*outputs, *layout.walls, *(equation.right_side for equation in equations)]
     check_length([*expressions, layout.horizon, *numbers.values()], scope.variables)
     values = {"T": read_horizon(layout.horizon, scope.variables)}
     values |= {name: read_number(text, scope.variables) for name, text in numbers.items()}
-    model = read_model(equations, layout.output, layout.walls, scope)
+    model = read_model(equations, outputs, layout.walls, scope)
     check_values(model, values, scope.places)
 
-    unused = [quoted(name) for name in layout.params if name not in scope.used]
-    warning = f"nothing uses {listed(unused)} from [params]. Check the equations, or remove it."
-    return Reading(model, values, (warning,) if unused else ())
+    warnings = []
+    if unused := [quoted(name) for name in layout.params if name not in scope.used]:
+        warnings.append(
+            f"nothing uses {listed(unused)} from [params]. Check the equations, or remove it."
+        )
+    named = zip(layout.outputs, model.outputs, strict=True)
+    constants = [quoted(name) for name, output in named if output.op == "const"]
+    if has_named_outputs and constants:
+        warnings.append(
+            f"[outputs] gives a plain number for {listed(constants)}. A parameter belongs under"
+            " [params], and an option such as eps on the command line."
+        )
+    return Reading(model, tuple(layout.outputs), values, tuple(warnings))
 
 
 def _check_tables(layout: Layout, equations: list[Equation]) -> None:

@@ -80,7 +80,7 @@ def check_values(model: Model, values: Mapping[str, float], places: Mapping[Expr
 
     diffusion = (entry for row in model.diffusion for entry in row)
     constants: dict[Expr, None] = {}
-    for node in walk([*model.drift, *diffusion, model.output, *model.walls]):
+    for node in walk([*model.drift, *diffusion, *model.outputs, *model.walls]):
         varies = node.op in ("state", "time", *FUNCTIONALS)
         if not varies and all(arg in constants for arg in node.args):
             constants[node] = None
