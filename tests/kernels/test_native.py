@@ -1,4 +1,4 @@
-"""The cache of machine code, the linkers, and the targets."""
+"""The cache of machine code, the linker, and the targets."""
 
 import struct
 import subprocess
@@ -15,7 +15,7 @@ from bitwalk.expr import FUNCTIONS, apply
 from bitwalk.fixed.compiler import compile_datapath
 from bitwalk.fixed.job import Job
 from bitwalk.fixed.profile import NARROW
-from bitwalk.kernels import DoubleKernel, Twin, correction_moments, costs, elf, fusion, native
+from bitwalk.kernels import DoubleKernel, Twin, correction_moments, costs, fusion, native
 from bitwalk.kernels.codegen import backend
 from bitwalk.kernels.program import program_key
 from bitwalk.kernels.real_program import RealPrograms
@@ -88,13 +88,9 @@ def test_another_release_does_not_use_the_cache(cache, compiled, monkeypatch):
     assert compiled == ["driver", "driver"]
 
 
-def test_llvm_links_the_same_code_where_it_cannot_be_mapped(restart, monkeypatch):
-    def refuse(code):
-        raise elf.Unsupported
-
-    expected = restart()
-    monkeypatch.setattr(elf, "load", refuse)
-    assert restart() == expected
+def test_a_function_that_a_library_lacks_is_an_error_and_not_address_zero():
+    with pytest.raises(KeyError, match="absent"):
+        native.library(current_target(), "driver")("absent")
 
 
 def run_levels(problem):
@@ -142,17 +138,17 @@ def test_long_use_fuses_a_pass_and_short_runs_only_reuse_it(cache, compiled, mon
     assert len(sums) == 1
 
 
-def test_a_warm_start_loads_llvm_only_where_it_must_link():
+def test_a_warm_start_links_without_loading_the_code_generator():
     script = (
         "import sys; from tests.kernels.graphs import *; from bitwalk.bits.streams import Block;"
         "DoubleKernel(euler()).moments(VALUES, Block(1, 0, 0, 0, 9));"
-        "print('llvmlite' in sys.modules)"
+        "from bitwalk.kernels import native;"
+        "print(native.has_compiled(), 'bitwalk.kernels.codegen' in sys.modules)"
     )
     root = Path(__file__).parents[2]
     for _ in range(2):  # the first may find its cache cold
         printed = subprocess.check_output([sys.executable, "-c", script], cwd=root, text=True)
-    mapped = sys.platform == "linux" and current_target().has_avx2
-    assert printed.strip() == str(not mapped)
+    assert printed.split() == ["False", "False"]
 
 
 def test_portable_code_compiles_for_aarch64():

@@ -29,7 +29,7 @@ _GATHER = 0.36  # in either
 
 # The work of one twin from which it looks for fused code, and up to which it never compiles any.
 WORTH_A_LOOK, SHORT_RUN = 2e6, 1e7
-_LOADING_LLVM, _FUSING, _FUSING_A_LINK = 3e7, 4e6, 2e5
+_STARTING_COMPILER, _FUSING, _FUSING_A_LINK = 1e7, 4e6, 2e5
 
 
 class PathCost(NamedTuple):
@@ -77,5 +77,5 @@ def integer_cost(program: IntegerProgram) -> PathCost:
 
 
 def fusing(links: int, *, first: bool) -> float:
-    """Of compiling a chain. The `first` in a process must load the compiler too."""
-    return _LOADING_LLVM * first + _FUSING + _FUSING_A_LINK * links
+    """Of compiling a chain. The `first` in a process must start the compiler too."""
+    return _STARTING_COMPILER * first + _FUSING + _FUSING_A_LINK * links

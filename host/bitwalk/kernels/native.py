@@ -10,7 +10,6 @@ from collections.abc import Callable, Hashable
 from functools import cache, lru_cache
 from pathlib import Path
 
-from bitwalk.kernels import elf
 from bitwalk.kernels.target import Target
 from bitwalk.storage import cache_dir, write_atomically
 from bitwalk.version import __version__
@@ -23,6 +22,7 @@ _SHARED = (
     "chains.py",
     "forms.py",
     "layout.py",
+    "linker.py",
     "../bits/arrays.py",
     "../bits/streams.py",
     "../bits/xoshiro.py",
@@ -32,12 +32,17 @@ _loading = threading.Lock()  # LLVM is not thread-safe, and nothing should be co
 
 
 def library(target: Target, writer: str, *details: Hashable) -> Library:
-    """What the module `codegen.<writer>` emits for `details`, whose `repr` must say all of them."""
+    """Return the loaded code that the module `codegen.<writer>` emits for `details`.
+
+    The `repr` of the details is part of the cache's key, so it must show all that they hold.
+    """
     recipe = (target, writer, *details)
     if recipe not in _loaded:
+        from bitwalk.kernels.linker import link  # commands that run no kernel need no LLVM
+
         with _loading:
             if recipe not in _loaded:
-                _loaded[recipe] = _link(_object_code(target, writer, details))
+                _loaded[recipe] = link(_object_code(target, writer, details))
     return _loaded[recipe]
 
 
@@ -49,6 +54,10 @@ def is_cached(target: Target, writer: str, *details: Hashable) -> bool:
 
 
 def has_compiled() -> bool:
+    """Whether this process has already paid for starting LLVM's code generator.
+
+    Linking cached code loads LLVM, but leaves its optimiser and instruction selection unused.
+    """
     return "bitwalk.kernels.codegen.backend" in sys.modules
 
 
@@ -92,12 +101,3 @@ def _writers_digest() -> bytes:
     for source in [*(here / name for name in _SHARED), *sorted(here.glob("codegen/*.py"))]:
         digest.update(source.read_bytes())
     return digest.digest()
-
-
-def _link(code: bytes) -> Library:
-    try:
-        return elf.load(code).__getitem__
-    except elf.Unsupported:
-        from bitwalk.kernels.codegen.backend import link
-
-        return link(code)

@@ -3,7 +3,6 @@
 import os
 from dataclasses import dataclass
 from functools import cache
-from importlib import import_module
 
 from bitwalk.errors import InputError
 
@@ -14,7 +13,7 @@ class Target:
     vector_bits: int
     cpu: str = ""  # LLVM's name for the baseline; empty for portable code
     features: str = ""
-    needs: tuple[str, ...] = ()  # numpy's names for the same
+    needs: tuple[str, ...] = ()  # the CPU features that the code uses, by LLVM's names
     fuses: bool = True  # rounds a × b + c once; all targets that do give the same digits
 
     @property
@@ -26,13 +25,13 @@ class Target:
         return "vbmi" in self.features
 
 
-_AVX512 = ("AVX512F", "AVX512BW", "AVX512CD", "AVX512DQ", "AVX512VL")
+_AVX512 = ("avx512f", "avx512bw", "avx512cd", "avx512dq", "avx512vl")
 TARGETS = (
-    Target("avx512vbmi", 512, "x86-64-v4", "-prefer-256-bit,+avx512vbmi", (*_AVX512, "AVX512VBMI")),
+    Target("avx512vbmi", 512, "x86-64-v4", "-prefer-256-bit,+avx512vbmi", (*_AVX512, "avx512vbmi")),
     Target("avx512", 512, "x86-64-v4", "-prefer-256-bit", _AVX512),
-    Target("avx2", 256, "x86-64", "+avx2,+fma", ("AVX2", "FMA3")),
+    Target("avx2", 256, "x86-64", "+avx2,+fma", ("avx2", "fma")),
     # Without FMA instructions, the C library's emulation would be a hundred times slower.
-    Target("sse2", 128, needs=("SSE2",), fuses=False),
+    Target("sse2", 128, needs=("sse2",), fuses=False),
     Target("portable", 128),
 )
 
@@ -40,8 +39,9 @@ TARGETS = (
 @cache
 def host_targets() -> tuple[Target, ...]:
     """The targets that this CPU can run, fastest first."""
-    # numpy has asked the CPU already, and loading LLVM to ask again would slow every start.
-    has = getattr(import_module("numpy._core._multiarray_umath"), "__cpu_features__", {})
+    import llvmlite.binding as llvm  # commands that run no kernel need no LLVM
+
+    has = llvm.get_host_cpu_features()
     return tuple(target for target in TARGETS if all(has.get(need) for need in target.needs))
 
 
