@@ -19,9 +19,9 @@ from bitwalk.expr.graph import (
     param,
     state,
     substitute,
-    walk,
 )
 from bitwalk.expr.text import show
+from bitwalk.expr.traversal import walk
 
 __all__ = [
     "COARSE_TIME",

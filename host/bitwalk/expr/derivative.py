@@ -3,7 +3,8 @@
 import math
 from collections.abc import Mapping
 
-from bitwalk.expr.graph import ONE, ZERO, Expr, apply, const, leaves, walk
+from bitwalk.expr.graph import ONE, ZERO, Expr, apply, const, leaves
+from bitwalk.expr.traversal import walk
 
 
 def derivative(root: Expr, direction: Mapping[Expr, Expr]) -> Expr:

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bitwalk.expr.graph import STEP, Expr, param, walk
+from bitwalk.expr.graph import STEP, Expr, param
+from bitwalk.expr.traversal import walk
 
 
 def _normal_cdf(x: Any) -> Any:

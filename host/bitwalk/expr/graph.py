@@ -9,6 +9,9 @@ import weakref
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+from bitwalk.expr.text import show
+from bitwalk.expr.traversal import walk
+
 FUNCTIONS = ("abs", "sqrt", "exp", "log", "sin", "cos", "tanh", "asinh", "normal_cdf")
 FUNCTIONALS = ("maximum", "minimum", "average", "integral", "first_time")
 LEAVES = ("const", "param", "state", "draw", "step", "time", "coarse_time")
@@ -53,8 +56,6 @@ class Expr:
         return from_rows, (to_rows(self),)
 
     def __repr__(self) -> str:
-        from bitwalk.expr.text import show
-
         return f"<{show(self)}>"
 
     def __add__(self, other: Expr | float) -> Expr:
@@ -169,20 +170,6 @@ def _simplified(op: str, args: tuple[Expr, ...]) -> Expr | None:
         case "select" if args[1] is last:
             return last
     return None
-
-
-def walk(roots: Iterable[Expr]) -> list[Expr]:
-    """Every node under `roots` once, each after its arguments, in a reproducible order."""
-    done: dict[Expr, None] = {}
-    pending = [(root, False) for root in reversed(list(roots))]
-    while pending:
-        node, expanded = pending.pop()
-        if expanded:
-            done[node] = None
-        elif node not in done:
-            pending.append((node, True))
-            pending.extend((arg, False) for arg in reversed(node.args))
-    return list(done)
 
 
 def leaves(roots: Iterable[Expr], op: str) -> list[Expr]:

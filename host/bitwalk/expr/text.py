@@ -1,6 +1,6 @@
 """Expressions written out for people."""
 
-from bitwalk.expr.graph import Expr, walk
+from bitwalk.expr.traversal import ExprLike, walk
 
 _ATOM = 6
 _INFIX = {
@@ -16,11 +16,11 @@ _NEGATION = 4
 _LEAF_NAMES = {"step": "dt", "time": "t", "coarse_time": "t"}
 
 
-def show(root: Expr, *, limit: int = 200) -> str:
-    """`root` in the notation of a problem file, its middle cut out beyond `limit` characters."""
-    written: dict[Expr, tuple[str, int]] = {}
+def show(root: ExprLike, *, limit: int = 200) -> str:
+    """Write `root` as in a problem file. A text longer than `limit` loses its middle."""
+    written: dict[ExprLike, tuple[str, int]] = {}
 
-    def operand(node: Expr, binding: int) -> str:
+    def operand(node: ExprLike, binding: int) -> str:
         text, own = written[node]
         return text if own >= binding else f"({text})"
 
