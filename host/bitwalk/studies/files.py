@@ -3,30 +3,39 @@
 import csv
 import io
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
-from bitwalk.fixed.profile import profile_text
+from bitwalk.fixed.profile import Profile, profile_text
 from bitwalk.strict_json import strict
 from bitwalk.studies.charts import Row
+from bitwalk.studies.content import ReportContent
 from bitwalk.studies.drawing import render
 from bitwalk.studies.report import page
-from bitwalk.studies.study import Study
 from bitwalk.version import __version__
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def files_of(study: Study) -> dict[str, bytes]:
-    """Each file's content, by the end of its name."""
-    figures = {c.name: render(c, study.problem.name, ["png", "pdf"]) for c in study._charts}
-    stamp = {"problem": study.problem.name, "seed": study.seed, "version": __version__}
+def files_of(
+    report: ReportContent, data: Mapping[str, Any], profile: Profile | None
+) -> dict[str, bytes]:
+    """Return the content of each file of a study, by the end of the file's name.
+
+    Args:
+        report: What the HTML page, the figures and the CSV tables show.
+        data: The content of the JSON file.
+        profile: The precision profile that the study recommends, if any.
+    """
+    figures = {c.name: render(c, report.problem.name, ["png", "pdf"]) for c in report.charts}
+    stamp = {"problem": report.problem.name, "seed": report.seed, "version": __version__}
     texts = {
-        "report.html": page(study, {name: files["png"] for name, files in figures.items()}),
-        "data.json": json.dumps(study.to_json(), indent=1, allow_nan=False) + "\n",
-        **{f"{name}.csv": csv_text(rows, stamp) for name, rows in study.tables.items() if rows},
+        "report.html": page(report, {name: files["png"] for name, files in figures.items()}),
+        "data.json": json.dumps(data, indent=1, allow_nan=False) + "\n",
+        **{f"{name}.csv": csv_text(rows, stamp) for name, rows in report.tables.items() if rows},
     }
-    if study.profile:
-        texts["profile.json"] = profile_text(study.profile)
+    if profile:
+        texts["profile.json"] = profile_text(profile)
     return {name: text.encode() for name, text in texts.items()} | {
         f"{name}.{ending}": content
         for name, files in figures.items()

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 
 from bitwalk.studies.charts import Chart, Row
-from bitwalk.studies.study import Study
+from bitwalk.studies.content import ReportContent
 from bitwalk.version import __version__
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -23,40 +23,40 @@ summary { cursor: pointer }
 """
 
 
-def page(study: Study, images: Mapping[str, bytes]) -> str:
-    """The whole report, from each chart's PNG."""
-    data = (_data(name, rows) for name, rows in study.tables.items() if rows)
+def page(report: ReportContent, images: Mapping[str, bytes]) -> str:
+    """Return the whole report as an HTML page. `images` has each chart's PNG by its name."""
+    data = (_data(name, rows) for name, rows in report.tables.items() if rows)
     return "\n".join(
         [
             '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
             f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
             '<link rel="icon" href="data:,">',  # or the browser asks for one
-            f"<title>{escape(study.title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>",
-            article(study, images),
-            f"<h2>Problem and data</h2>\n<pre>{escape(repr(study.problem))}</pre>",
+            f"<title>{escape(report.title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>",
+            article(report, images),
+            f"<h2>Problem and data</h2>\n<pre>{escape(repr(report.problem))}</pre>",
             *data,
             "</body>\n</html>\n",
         ]
     )
 
 
-def article(study: Study, images: Mapping[str, bytes]) -> str:
-    """The findings, which are also what a notebook shows."""
-    summary = study._summary
-    eps = f"eps {study.eps:g}, " if study.eps else ""
+def article(report: ReportContent, images: Mapping[str, bytes]) -> str:
+    """Return the findings without the raw data, as HTML that a notebook can show too."""
+    summary = report.summary
+    eps = f"eps {report.eps:g}, " if report.eps else ""
     parts = [
-        f"<h1>{escape(study.title)}</h1>",
-        f'<p class="note">{eps}seed {study.seed}, bitwalk {__version__}</p>',
-        *(f'<p class="warning">Warning: {escape(warning)}</p>' for warning in study.warnings),
+        f"<h1>{escape(report.title)}</h1>",
+        f'<p class="note">{eps}seed {report.seed}, bitwalk {__version__}</p>',
+        *(f'<p class="warning">Warning: {escape(warning)}</p>' for warning in report.warnings),
         "<h2>Recommendation</h2>",
-        *(f"<p>{escape(line)}</p>" for line in study.recommendation.splitlines()),
+        *(f"<p>{escape(line)}</p>" for line in report.recommendation.splitlines()),
     ]
     if summary.rows:
         texts = range(summary.left)
         parts += ["<h2>Results</h2>", _table(summary.headings, summary.rows, texts)]
         parts.append(f'<p class="note">{escape(summary.note)}</p>')
-    parts += [_figure(chart, images[chart.name]) for chart in study._charts]
+    parts += [_figure(chart, images[chart.name]) for chart in report.charts]
     # The classes keep a notebook's MathJax off the dollar signs in a name.
     return '<article class="tex2jax_ignore mathjax_ignore">\n' + "\n".join(parts) + "\n</article>"
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import textwrap
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,33 +13,13 @@ from bitwalk.fixed.profile import Profile
 from bitwalk.problem import Problem
 from bitwalk.strict_json import strict
 from bitwalk.studies.charts import Chart, Row
+from bitwalk.studies.content import ReportContent, Summary
 from bitwalk.version import __version__
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LINE = 100
-
-
-@dataclass(frozen=True)
-class Summary:
-    """A short table for reading, whose first `left` columns hold text."""
-
-    headings: tuple[str, ...] = ()
-    rows: tuple[tuple[str, ...], ...] = ()
-    left: int = 1
-    note: str = ""  # what the columns mean
-
-    def lines(self) -> list[str]:
-        table = (self.headings, *self.rows)
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        return [
-            "  ".join(
-                cell.ljust(width) if number < self.left else cell.rjust(width)
-                for number, (cell, width) in enumerate(zip(row, widths, strict=True))
-            ).rstrip()
-            for row in table
-        ]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -56,7 +36,7 @@ class Study:
     recommendation: str
     tables: Mapping[str, tuple[Row, ...]]  # all the data; a row maps column names to values
     profile: Profile | None = None  # the optimiser's, for `precision=`
-    _summary: Summary = Summary()
+    _summary: Summary = field(default_factory=Summary)
     _charts: tuple[Chart, ...] = ()
 
     def figures(self) -> dict[str, Figure]:
@@ -73,7 +53,8 @@ class Study:
         from bitwalk.studies.files import files_of
         from bitwalk.studies.folder import write_files
 
-        return write_files(Path(folder), f"{self.problem.slug}-{self.kind}", files_of(self))
+        files = files_of(self._report(), self.to_json(), self.profile)
+        return write_files(Path(folder), f"{self.problem.slug}-{self.kind}", files)
 
     def to_json(self) -> dict[str, Any]:
         """Plain data for strict JSON; a number that is not finite becomes None."""
@@ -114,4 +95,17 @@ class Study:
         from bitwalk.studies.report import article
 
         images = {c.name: render(c, self.problem.name, ["png"])["png"] for c in self._charts}
-        return article(self, images)
+        return article(self._report(), images)
+
+    def _report(self) -> ReportContent:
+        return ReportContent(
+            title=self.title,
+            eps=self.eps,
+            seed=self.seed,
+            warnings=self.warnings,
+            recommendation=self.recommendation,
+            summary=self._summary,
+            charts=self._charts,
+            problem=self.problem,
+            tables=self.tables,
+        )
