@@ -26,7 +26,7 @@ accuracy: .venv/has-dev
 	$(BIN)/python -m tests.benchmarks.accuracy
 
 bitstreams: .venv/has-dev
-	$(BIN)/python -m bitwalk_sim.shipped bitstreams
+	$(BIN)/python -m bitwalk.api.shipped bitstreams
 
 constraints: .venv/has-bench
 	{ head -n 1 constraints.txt; $(BIN)/pip freeze --exclude-editable; } > constraints.new

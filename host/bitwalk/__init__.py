@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from bitwalk.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from bitwalk.api.build import build as build
     from bitwalk.distributions.api import cdf as cdf
     from bitwalk.distributions.api import density as density
     from bitwalk.distributions.api import quantile as quantile
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from bitwalk.studies.study import Study as Study
 
 _HOMES = {
+    "build": "bitwalk.api.build",
     "cdf": "bitwalk.distributions.api",
     "density": "bitwalk.distributions.api",
     "quantile": "bitwalk.distributions.api",

@@ -6,8 +6,8 @@ import tempfile
 import time
 
 from bitwalk import Problem
+from bitwalk.api.simulation import simulated_design
 from bitwalk.bits.streams import Block
-from bitwalk.devices.connect import simulated_design
 from bitwalk.devices.driver import Driver
 from bitwalk.fixed.job import Job
 from bitwalk_sim.board import SimulatedBoard

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from bitwalk.devices import open_device
+from bitwalk.api.devices import open_device
 from bitwalk.devices.driver import Driver
 from bitwalk.devices.ports import open_link
 from bitwalk.devices.protocol import BASE_BAUD

@@ -44,8 +44,8 @@ def tools(monkeypatch, tmp_path):
     monkeypatch.setattr(flow, "synthesise", lambda *_: Netlist({"modules": {"top": {"cells": {}}}}))
     monkeypatch.setattr(flow, "place_and_route", place_and_route)
     monkeypatch.setattr(flow, "pack", lambda *_: repr(tools.runs[-1]).encode())
-    monkeypatch.setattr("bitwalk_sim.build.check_netlist", check)
-    monkeypatch.setattr("bitwalk_sim.build.engine", lambda: None)
+    monkeypatch.setattr("bitwalk_sim.netlist.check.check_netlist", check)
+    monkeypatch.setattr("bitwalk_sim.netlist.simulator.engine", lambda: None)
     return tools
 
 

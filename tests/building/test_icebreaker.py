@@ -54,7 +54,7 @@ def built(tmp_path_factory):
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("BITWALK_CACHE", str(folder / "cache"))
-        patch.setattr("bitwalk_sim.build.check_netlist", spy)
+        patch.setattr("bitwalk_sim.netlist.check.check_netlist", spy)
         summary = bitwalk(*arguments(folder, "first")).json
     manifest = read_manifest(Path(summary["manifest"]))
     return SimpleNamespace(folder=folder, manifest=manifest, netlist=checked[-1])

@@ -2,6 +2,7 @@
 
 import pytest
 
+from bitwalk.api.shipped import SHIPPED
 from bitwalk.bits.streams import GROUP
 from bitwalk.devices.trials import middle_values, quick_job
 from bitwalk.fixed.design import derive_design
@@ -11,7 +12,6 @@ from bitwalk_hw.boards import BOARDS
 from bitwalk_hw.build.flow import clock_for, sources_for
 from bitwalk_hw.resources import Resources, footprint
 from bitwalk_hw.schedule import SEEDING_CLOCKS, steps_per_clock
-from bitwalk_sim.shipped import SHIPPED
 from tests.support.checkout import ROOT
 from tests.support.correction import variance_ratio
 

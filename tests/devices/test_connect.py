@@ -6,7 +6,8 @@ from dataclasses import replace
 import pytest
 
 from bitwalk import Problem
-from bitwalk.devices.connect import attach, known_design, simulated_design
+from bitwalk.api.simulation import simulated_design
+from bitwalk.devices.connect import attach, known_design
 from bitwalk.devices.designs import identify_design, remember
 from bitwalk.devices.identity import Identity
 from bitwalk.errors import DeviceError

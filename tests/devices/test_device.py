@@ -6,9 +6,8 @@ from unittest import mock
 
 import pytest
 
-from bitwalk.devices import open_device
+from bitwalk.api.devices import open_device, selftest
 from bitwalk.devices.audit import WrongSums
-from bitwalk.devices.selftest import selftest
 from bitwalk.errors import DeviceError
 from bitwalk.fixed import reference
 from bitwalk.fixed.job import Job

@@ -3,8 +3,8 @@
 from functools import cache
 from unittest import mock
 
+from bitwalk.api.simulation import simulated_design
 from bitwalk.bits.streams import Block
-from bitwalk.devices.connect import simulated_design
 from bitwalk.devices.driver import Driver
 from bitwalk.devices.link import Link
 from bitwalk.fixed.job import Binning, Job

@@ -7,7 +7,7 @@ from functools import cache
 from typing import NamedTuple
 
 import bitwalk
-from bitwalk.devices import open_device
+from bitwalk.api.devices import open_device
 from bitwalk.devices.protocol import BASE_BAUD
 from bitwalk.errors import DeviceError
 from tests.support.boards import PROBLEM, as_bench, board, driver_for, job, link_to

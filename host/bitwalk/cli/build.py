@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from bitwalk.api.build import build
 from bitwalk.cli.options import (
     HardwareScheme,
     Json,
@@ -16,7 +17,6 @@ from bitwalk.cli.options import (
 )
 from bitwalk.cli.printing import conclude, remark, say, say_json, say_table
 from bitwalk.cli.progress import progress_bar
-from bitwalk.fixed.profile import load_profile
 from bitwalk.manifest import DEFAULT_FOLDER, Manifest, read_manifest
 from bitwalk_hw.boards import BOARDS
 from bitwalk_hw.resources import Resources
@@ -38,8 +38,6 @@ def command(
     json: Json = False,
 ) -> int:
     """Build a bitstream for a board, checked by netlist simulation and static timing."""
-    from bitwalk_sim.build import build
-
     loaded = load_problem(problem, settings)
     with progress_bar() as report:
 
@@ -53,7 +51,7 @@ def command(
             out=out,
             lanes=lanes,
             scheme=scheme,
-            precision=load_profile(precision) if precision else None,
+            precision=precision,
             ranges=read_ranges(ranges or ()),
             progress=progress,
         )

@@ -3,13 +3,14 @@ from typing import Annotated
 
 import typer
 
+from bitwalk.api.devices import selftest
 from bitwalk.cli.options import load_problem
 from bitwalk.cli.printing import remark, say
 from bitwalk.cli.progress import progress_bar
 from bitwalk.cli.selftest import print_report
 from bitwalk.devices.designs import remember
 from bitwalk.devices.ports import PortEntry, list_ports
-from bitwalk.devices.selftest import Report, selftest
+from bitwalk.devices.selftest import PassedSelftest
 from bitwalk.errors import DeviceError, InputError
 from bitwalk.manifest import (
     Manifest,
@@ -142,7 +143,7 @@ def _port_for(manifest: Manifest, ports: list[PortEntry]) -> PortEntry:
     return matching[0]
 
 
-def _require_same(report: Report, manifest: Manifest) -> None:
+def _require_same(report: PassedSelftest, manifest: Manifest) -> None:
     running = report.design.digest, report.identity.lanes, report.identity.clock_hz
     if running != (manifest.design.digest, manifest.lanes, round(manifest.clock_mhz * 1e6)):
         raise DeviceError("the board still runs another bitstream.")

@@ -2,11 +2,12 @@ from typing import Annotated, Any
 
 import typer
 
+from bitwalk.api.devices import selftest
 from bitwalk.cli.options import Json, load_problem
 from bitwalk.cli.printing import say, say_json, warn
 from bitwalk.cli.progress import progress_bar
 from bitwalk.devices.ports import only_board
-from bitwalk.devices.selftest import Report, selftest
+from bitwalk.devices.selftest import PassedSelftest
 
 
 def command(
@@ -35,7 +36,7 @@ def command(
         print_report(report)
 
 
-def print_report(report: Report) -> None:
+def print_report(report: PassedSelftest) -> None:
     identity = report.identity
     lanes = f"{identity.lanes} lane{'s' * (identity.lanes > 1)}"
     ranges = (f"{name} {low:g} to {high:g}" for name, (low, high) in report.design.ranges.items())
@@ -47,7 +48,7 @@ def print_report(report: Report) -> None:
         warn(f"{report.retries} of the requests had to be repeated; another cable may do better")
 
 
-def _summary(report: Report) -> dict[str, Any]:
+def _summary(report: PassedSelftest) -> dict[str, Any]:
     counts = {name: getattr(report, name) for name in ("baud", "jobs", "paths", "retries")}
     return {
         "device": report.device,

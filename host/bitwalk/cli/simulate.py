@@ -3,10 +3,10 @@ from typing import Annotated
 
 import typer
 
+from bitwalk.api.simulation import serve, simulated_design
 from bitwalk.cli.options import Json, Precision, ProblemArgument, Scheme, Settings, load_problem
 from bitwalk.cli.printing import conclude, remark, say, say_json
 from bitwalk.cli.progress import progress_bar
-from bitwalk.devices.connect import serve, simulated_design
 from bitwalk.errors import DeviceError
 from bitwalk.fixed.profile import load_profile
 

@@ -1,73 +1,28 @@
-"""From a device's name to a driver for a board whose design is known."""
+"""From an open link to a board whose design is known and suits the run."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
-from dataclasses import replace
-from typing import TYPE_CHECKING
+from contextlib import ExitStack, contextmanager
 
-from bitwalk.devices import ports, trials
+from bitwalk.devices import trials
 from bitwalk.devices.designs import identify_design, problem_name
 from bitwalk.devices.device import BoardDevice
 from bitwalk.devices.driver import Driver
 from bitwalk.devices.identity import Identity
 from bitwalk.devices.link import BoardLost, Link
 from bitwalk.errors import DeviceError
-from bitwalk.extras import require_extra
-from bitwalk.fixed.design import Design, derive_design
+from bitwalk.fixed.design import Design
 from bitwalk.fixed.profile import Profile
 from bitwalk.problem import Problem
 from bitwalk.wording import printable
 
-if TYPE_CHECKING:
-    from bitwalk_sim.board.server import Server
-
-SIMULATED = "sim"
-_SIMULATED_HISTOGRAM_BITS = 8
-
-# A simulator on a loaded machine can be silent for long, and its death closes the port anyway.
-_SIMULATOR_PATIENCE = 60.0
 _REBUILD = "`bitwalk build PROBLEM --board BOARD{}`, then `bitwalk flash PROBLEM --board BOARD`"
-
-
-def simulated_design(
-    problem: Problem, *, scheme: str | None = None, profile: Profile | None = None
-) -> Design:
-    """That of the problem's file, with histograms, so that one build serves most runs."""
-    profile, scheme = profile or Profile(), scheme or "euler"
-    if not profile.histogram_bits:
-        profile = replace(profile, histogram_bits=_SIMULATED_HISTOGRAM_BITS)
-    design = derive_design(problem, profile, scheme=scheme)
-    try:
-        design.check(problem)
-    except DeviceError:  # unlike a bitstream, a simulator is quickly built again
-        ranges = {name: (problem.values[name],) * 2 for name in design.ranges}
-        return derive_design(problem, profile, scheme=scheme, ranges=ranges)
-    return design
-
-
-def serve(design: Design, *, lanes: int = 1, tcp_port: int | None = None) -> Server:
-    """Build the simulated board if need be, and start it."""
-    require_extra("sim", "amaranth", "verilator")
-    from bitwalk_sim.board import SimulatedBoard
-
-    return SimulatedBoard.of(design, lanes=lanes).serve(tcp_port=tcp_port)
-
-
-def simulated_link(design: Design, resources: ExitStack) -> Link:
-    """A link to a simulated board that runs until `resources` closes."""
-    server = resources.enter_context(serve(design))
-    link = resources.enter_context(
-        closing(ports.open_link(server.address, patience=_SIMULATOR_PATIENCE))
-    )
-    link.name = SIMULATED
-    return link
 
 
 @contextmanager
 def expecting_answers(link: Link) -> Iterator[None]:
-    """Gives the loss of a board the remedy that suits one that has not yet been seen to work."""
+    """Turn a board's silence into an error that says to check the port and load a bitstream."""
     try:
         yield
     except BoardLost as error:
@@ -80,6 +35,7 @@ def expecting_answers(link: Link) -> Iterator[None]:
 def known_design(
     name: str, identity: Identity, problem: Problem | None, profile: Profile | None = None
 ) -> Design:
+    """Return the design that the board on the port `name` reports, or raise `DeviceError`."""
     if problem and not problem.model.digest.startswith(identity.model_digest):
         other = f" ({printable(held)})" if (held := problem_name(identity)) else ""
         raise DeviceError(
@@ -97,20 +53,6 @@ def known_design(
     return design
 
 
-def open_board(
-    spec: str, problem: Problem, *, scheme: str | None, profile: Profile | None, histogram: bool
-) -> BoardDevice:
-    with ExitStack() as resources:
-        if spec == SIMULATED:
-            design = simulated_design(problem, scheme=scheme, profile=profile)
-            link = simulated_link(design, resources)
-        else:
-            design, link = None, resources.enter_context(closing(ports.open_link(spec)))
-        return attach(
-            link, problem, resources, design, scheme=scheme, profile=profile, histogram=histogram
-        )
-
-
 def attach(
     link: Link,
     problem: Problem,
@@ -121,7 +63,11 @@ def attach(
     profile: Profile | None = None,
     histogram: bool = False,
 ) -> BoardDevice:
-    """The board on `link`, if it suits the run and passes a trial. It takes over `resources`."""
+    """Return the board on `link`, once it is found to suit the run and has passed a trial job.
+
+    Closing the board closes `resources`. Without `design`, it is looked up by the board's
+    identity. The other arguments are those of `bitwalk.api.devices.open_device`.
+    """
     with expecting_answers(link):
         identity = link.identify()
         design = design or known_design(link.name, identity, problem, profile)

@@ -82,7 +82,7 @@ def open_hardware(
     boards: list[Device] = []
     with ExitStack() as stack:
         for name in (name for name in names if name != "twin"):
-            from bitwalk.devices import open_device
+            from bitwalk.api.devices import open_device
 
             board = open_device(name, problem, scheme=scheme, profile=profile, histogram=histogram)
             stack.callback(board.close)

@@ -1,4 +1,4 @@
-"""The bitstreams that come with bitwalk. `python -m bitwalk_sim.shipped FOLDER` rebuilds them."""
+"""The bitstreams that come with bitwalk. `python -m bitwalk.api.shipped FOLDER` rebuilds them."""
 
 import argparse
 import os
@@ -9,9 +9,9 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from bitwalk.api.build import build
 from bitwalk.errors import BitwalkError
 from bitwalk.problem import Problem
-from bitwalk_sim.build import build
 
 
 class Shipped(NamedTuple):

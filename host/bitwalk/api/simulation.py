@@ -1,0 +1,72 @@
+"""Starting the simulated board, which is the gateware running in Verilator."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from bitwalk.devices import ports
+from bitwalk.devices.link import Link
+from bitwalk.errors import DeviceError
+from bitwalk.extras import require_extra
+from bitwalk.fixed.design import Design, derive_design
+from bitwalk.fixed.profile import Profile
+from bitwalk.problem import Problem
+
+if TYPE_CHECKING:
+    from bitwalk_sim.board.server import Server
+
+SIMULATED = "sim"  # the simulated board's name as a device
+_HISTOGRAM_BITS = 8
+
+# Seconds. A simulator on a loaded machine can be silent for long, and its death closes the port.
+_PATIENCE = 60.0
+
+
+def simulated_design(
+    problem: Problem, *, scheme: str | None = None, profile: Profile | None = None
+) -> Design:
+    """Return the design that the simulated board gets for a problem.
+
+    It has histograms, and ranges around the values in the problem's file, so that one build serves
+    most runs. Only values beyond those ranges get a design of their own.
+
+    Args:
+        problem: A problem with one output.
+        scheme: The time-stepping scheme; Euler's by default.
+        profile: The word lengths; those of `Profile()` by default.
+    """
+    problem.require_one_output("the simulated board")
+    profile, scheme = profile or Profile(), scheme or "euler"
+    if not profile.histogram_bits:
+        profile = replace(profile, histogram_bits=_HISTOGRAM_BITS)
+    design = derive_design(problem, profile, scheme=scheme)
+    try:
+        design.check(problem)
+    except DeviceError:  # unlike a bitstream, a simulator is quickly built again
+        ranges = {name: (problem.values[name],) * 2 for name in design.ranges}
+        return derive_design(problem, profile, scheme=scheme, ranges=ranges)
+    return design
+
+
+def serve(design: Design, *, lanes: int = 1, tcp_port: int | None = None) -> Server:
+    """Build the simulated board unless it is cached, and start it in a process of its own.
+
+    Args:
+        design: What the board computes.
+        lanes: How many paths take a step in each clock.
+        tcp_port: A loopback port to listen on, or 0 for any. By default, a pseudo-terminal.
+    """
+    require_extra("sim", "amaranth", "verilator")
+    from bitwalk_sim.board import SimulatedBoard
+
+    return SimulatedBoard.of(design, lanes=lanes).serve(tcp_port=tcp_port)
+
+
+def simulated_link(design: Design, resources: ExitStack) -> Link:
+    """Start a simulated board that runs until `resources` closes, and return a link to it."""
+    server = resources.enter_context(serve(design))
+    link = resources.enter_context(closing(ports.open_link(server.address, patience=_PATIENCE)))
+    link.name = SIMULATED
+    return link
