@@ -5,16 +5,9 @@ from typing import Annotated
 import typer
 
 from bitwalk.api.build import build
-from bitwalk.cli.options import (
-    HardwareScheme,
-    Json,
-    Precision,
-    ProblemArgument,
-    Ranges,
-    Settings,
-    load_problem,
-    read_ranges,
-)
+from bitwalk.cli.gateware import GatewareOptions
+from bitwalk.cli.groups import with_option_groups
+from bitwalk.cli.options import Json, ProblemOptions
 from bitwalk.cli.printing import conclude, remark, say, say_json, say_table
 from bitwalk.cli.progress import progress_bar
 from bitwalk.manifest import DEFAULT_FOLDER, Manifest, read_manifest
@@ -22,8 +15,10 @@ from bitwalk_hw.boards import BOARDS
 from bitwalk_hw.resources import Resources
 
 
+@with_option_groups
 def command(
-    problem: ProblemArgument,
+    *,
+    source: ProblemOptions,
     board: Annotated[str, typer.Option("--board", metavar="NAME", help=f"{' or '.join(BOARDS)}.")],
     out: Annotated[
         Path, typer.Option("--out", metavar="DIR", help="The folder to write to.")
@@ -31,14 +26,11 @@ def command(
     lanes: Annotated[
         int | None, typer.Option("--lanes", metavar="N", help="Default: as many as fit.")
     ] = None,
-    scheme: HardwareScheme = "euler",
-    precision: Precision = None,
-    ranges: Ranges = None,
-    settings: Settings = None,
+    gateware: GatewareOptions,
     json: Json = False,
 ) -> int:
     """Build a bitstream for a board, checked by netlist simulation and static timing."""
-    loaded = load_problem(problem, settings)
+    problem = source.load()
     with progress_bar() as report:
 
         def progress(stage: str) -> None:
@@ -46,21 +38,21 @@ def command(
             report(None, "")
 
         path = build(
-            loaded,
+            problem,
             board,
             out=out,
             lanes=lanes,
-            scheme=scheme,
-            precision=precision,
-            ranges=read_ranges(ranges or ()),
+            scheme=gateware.scheme,
+            precision=gateware.precision,
+            ranges=gateware.read_ranges(),
             progress=progress,
         )
     manifest = read_manifest(path)
     if json:
-        say_json(manifest.summary() | {"manifest": str(path), "warnings": loaded.warnings})
+        say_json(manifest.summary() | {"manifest": str(path), "warnings": problem.warnings})
     else:
         _describe(manifest, path)
-    return conclude(loaded.warnings)
+    return conclude(problem.warnings)
 
 
 def _describe(manifest: Manifest, path: Path) -> None:

@@ -3,22 +3,24 @@
 from typing import NamedTuple
 
 
-class Command(NamedTuple):
+class Subcommand(NamedTuple):
+    """What is known of a subcommand before its module is imported."""
+
     summary: str
     extra: str | None = None  # the one to install if an import fails, where several would do
 
 
 COMMANDS = {
-    "run": Command("Estimate the expectation of the output, with its error."),
-    "cdf": Command("Estimate the distribution function of the output."),
-    "density": Command("Estimate the density of the output."),
-    "quantile": Command("Estimate a quantile of the output."),
-    "study": Command("Study precision, convergence or random bits, and write a report."),
-    "build": Command("Build a bitstream for a board.", "fpga"),
-    "flash": Command("Load a bitstream onto a board.", "fpga"),
-    "verilog": Command("Write the core as Verilog."),
-    "devices": Command("List the boards that are plugged in."),
-    "selftest": Command("Check a board against the reference."),
-    "simulate": Command("Serve the simulated board to other programs."),
-    "examples": Command("List the examples, or print one."),
+    "run": Subcommand("Estimate the expectation of the output, with its error."),
+    "cdf": Subcommand("Estimate the distribution function of the output."),
+    "density": Subcommand("Estimate the density of the output."),
+    "quantile": Subcommand("Estimate a quantile of the output."),
+    "study": Subcommand("Study precision, convergence or random bits, and write a report."),
+    "build": Subcommand("Build a bitstream for a board.", "fpga"),
+    "flash": Subcommand("Load a bitstream onto a board.", "fpga"),
+    "verilog": Subcommand("Write the core as Verilog."),
+    "devices": Subcommand("List the boards that are plugged in."),
+    "selftest": Subcommand("Check a board against the reference."),
+    "simulate": Subcommand("Serve the simulated board to other programs."),
+    "examples": Subcommand("List the examples, or print one."),
 }

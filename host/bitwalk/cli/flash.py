@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from bitwalk.api.devices import selftest
-from bitwalk.cli.options import load_problem
+from bitwalk.cli.options import OutputName, ProblemOptions
 from bitwalk.cli.printing import remark, say
 from bitwalk.cli.progress import progress_bar
 from bitwalk.cli.selftest import print_report
@@ -52,11 +52,12 @@ def command(
     permanent: Annotated[
         bool, typer.Option("--permanent", help="Write the flash memory, and not just the SRAM.")
     ] = False,
+    output: OutputName = None,
 ) -> None:
     """Load a bitstream onto a board, and run the self-test."""
     if device in ("twin", "sim", "none"):
         raise InputError(f"{device} needs no bitstream. Give a port that `bitwalk devices` lists")
-    found = _manifests(target, board and find_board(board).name)
+    found = _manifests(target, board and find_board(board).name, output)
     if len(found) > 1:
         plugged = {port.board for port in _ports(device)}
         found = {path: m for path, m in found.items() if m.board in plugged} or found
@@ -87,19 +88,25 @@ def command(
         say("The board keeps it until it loses power; --permanent stores it.")
 
 
-def _manifests(target: str | None, board: str | None) -> Found:
-    """At least one that the arguments allow."""
+def _manifests(target: str | None, board: str | None, output: str | None) -> Found:
+    """Return the manifests that the arguments allow, or raise an error if there is none."""
+    suffixes = (".json", *(kind.suffix for kind in BOARDS.values()))
+    if output is not None and (target is None or Path(target).suffix in suffixes):
+        raise InputError("--output chooses among a problem's outputs, so it needs a PROBLEM")
     if target is None:
         found, what = dict(readable(local_manifests())), "here"
-    elif Path(target).suffix in (".json", *(kind.suffix for kind in BOARDS.values())):
+    elif Path(target).suffix in suffixes:
         path = Path(target).with_suffix(".json")
         manifest = read_manifest(path)
         if board not in (None, manifest.board):
             raise DeviceError(f"{quoted(target)} is for the {manifest.board}, not the {board}")
         return {path: manifest}
     else:
-        problem = load_problem(target)
+        problem = ProblemOptions(target, output=output).load()
+        problem.require_one_output("a bitstream")
         found, what = _serving(problem, local_manifests()), f"for {quoted(problem.name)}"
+        if output is not None:
+            what += f" with --output {quoted(problem.outputs[0])}"
         built = {manifest.board for manifest in found.values()}
         shipped = _serving(problem, shipped_manifests())
         found |= {path: m for path, m in shipped.items() if m.board not in built}

@@ -44,16 +44,17 @@ def warn(text: str) -> None:
     remark(f"warning: {text}")
 
 
-class Herald:
+class WarningPrinter:
     """Prints each warning once, though it comes with the progress and again with the result."""
 
     def __init__(self) -> None:
-        self._told: set[str] = set()
+        self._printed: set[str] = set()
 
-    def tell(self, warnings: Iterable[str]) -> None:
+    def print_new(self, warnings: Iterable[str]) -> None:
+        """Print those of `warnings` that have not been printed yet."""
         for warning in warnings:
-            if warning not in self._told:
-                self._told.add(warning)
+            if warning not in self._printed:
+                self._printed.add(warning)
                 warn(warning)
 
 

@@ -1,8 +1,9 @@
 from typing import Annotated
 
+from bitwalk import quantile
 from bitwalk.cli import laws, options
-from bitwalk.cli.printing import say, say_json
-from bitwalk.distributions.api import quantile
+from bitwalk.cli.groups import with_option_groups
+from bitwalk.cli.printing import WarningPrinter, say, say_json
 from bitwalk.distributions.result import quantiles_to_json
 
 Shares = Annotated[
@@ -10,27 +11,18 @@ Shares = Annotated[
 ]
 
 
+@with_option_groups
 def command(
-    problem: options.ProblemArgument,
+    source: options.ProblemOptions,
     shares: Shares,
-    eps: options.Eps = None,
-    seed: options.Seed = None,
-    settings: options.Settings = None,
-    devices: options.Devices = None,
-    scheme: options.Scheme = "auto",
-    precision: options.Precision = None,
-    kernel: laws.Kernel = "polynomial",
-    order: laws.Order = 3,
-    threads: options.Threads = None,
-    max_time: options.MaxTime = None,
+    estimator: laws.LawOptions,
     json: options.Json = False,
 ) -> int:
     """Estimate quantiles of the output, each to eps in the output's units."""
-    loaded = options.load_problem(problem, settings)
-    with laws.running(locals()) as run:
-        results = quantile(loaded, shares, **run.settings)
+    warnings = WarningPrinter()
+    results = laws.with_progress(quantile, warnings, source.load(), shares, **estimator.keywords())
     if json:
         say_json(quantiles_to_json(results))
     else:
         say("\n\n".join(map(str, results)))
-    return run.conclude(*results)
+    return laws.exit_status(warnings, *results)

@@ -3,11 +3,12 @@ from typing import Annotated, Any
 import typer
 
 from bitwalk.api.devices import selftest
-from bitwalk.cli.options import Json, load_problem
+from bitwalk.cli.options import Json, OutputName, ProblemOptions
 from bitwalk.cli.printing import say, say_json, warn
 from bitwalk.cli.progress import progress_bar
 from bitwalk.devices.ports import only_board
 from bitwalk.devices.selftest import PassedSelftest
+from bitwalk.errors import InputError
 
 
 def command(
@@ -24,10 +25,13 @@ def command(
             "--device", metavar="DEVICE", help="sim, a port or a URL. Default: the only board."
         ),
     ] = None,
+    output: OutputName = None,
     json: Json = False,
 ) -> None:
     """Run jobs on a board, and compare their sums with the reference bit for bit."""
-    loaded = load_problem(problem) if problem is not None else None
+    if problem is None and output is not None:
+        raise InputError("--output chooses among a problem's outputs, so name the PROBLEM too")
+    loaded = None if problem is None else ProblemOptions(problem, output=output).load()
     with progress_bar("testing"):
         report = selftest(only_board() if device is None else device, problem=loaded)
     if json:

@@ -4,15 +4,18 @@ from typing import Annotated
 import typer
 
 from bitwalk.api.simulation import serve, simulated_design
-from bitwalk.cli.options import Json, Precision, ProblemArgument, Scheme, Settings, load_problem
+from bitwalk.cli.groups import with_option_groups
+from bitwalk.cli.options import Json, Precision, ProblemOptions
 from bitwalk.cli.printing import conclude, remark, say, say_json
 from bitwalk.cli.progress import progress_bar
+from bitwalk.cli.schemes import AnyScheme
 from bitwalk.errors import DeviceError
 from bitwalk.fixed.profile import load_profile
 
 
+@with_option_groups
 def command(
-    problem: ProblemArgument,
+    source: ProblemOptions,
     port: Annotated[
         int | None,
         typer.Option(
@@ -24,18 +27,17 @@ def command(
         ),
     ] = None,
     lanes: Annotated[int, typer.Option("--lanes", metavar="N", min=1, help="Default: 1.")] = 1,
-    settings: Settings = None,
-    scheme: Scheme = "auto",
+    scheme: AnyScheme = "auto",
     precision: Precision = None,
     json: Json = False,
 ) -> None:
     """Serve the gateware in Verilator until Ctrl-C, and print what to give as --device."""
-    loaded = load_problem(problem, settings)
-    conclude(loaded.warnings)
+    problem = source.load()
+    conclude(problem.warnings)
     profile = load_profile(precision) if precision else None
     with progress_bar("building the simulated board"):
         chosen = None if scheme == "auto" else scheme
-        design = simulated_design(loaded, scheme=chosen, profile=profile)
+        design = simulated_design(problem, scheme=chosen, profile=profile)
         server = serve(design, lanes=lanes, tcp_port=port)
     with server, suppress(KeyboardInterrupt):
         if json:

@@ -4,16 +4,9 @@ from typing import Annotated
 
 import typer
 
-from bitwalk.cli.options import (
-    HardwareScheme,
-    Json,
-    Precision,
-    ProblemArgument,
-    Ranges,
-    Settings,
-    load_problem,
-    read_ranges,
-)
+from bitwalk.cli.gateware import GatewareOptions
+from bitwalk.cli.groups import with_option_groups
+from bitwalk.cli.options import Json, ProblemOptions
 from bitwalk.cli.printing import conclude, say, say_json
 from bitwalk.errors import InputError
 from bitwalk.fixed.design import Design, derive_design
@@ -26,8 +19,10 @@ from bitwalk_hw.core.export import MODULE, Export
 DEFAULT_PROFILE = Profile(histogram_bits=8)
 
 
+@with_option_groups
 def command(
-    problem: ProblemArgument,
+    *,
+    source: ProblemOptions,
     lanes: Annotated[
         int, typer.Option("--lanes", metavar="N", help="Each takes one fine step a clock.")
     ] = 1,
@@ -39,27 +34,25 @@ def command(
             help="Write the Verilog, and its constants as JSON beside it. Default: print it.",
         ),
     ] = None,
-    scheme: HardwareScheme = "euler",
-    precision: Precision = None,
-    ranges: Ranges = None,
-    settings: Settings = None,
+    gateware: GatewareOptions,
     json: Json = False,
 ) -> int:
     """Write the core as vendor-neutral Verilog with a Wishbone port.
 
     --set changes only the constants that you write to the core, and --json prints those alone.
     """
-    loaded = load_problem(problem, settings)
-    profile = load_profile(precision) if precision else DEFAULT_PROFILE
-    design = derive_design(loaded, profile, scheme=scheme, ranges=read_ranges(ranges or ()))
-    _require_served(design, loaded)
-    export = Export(design, loaded.values, lanes)
+    problem = source.load()
+    problem.require_one_output("a core")
+    profile = load_profile(gateware.precision) if gateware.precision else DEFAULT_PROFILE
+    design = derive_design(problem, profile, scheme=gateware.scheme, ranges=gateware.read_ranges())
+    _require_served(design, problem)
+    export = Export(design, problem.values, lanes)
     files = _write(export, out) if out else []
     if json:
-        say_json(export.description() | {"files": files, "warnings": loaded.warnings})
+        say_json(export.description() | {"files": files, "warnings": problem.warnings})
     else:
         say("\n".join(files) if files else export.verilog().rstrip())
-    return conclude(loaded.warnings)
+    return conclude(problem.warnings)
 
 
 def _require_served(design: Design, problem: Problem) -> None:
