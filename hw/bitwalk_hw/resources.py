@@ -16,8 +16,8 @@ from bitwalk.fixed.datapath import Datapath, Op, width_for
 from bitwalk.fixed.job import CLUSTER_LANES
 from bitwalk_hw.schedule import (
     INDEX_TIME,
-    Schedule,
-    Stage,
+    CoreSchedule,
+    TimedOperations,
     cluster_sizes,
     delays_in_ram,
     folds,
@@ -127,7 +127,7 @@ def footprint(datapath: Datapath, family: FamilyName) -> Footprint:
     )
 
 
-def _lane(datapath: Datapath, schedule: Schedule, family: FamilyName) -> Resources:
+def _lane(datapath: Datapath, schedule: CoreSchedule, family: FamilyName) -> Resources:
     tally, stage = _Tally(family), schedule.step
     tally.stage(stage)
     for number, op in stage.ops.items():
@@ -143,7 +143,9 @@ def _lane(datapath: Datapath, schedule: Schedule, family: FamilyName) -> Resourc
     return tally.total() + tally.fabric.sequencer + generator * len(datapath.laws)
 
 
-def _cluster(datapath: Datapath, schedule: Schedule, family: FamilyName, lanes: int) -> Resources:
+def _cluster(
+    datapath: Datapath, schedule: CoreSchedule, family: FamilyName, lanes: int
+) -> Resources:
     tally, stage = _Tally(family), schedule.output
     tally.stage(stage)
     widths = {name: stage.widths[number] for name, number in schedule.results.items()}
@@ -169,7 +171,7 @@ def _cluster(datapath: Datapath, schedule: Schedule, family: FamilyName, lanes: 
     return tally.total()
 
 
-def _shared(datapath: Datapath, schedule: Schedule, family: FamilyName) -> Resources:
+def _shared(datapath: Datapath, schedule: CoreSchedule, family: FamilyName) -> Resources:
     tally = _Tally(family)
     tally.plain(sum(constant.width for constant in datapath.constants))
     tally.gates(3 * len(datapath.constants))
@@ -223,7 +225,7 @@ class _Tally:
         else:
             self.plain(width)
 
-    def stage(self, stage: Stage) -> None:
+    def stage(self, stage: TimedOperations) -> None:
         for number, op in stage.ops.items():
             for arg in op.args:
                 self.tap(stage, arg, stage.start(number))
@@ -252,7 +254,7 @@ class _Tally:
                     self.gates(op.shift // 3 * (op.rounding == "even"))
                 self.logic((width + 2) * op.saturates)
 
-    def tap(self, stage: Stage, number: int, time: int) -> None:
+    def tap(self, stage: TimedOperations, number: int, time: int) -> None:
         if number not in stage.steady:
             self.delay(number, stage.widths[number], time - stage.ready[number])
 

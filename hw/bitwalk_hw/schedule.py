@@ -25,7 +25,7 @@ _RAM_CLOCKS, _RAM_WIDTH = 4, 8  # a shorter or narrower delay is cheaper in flip
 
 
 @dataclass(frozen=True)
-class Stage:
+class TimedOperations:
     """The operations of a lane's step or of the output stage, in order.
 
     Besides the datapath's kinds there is `hold`, which takes its first argument in odd steps and
@@ -47,10 +47,12 @@ class Stage:
 
 
 @dataclass(frozen=True)
-class Schedule:
+class CoreSchedule:
+    """The clock in which the core does each operation of a datapath."""
+
     period: int  # clocks in a pass
-    step: Stage
-    output: Stage
+    step: TimedOperations
+    output: TimedOperations
     updates: Mapping[int, int]  # for each register in use, the operation in `step` that feeds it
     results: Mapping[str, int]  # the operations in `output` for fine, coarse, single, difference
 
@@ -99,7 +101,7 @@ def delays_in_ram(width: int, clocks: int) -> bool:
 
 
 @lru_cache(maxsize=16)
-def schedule_for(datapath: Datapath) -> Schedule:
+def schedule_for(datapath: Datapath) -> CoreSchedule:
     bounds = signal_bounds(datapath.ops, datapath.constants, datapath.registers)
     widths = {number: width_for(*bound) for number, bound in enumerate(bounds)}
     # Each register is read once, however many operations name it.
@@ -127,14 +129,18 @@ def schedule_for(datapath: Datapath) -> Schedule:
         for period in count(GROUP)
         if (ready := _loop(step_ops, updates, period)) is not None
     )
-    step = Stage(step_ops, widths, _latest(step_ops, earliest, updates), _steady(step_ops))
+    step = TimedOperations(
+        step_ops, widths, _latest(step_ops, earliest, updates), _steady(step_ops)
+    )
 
     names = ("fine", "coarse", "single", "difference")
     results = {name: alias[getattr(datapath, name)] for name in names}
     output_ops = _cone(ops, results.values())
     written = {index: step.ready[update] for index, update in updates.items()}
-    output = Stage(output_ops, widths, _earliest(output_ops, written), _steady(output_ops))
-    return Schedule(period, step, output, updates, results)
+    output = TimedOperations(
+        output_ops, widths, _earliest(output_ops, written), _steady(output_ops)
+    )
+    return CoreSchedule(period, step, output, updates, results)
 
 
 def _cone(ops: Mapping[int, Op], roots: Iterable[int]) -> dict[int, Op]:

@@ -36,15 +36,19 @@ _LINEARITY = "The right side must be linear in dt and dW, as in a*dt + b*dW."
 
 
 @dataclass
-class Term:
-    """The value `factor`; or, if it has differentials, factor · Σ coefficient · differential."""
+class Subexpression:
+    """A part of an expression that has been read, with its place in the text.
+
+    Its value is `factor`. If it contains dt or a noise, its value is `factor` times the sum of each
+    coefficient in `differentials` times its differential.
+    """
 
     span: Span
     factor: Expr
     differentials: dict[str, Expr] = field(default_factory=dict)
     is_condition: bool = False
     compared: Expr | None = None  # the right side of a comparison, from which a chain goes on
-    functional: Span | None = None  # one that the term contains
+    functional: Span | None = None  # the place of a path functional inside it, if any
 
     def coefficients(self) -> dict[str, Expr]:
         if self.factor is ONE:
@@ -66,12 +70,12 @@ class Scope:
         self.differentials = {"dt"}
         self.places: dict[Expr, Span] = {}
 
-    def read(self, text: Span, context: Context) -> Term:
-        stack: list[Term] = []
+    def read(self, text: Span, context: Context) -> Subexpression:
+        stack: list[Subexpression] = []
         for step in postfix(text, self.variables):
             span = step.token.span
             if step.kind == "number":
-                term = Term(span, _number(step))
+                term = Subexpression(span, _number(step))
             elif step.kind == "name":
                 term = self._name(step.token.text, span, context)
             else:
@@ -91,9 +95,9 @@ class Scope:
         for node in walk(roots):
             self.places.setdefault(node, span)
 
-    def _name(self, name: str, span: Span, context: Context) -> Term:
+    def _name(self, name: str, span: Span, context: Context) -> Subexpression:
         if name in PI and self.variables.isdisjoint(PI):
-            return Term(span, const(math.pi))
+            return Subexpression(span, const(math.pi))
         if context == "number":
             raise span.error(
                 f"expected a finite number, such as 0.05 or 1/12, but found {quoted(name)}."
@@ -101,11 +105,11 @@ class Scope:
             )
         self.used.setdefault(name, span)
         if name in self.states:
-            return Term(span, state(name))
+            return Subexpression(span, state(name))
         if name in self.params or name == "T":
-            return Term(span, param(name))
+            return Subexpression(span, param(name))
         if name == "t":
-            return Term(span, TIME)
+            return Subexpression(span, TIME)
         if not is_differential(name):
             if name in self.outputs:
                 raise span.error(
@@ -121,7 +125,7 @@ class Scope:
         self.differentials.add(name)
         if len(self.differentials) > MAX_NOISES + 1:
             raise span.error(f"there are more than {MAX_NOISES} noises, which is the limit.")
-        return Term(span, ONE, {name: ONE})
+        return Subexpression(span, ONE, {name: ONE})
 
 
 def _number(step: Step) -> Expr:
@@ -134,7 +138,7 @@ def _number(step: Step) -> Expr:
     return const(value)
 
 
-def _check_constant(term: Term) -> None:
+def _check_constant(term: Subexpression) -> None:
     """Fold a function of numbers, and refuse it if it has no finite value."""
     node = term.factor
     if node.args and node.op not in FUNCTIONALS and all(arg.op == "const" for arg in node.args):
@@ -145,7 +149,9 @@ def _check_constant(term: Term) -> None:
         term.factor = const(value)
 
 
-def _operate(step: Step, operands: list[Term], span: Span, context: Context) -> Term:
+def _operate(
+    step: Step, operands: list[Subexpression], span: Span, context: Context
+) -> Subexpression:
     symbol, first = step.token.text, operands[0]
     if step.kind == "group" or (step.kind, symbol) == ("prefix", "+"):
         first.span, first.compared = span, None
@@ -154,7 +160,7 @@ def _operate(step: Step, operands: list[Term], span: Span, context: Context) -> 
         return _linear(step, operands, span)
     values = [operand.factor for operand in operands]
     functional = next((operand.functional for operand in operands if operand.functional), None)
-    term = Term(span, ZERO, functional=functional)
+    term = Subexpression(span, ZERO, functional=functional)
     if step.kind == "call" and symbol in FUNCTIONALS:
         term.factor, term.functional = _functional(step, operands, context), step.token.span
     elif step.kind == "call":
@@ -179,23 +185,25 @@ def _operate(step: Step, operands: list[Term], span: Span, context: Context) -> 
     return term
 
 
-def _linear(step: Step, operands: list[Term], span: Span) -> Term:
+def _linear(step: Step, operands: list[Subexpression], span: Span) -> Subexpression:
     """An operation on differentials. Common factors stay whole, so that paths compute them once."""
     symbol, left, right = step.token.text, operands[0], operands[-1]
     if (step.kind, symbol) == ("prefix", "-"):
-        return Term(span, -left.factor, left.differentials)
+        return Subexpression(span, -left.factor, left.differentials)
     if symbol in ("+", "-"):
         for operand in operands:
             require_differential(operand)
         total = left.coefficients()
         for name, coefficient in right.coefficients().items():
             total[name] = apply(_ARITHMETIC[symbol], total.get(name, ZERO), coefficient)
-        return Term(span, ONE, total)
+        return Subexpression(span, ONE, total)
     if symbol in ("*", "/") and not right.differentials:
         _check_divisor(symbol, right)
-        return Term(span, apply(_ARITHMETIC[symbol], left.factor, right.factor), left.differentials)
+        return Subexpression(
+            span, apply(_ARITHMETIC[symbol], left.factor, right.factor), left.differentials
+        )
     if symbol == "*" and not left.differentials:
-        return Term(span, left.factor * right.factor, right.differentials)
+        return Subexpression(span, left.factor * right.factor, right.differentials)
     hints = {
         "*": " For correlated noises, write rho*dW1 + sqrt(1 - rho^2)*dW2.",
         "^": " By Itô's rule, dW^2 is dt.",
@@ -204,7 +212,7 @@ def _linear(step: Step, operands: list[Term], span: Span) -> Term:
     raise span.error(f"{quoted(span.text)} is not linear. {_LINEARITY}{hints.get(symbol, '')}")
 
 
-def require_differential(term: Term) -> None:
+def require_differential(term: Subexpression) -> None:
     if not term.differentials and term.factor is not ZERO:
         text = term.span.text
         is_sum = term.factor.op in ("add", "sub") and not re.fullmatch(r"\([^()]*\)", text)
@@ -214,14 +222,14 @@ def require_differential(term: Term) -> None:
         )
 
 
-def require_condition(term: Term, user: str) -> None:
+def require_condition(term: Subexpression, user: str) -> None:
     if not term.is_condition:
         raise term.span.error(
             f"{user} needs a comparison, such as X > 1, but {quoted(term.span.text)} is a number."
         )
 
 
-def _check_divisor(symbol: str, divisor: Term) -> None:
+def _check_divisor(symbol: str, divisor: Subexpression) -> None:
     if symbol == "/" and divisor.factor is ZERO:
         raise divisor.span.error("this is a division by zero.")
 
@@ -250,7 +258,7 @@ def _function(step: Step, values: list[Expr]) -> Expr:
     return reduce(lambda a, b: apply(name, a, b), values)
 
 
-def _functional(step: Step, operands: list[Term], context: Context) -> Expr:
+def _functional(step: Step, operands: list[Subexpression], context: Context) -> Expr:
     name, span, argument = step.token.text, step.token.span, operands[0]
     if len(operands) > 1:
         pairwise = name[:3] if name in ("maximum", "minimum") else None

@@ -26,7 +26,9 @@ _UNIFORM_BITS = range(8, 25)
 
 
 @dataclass(frozen=True)
-class Candidate:
+class RatedProfile:
+    """A precision profile that was tried, with the size of its lane and its gain on a board."""
+
     family: Family
     trial: Trial
     resources: dict[str, float]  # of a lane
@@ -47,22 +49,24 @@ def uniform(profile: Profile, bits: int) -> Profile:
 
 def assess(
     bench: Bench, board: Board, family: Family, profile: Profile, knobs: Sequence[Knob] = ()
-) -> Iterator[Candidate]:
+) -> Iterator[RatedProfile]:
     """The profile as a candidate, if it has a datapath."""
     if trial := bench.trial(profile):
         resources = lane_resources(board, trial.datapath)
         area = area_of(board, resources)
-        yield Candidate(family, trial, resources, area, *bench.gain_with_board(trial, board), knobs)
+        yield RatedProfile(
+            family, trial, resources, area, *bench.gain_with_board(trial, board), knobs
+        )
 
 
 def search(
     bench: Bench, board: Board, widest: Profile, report: Callable[[float], None]
-) -> Iterator[Candidate]:
+) -> Iterator[RatedProfile]:
     """Profiles with a width for each signal, and uniform ones to compare them with."""
-    found: list[Candidate] = []
+    found: list[RatedProfile] = []
     probes = {rounding: Probe(bench, board, widest, rounding) for rounding in _ROUNDINGS}
 
-    def tried(family: Family, profile: Profile) -> list[Candidate]:
+    def tried(family: Family, profile: Profile) -> list[RatedProfile]:
         knobs = probes[profile.rounding].knobs
         found.extend(new := list(assess(bench, board, family, profile, knobs)))
         return new
@@ -79,7 +83,7 @@ def search(
             yield from tried("optimised", _trimmed(best, probes[best.trial.profile.rounding]))
 
 
-def _uniform_rivals(optimised: Sequence[Candidate]) -> Iterator[Profile]:
+def _uniform_rivals(optimised: Sequence[RatedProfile]) -> Iterator[Profile]:
     """A word that must serve every signal is best a little shorter than the longest of them."""
     profiles = [candidate.trial.profile for candidate in optimised]
     tables = {profile.state_bits - fewer: profile for profile in profiles for fewer in (1, 3)}
@@ -88,7 +92,7 @@ def _uniform_rivals(optimised: Sequence[Candidate]) -> Iterator[Profile]:
             yield replace(uniform(tables[bits], bits), rounding=rounding)
 
 
-def _trimmed(start: Candidate, probe: Probe) -> Profile:
+def _trimmed(start: RatedProfile, probe: Probe) -> Profile:
     """`start` with each change that costs little variance and really saves area.
 
     The prices miss the steps in area: an operand as long as its register needs no stage to cut it,
@@ -130,16 +134,16 @@ def _tightened(profile: Profile) -> Profile:
     return replace(profile, state_bits=bits + (bits == profile.operand_bits == 16))
 
 
-def front(candidates: Iterable[Candidate]) -> list[Candidate]:
+def front(candidates: Iterable[RatedProfile]) -> list[RatedProfile]:
     """Those that no other beats in both LUTs and variance, smallest first."""
-    kept: list[Candidate] = []
+    kept: list[RatedProfile] = []
     for candidate in sorted(candidates, key=lambda c: (c.resources["luts"], c.ratio)):
         if not kept or candidate.ratio < kept[-1].ratio:
             kept.append(candidate)
     return kept
 
 
-def quickest(candidates: Sequence[Candidate]) -> Candidate | None:
+def quickest(candidates: Sequence[RatedProfile]) -> RatedProfile | None:
     """The smallest of those whose times are too close to the best to tell apart."""
     if not (most := max((candidate.gain for candidate in candidates), default=0.0)):
         return None

@@ -10,7 +10,7 @@ from bitwalk.studies import optimiser
 from bitwalk.studies.bench import Bench
 from bitwalk.studies.boards import RESOURCES, Board
 from bitwalk.studies.charts import Row
-from bitwalk.studies.optimiser import Candidate
+from bitwalk.studies.optimiser import RatedProfile
 from bitwalk.studies.sensitivities import signal_widths
 from bitwalk.studies.study import Summary
 from bitwalk.studies.sweep import BASE, measures_of, settings_of
@@ -33,14 +33,14 @@ class Findings:
     twin_gain: float | None = None  # with the profiles that a run chooses itself
     sweep: list[Row] = field(default_factory=list)
     levels: list[Row] = field(default_factory=list)
-    candidates: list[Candidate] = field(default_factory=list)
+    candidates: list[RatedProfile] = field(default_factory=list)
     too_large: Datapath | None = None  # the leanest datapath, if even that does not fit
 
     @property
-    def chosen(self) -> Candidate | None:
+    def chosen(self) -> RatedProfile | None:
         return optimiser.quickest(self.candidates)
 
-    def front(self, family: optimiser.Family) -> list[Candidate]:
+    def front(self, family: optimiser.Family) -> list[RatedProfile]:
         return optimiser.front(c for c in self.candidates if c.family == family)
 
     def tables(self) -> dict[str, tuple[Row, ...]]:
@@ -138,7 +138,7 @@ class Findings:
                 "enough to be of use. Stay on the CPU."
             )
 
-    def _about(self, chosen: Candidate) -> Iterator[str]:
+    def _about(self, chosen: RatedProfile) -> Iterator[str]:
         profile, cores = chosen.trial.profile, self.bench.host_cores
         widths = signal_widths(chosen.trial.datapath).values() or [profile.state_bits]
         span = " to ".join(map(str, sorted({min(widths), max(widths)})))
@@ -156,7 +156,7 @@ class Findings:
             yield "That is slower than the twin, so this board pays only beside a weaker host."
 
 
-def _lanes(candidate: Candidate) -> str:
+def _lanes(candidate: RatedProfile) -> str:
     luts, multipliers = (candidate.resources[name] for name in ("luts", "multipliers"))
     lanes = "1 lane" if candidate.lanes == 1 else f"{candidate.lanes} lanes"
     return f"{lanes} of {luts:,.0f} LUTs and {multipliers:g} multipliers"

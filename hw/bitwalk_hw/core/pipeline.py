@@ -8,7 +8,7 @@ from bitwalk.fixed.datapath import Datapath, Op, Part
 from bitwalk_hw.core.delay import Delays, register
 from bitwalk_hw.core.orders import Orders, constant
 from bitwalk_hw.core.table import Table
-from bitwalk_hw.schedule import Stage, rounds
+from bitwalk_hw.schedule import TimedOperations, rounds
 
 
 class Pipeline:
@@ -19,7 +19,12 @@ class Pipeline:
     """
 
     def __init__(
-        self, m: Module, stage: Stage, orders: Orders, delays: Delays, source: Callable[..., Value]
+        self,
+        m: Module,
+        stage: TimedOperations,
+        orders: Orders,
+        delays: Delays,
+        source: Callable[..., Value],
     ) -> None:
         self._m, self._stage, self._orders, self._delays = m, stage, orders, delays
         self._source = source

@@ -11,14 +11,14 @@ from bitwalk.devices import registers
 from bitwalk.fixed.job import Job, Sums
 from bitwalk_hw.schedule import steps_per_clock
 from bitwalk_sim.benches.jobs import check_jobs
-from bitwalk_sim.benches.port import Port
+from bitwalk_sim.benches.port import RegisterPort
 from bitwalk_sim.harness import given, start
 
 
-async def set_up(dut: Any) -> tuple[Port, Job]:
+async def set_up(dut: Any) -> tuple[RegisterPort, Job]:
     datapath, _, job = given()
     await start(dut)
-    return Port(dut, datapath), job
+    return RegisterPort(dut, datapath), job
 
 
 @cocotb.test()

@@ -8,11 +8,11 @@ from cocotb.triggers import gather
 
 from bitwalk.fixed import reference
 from bitwalk.fixed.job import Job
-from bitwalk_sim.benches.port import Port
+from bitwalk_sim.benches.port import RegisterPort
 from bitwalk_sim.harness import Pins, given, start
 
 
-async def check_jobs(port: Port, jobs: Sequence[Job], name: str = "the core") -> None:
+async def check_jobs(port: RegisterPort, jobs: Sequence[Job], name: str = "the core") -> None:
     for job in jobs:
         sums, expected = await port.run(job), reference.run(port.datapath, job)
         assert sums == expected, f"{name} differs from the reference in {job}"
@@ -23,7 +23,7 @@ async def jobs_back_to_back(dut: Any) -> None:
     await start(dut)
     await gather(
         *(
-            check_jobs(Port(Pins(dut, name), datapath), jobs, name)
+            check_jobs(RegisterPort(Pins(dut, name), datapath), jobs, name)
             for name, (datapath, jobs) in given().items()
         )
     )

@@ -14,7 +14,7 @@ _ANSWER_CLOCKS = 200
 _JOB_CLOCKS = 1_000_000
 
 
-class Port:
+class RegisterPort:
     """Drives a `Core` through its plain register port."""
 
     def __init__(self, pins: Any, datapath: Datapath) -> None:
@@ -72,7 +72,7 @@ class Port:
         return await self.sums(job)
 
 
-class WishbonePort(Port):
+class WishbonePort(RegisterPort):
     """Drives a `WishboneCore` with classic cycles, back to back."""
 
     def request(self, address: int, word: int | None = None) -> None:
