@@ -1,15 +1,18 @@
 """What a build does about missed timing, lack of room and its cache, with scripted tools."""
 
+import sys
 from types import SimpleNamespace
 
 import pytest
 
-from bitwalk.errors import DeviceError
+from bitwalk import DeviceError, InputError, Problem, build
+from bitwalk.fixed.profile import Profile, save_profile
 from bitwalk.manifest import find_manifest, read_manifest
 from bitwalk_hw.boards import BOARDS
 from bitwalk_hw.build import delivery, flow
 from bitwalk_hw.build.netlist import Netlist
 from bitwalk_hw.build.routing import NoRoom
+from bitwalk_sim.build import build as released_build
 from tests.support.cli import bitwalk
 
 TARGET = BOARDS["ulx3s-85f"].clock_mhz
@@ -166,3 +169,20 @@ def test_too_large_a_problem_is_refused_with_what_would_fit(tools):
     assert (outcome.status, tools.checks) == (2, 0)
     assert "multipliers of 8" in outcome.stderr
     assert "--board ulx3s-85f" in outcome.stderr
+
+
+def test_python_builds_with_a_profile_or_its_path(tools):
+    problem, profile = Problem.load("ornstein_uhlenbeck"), Profile(table_bits=7)
+    save_profile(profile, "profile.json")
+    tools.outcomes = [TARGET]
+    for function, precision in ((build, "profile.json"), (released_build, profile)):
+        path = function(problem, "ulx3s-85f", lanes=1, precision=precision)
+        assert read_manifest(path).design.datapath.profile == profile
+
+
+def test_python_says_what_a_build_lacks(monkeypatch):
+    with pytest.raises(InputError, match=r"Problem\.load"):
+        build("european_call", "icebreaker")
+    monkeypatch.setitem(sys.modules, "amaranth_boards", None)
+    with pytest.raises(DeviceError, match=r"(?s)needs amaranth_boards.*'bitwalk\[fpga\]'"):
+        build(Problem.load("european_call"), "icebreaker")
