@@ -12,7 +12,7 @@ from typing import NamedTuple
 from bitwalk.kernels import costs, native
 from bitwalk.kernels.chains import Chain
 from bitwalk.kernels.integer_program import IntegerProgram
-from bitwalk.kernels.target import Target
+from bitwalk.kernels.target import InstructionSet
 
 _unfused_work: defaultdict[Chain, float] = defaultdict(float)
 
@@ -25,7 +25,9 @@ class Fused(NamedTuple):
 class Fusion:
     """Watches the work of one program, unless `forced` settles the choice."""
 
-    def __init__(self, program: IntegerProgram, target: Target, forced: bool | None) -> None:
+    def __init__(
+        self, program: IntegerProgram, target: InstructionSet, forced: bool | None
+    ) -> None:
         self._program, self._target = program, target
         self._settled = forced is not None
         self._work = 0.0

@@ -12,7 +12,7 @@ from bitwalk.kernels.layout import TILE, Cursor, Phase, row_bytes
 from bitwalk.kernels.program import ProgramKey, program_key
 from bitwalk.kernels.real_program import RealPrograms
 from bitwalk.kernels.schedule import Schedule, Workspace
-from bitwalk.kernels.target import Target
+from bitwalk.kernels.target import InstructionSet
 
 _ROW = row_bytes(64)
 
@@ -20,7 +20,9 @@ _ROW = row_bytes(64)
 class _Sweep:
     """A schedule that takes the registers from an array, runs a pass, and gives its results."""
 
-    def __init__(self, target: Target, programs: RealPrograms, key: ProgramKey, last: bool) -> None:
+    def __init__(
+        self, target: InstructionSet, programs: RealPrograms, key: ProgramKey, last: bool
+    ) -> None:
         program, steps, channels = programs.programs[key], key.steps, len(programs.graph.laws)
         work = program.outputs if last else program.steps
         self.schedule = schedule = Schedule(target, channels)
@@ -57,7 +59,7 @@ class _Sweep:
 
 
 class GivenPaths:
-    def __init__(self, programs: RealPrograms, target: Target) -> None:
+    def __init__(self, programs: RealPrograms, target: InstructionSet) -> None:
         self._graph, self._programs = programs.graph, programs
         self._sweep = cache(partial(_Sweep, target, programs))
 

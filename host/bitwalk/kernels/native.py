@@ -10,7 +10,7 @@ from collections.abc import Callable, Hashable
 from functools import cache, lru_cache
 from pathlib import Path
 
-from bitwalk.kernels.target import Target
+from bitwalk.kernels.target import InstructionSet
 from bitwalk.storage import cache_dir, write_atomically
 from bitwalk.version import __version__
 
@@ -31,7 +31,7 @@ _loaded: dict[tuple[Hashable, ...], Library] = {}
 _loading = threading.Lock()  # LLVM is not thread-safe, and nothing should be compiled twice
 
 
-def library(target: Target, writer: str, *details: Hashable) -> Library:
+def library(target: InstructionSet, writer: str, *details: Hashable) -> Library:
     """Return the loaded code that the module `codegen.<writer>` emits for `details`.
 
     The `repr` of the details is part of the cache's key, so it must show all that they hold.
@@ -46,7 +46,7 @@ def library(target: Target, writer: str, *details: Hashable) -> Library:
     return _loaded[recipe]
 
 
-def is_cached(target: Target, writer: str, *details: Hashable) -> bool:
+def is_cached(target: InstructionSet, writer: str, *details: Hashable) -> bool:
     """Whether `library` would not have to compile, unless the file is damaged."""
     return (target, writer, *details) in _loaded or os.access(
         _entry(target, writer, details)[1], os.R_OK
@@ -62,16 +62,20 @@ def has_compiled() -> bool:
 
 
 @lru_cache(maxsize=256)
-def _key(target: Target, writer: str, details: tuple[Hashable, ...], sources: bytes) -> bytes:
+def _key(
+    target: InstructionSet, writer: str, details: tuple[Hashable, ...], sources: bytes
+) -> bytes:
     return hashlib.sha256(sources + repr((target, writer, details)).encode()).digest()
 
 
-def _entry(target: Target, writer: str, details: tuple[Hashable, ...]) -> tuple[bytes, Path]:
+def _entry(
+    target: InstructionSet, writer: str, details: tuple[Hashable, ...]
+) -> tuple[bytes, Path]:
     key = _key(target, writer, details, _writers_digest())
     return key, cache_dir("kernels") / f"{writer}-{target.name}-{key.hex()[:32]}.bin"
 
 
-def _object_code(target: Target, writer: str, details: tuple[Hashable, ...]) -> bytes:
+def _object_code(target: InstructionSet, writer: str, details: tuple[Hashable, ...]) -> bytes:
     key, path = _entry(target, writer, details)
     with contextlib.suppress(OSError):
         stored = path.read_bytes()

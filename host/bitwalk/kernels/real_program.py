@@ -9,7 +9,7 @@ from bitwalk.expr import COARSE_TIME, STEP, TIME, Expr, evaluate_all, walk
 from bitwalk.expr.evaluate import uniform_leaves
 from bitwalk.kernels import native
 from bitwalk.kernels.program import PROGRAM_KEYS, Node, Pass, Update, unroll
-from bitwalk.kernels.target import Target
+from bitwalk.kernels.target import InstructionSet
 from bitwalk.schemes.stepgraph import StepGraph
 
 _LARGEST_WHOLE_POWER = 64
@@ -45,7 +45,7 @@ class RealPrograms:
         self._uniform_nodes = walk(self._uniforms)
         self._evaluated = lru_cache(maxsize=64)(self._evaluate)
 
-    def stage(self, target: Target, work: Pass) -> int:
+    def stage(self, target: InstructionSet, work: Pass) -> int:
         """The machine code of one of the passes."""
         # All are compiled at once, so that another choice of levels never has to compile.
         passes = tuple(dict.fromkeys(each for pair in self.programs.values() for each in pair))

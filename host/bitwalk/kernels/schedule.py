@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from bitwalk.bits.streams import BLOCK_SPACING, SPACING, Block
 from bitwalk.kernels import native
 from bitwalk.kernels.layout import GENERATOR_BYTES, LINE, STREAMS, TILE, Cursor, Phase, row_bytes
-from bitwalk.kernels.target import Target
+from bitwalk.kernels.target import InstructionSet
 
 _Driver = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)  # releases the GIL
 
@@ -30,7 +30,7 @@ class Schedule:
     A *place* is an offset into the workspace.
     """
 
-    def __init__(self, target: Target, channels: int) -> None:
+    def __init__(self, target: InstructionSet, channels: int) -> None:
         self.target, self.channels = target, channels
         self.size = 0
         self.reserve(8 * len(Cursor))

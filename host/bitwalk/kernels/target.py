@@ -8,7 +8,7 @@ from bitwalk.errors import InputError
 
 
 @dataclass(frozen=True)
-class Target:
+class InstructionSet:
     name: str
     vector_bits: int
     cpu: str = ""  # LLVM's name for the baseline; empty for portable code
@@ -27,17 +27,19 @@ class Target:
 
 _AVX512 = ("avx512f", "avx512bw", "avx512cd", "avx512dq", "avx512vl")
 TARGETS = (
-    Target("avx512vbmi", 512, "x86-64-v4", "-prefer-256-bit,+avx512vbmi", (*_AVX512, "avx512vbmi")),
-    Target("avx512", 512, "x86-64-v4", "-prefer-256-bit", _AVX512),
-    Target("avx2", 256, "x86-64", "+avx2,+fma", ("avx2", "fma")),
+    InstructionSet(
+        "avx512vbmi", 512, "x86-64-v4", "-prefer-256-bit,+avx512vbmi", (*_AVX512, "avx512vbmi")
+    ),
+    InstructionSet("avx512", 512, "x86-64-v4", "-prefer-256-bit", _AVX512),
+    InstructionSet("avx2", 256, "x86-64", "+avx2,+fma", ("avx2", "fma")),
     # Without FMA instructions, the C library's emulation would be a hundred times slower.
-    Target("sse2", 128, needs=("sse2",), fuses=False),
-    Target("portable", 128),
+    InstructionSet("sse2", 128, needs=("sse2",), fuses=False),
+    InstructionSet("portable", 128),
 )
 
 
 @cache
-def host_targets() -> tuple[Target, ...]:
+def host_targets() -> tuple[InstructionSet, ...]:
     """The targets that this CPU can run, fastest first."""
     import llvmlite.binding as llvm  # commands that run no kernel need no LLVM
 
@@ -45,7 +47,7 @@ def host_targets() -> tuple[Target, ...]:
     return tuple(target for target in TARGETS if all(has.get(need) for need in target.needs))
 
 
-def current_target() -> Target:
+def current_target() -> InstructionSet:
     """The fastest target, or the one that `BITWALK_ISA` names."""
     wanted = os.environ.get("BITWALK_ISA")
     for target in host_targets():

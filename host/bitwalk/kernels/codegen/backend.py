@@ -7,11 +7,11 @@ import llvmlite.binding as llvm
 
 from bitwalk.kernels.codegen.stage import Library
 from bitwalk.kernels.linker import target_machine
-from bitwalk.kernels.target import Target
+from bitwalk.kernels.target import InstructionSet
 
 
 def compile_library(
-    target: Target, writer: str, details: tuple[Hashable, ...], *, triple: str = ""
+    target: InstructionSet, writer: str, details: tuple[Hashable, ...], *, triple: str = ""
 ) -> bytes:
     """Return the object code of what `codegen.<writer>.emit` writes for `details`.
 

@@ -10,7 +10,7 @@ from llvmlite import ir
 from bitwalk.bits.streams import GROUP
 from bitwalk.kernels.codegen.values import I32, I64, POINTER, Value, constant, vector
 from bitwalk.kernels.layout import STREAMS, Cursor
-from bitwalk.kernels.target import Target
+from bitwalk.kernels.target import InstructionSet
 
 SIGNATURE = ir.FunctionType(ir.VoidType(), [POINTER, POINTER])
 
@@ -72,7 +72,7 @@ def _begin(function: ir.Function) -> ir.IRBuilder:
 class Stage:
     """The body of `void stage(workspace, arguments)`. It takes its 64-bit arguments in turn."""
 
-    def __init__(self, function: ir.Function, target: Target) -> None:
+    def __init__(self, function: ir.Function, target: InstructionSet) -> None:
         self.target = target
         self.builder = _begin(function)
         self.workspace, self.arguments = (Value(self.builder, arg) for arg in function.args)
@@ -141,7 +141,7 @@ class Stage:
 class Library:
     """A module of stages for one target."""
 
-    def __init__(self, target: Target) -> None:
+    def __init__(self, target: InstructionSet) -> None:
         self.target = target
         self.module = ir.Module()
         self.module.fuses = target.fuses  # for `Value.fma`
