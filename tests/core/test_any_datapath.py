@@ -7,7 +7,7 @@ from bitwalk.bits.streams import Block
 from bitwalk.expr import ZERO
 from bitwalk.fixed import reference
 from bitwalk.fixed.builder import Builder
-from bitwalk.fixed.datapath import Constant, Datapath, Op, Register
+from bitwalk.fixed.datapath import Constant, Datapath, Op, OutputSignals, Register
 from bitwalk.fixed.job import Job
 from bitwalk.fixed.profile import Profile
 from bitwalk.kernels import Twin
@@ -33,11 +33,9 @@ def test_reference_twin_and_gateware_agree(seed):
 
 
 def assembled(builder, registers, fine, coarse, channels=0):
+    difference = builder.emit("sub", fine, coarse)
     return Datapath(
-        difference=builder.emit("sub", fine, coarse),
-        single=fine,
-        fine=fine,
-        coarse=coarse,
+        outputs=(OutputSignals(fine=fine, coarse=coarse, single=fine, difference=difference),),
         ops=tuple(builder.ops),
         constants=tuple(builder.constants),
         registers=tuple(registers),

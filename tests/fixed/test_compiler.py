@@ -71,7 +71,7 @@ def test_factoring_keeps_the_meaning(name):
     graph = step_graph(problem.model)
     factored = factor(graph)
     draws = np.random.default_rng(0).standard_normal((8, 1, 50))
-    gain, offset = (uniform(x, problem) for x in (factored.gain, factored.offset))
+    gain, offset = (uniform(x, problem) for x in (*factored.gains, *factored.offsets))
     outputs = factored.graph.interpret(problem.values, draws, coupled=True)
     expected = graph.interpret(problem.values, draws, coupled=True)
     np.testing.assert_allclose(gain * np.array(outputs) + offset, expected, rtol=1e-8, atol=1e-8)

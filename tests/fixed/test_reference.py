@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from bitwalk.bits.streams import Block, table_indices
 from bitwalk.fixed import reference
 from bitwalk.fixed.builder import Builder
-from bitwalk.fixed.datapath import Datapath, Register, width_for
+from bitwalk.fixed.datapath import Datapath, OutputSignals, Register, width_for
 from bitwalk.fixed.job import Binning, Job
 from bitwalk.fixed.profile import Profile
 from bitwalk.fixed.verify import verify
@@ -46,10 +46,7 @@ def coin_walk(bits):
         constants=(),
         registers=registers,
         laws=("normal",),
-        fine=fine,
-        coarse=coarse,
-        single=fine,
-        difference=difference,
+        outputs=(OutputSignals(fine=fine, coarse=coarse, single=fine, difference=difference),),
         profile=Profile(table_bits=1, histogram_bits=2),
     )
 

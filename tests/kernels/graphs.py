@@ -21,18 +21,18 @@ def euler(drift=None, output=lambda x: apply("max", x - 1, 0)):
         Register("held", ZERO, draw(0)),
         Register("coarse", param("X"), coarse + coarse_step, stride=2),
     )
-    return StepGraph("euler", ("normal",), registers, output(X), output(coarse))
+    return StepGraph("euler", ("normal",), registers, (output(X),), (output(coarse),))
 
 
 def last_draws(law, channel=0):
     """Its fine output is the draw of the last step, and its coarse one that of the step before."""
     registers = Register("X", ZERO, draw(channel)), Register("Y", ZERO, X)
-    return StepGraph("euler", (law,) * (channel + 1), registers, X, Y)
+    return StepGraph("euler", (law,) * (channel + 1), registers, (X,), (Y,))
 
 
 def on_arguments(expression, x, y=0.0):
     """The kernel's values of an expression in X and Y, element by element."""
     registers = Register("X", ZERO, draw(0)), Register("Y", ZERO, draw(1))
-    kernel = DoubleKernel(StepGraph("euler", ("normal",) * 2, registers, expression, ZERO))
+    kernel = DoubleKernel(StepGraph("euler", ("normal",) * 2, registers, (expression,), (ZERO,)))
     draws = np.array([np.broadcast_arrays(np.atleast_1d(x), y)], dtype=float)
-    return kernel.outputs_from({"T": 1.0}, draws, coupled=False)[0]
+    return kernel.outputs_from({"T": 1.0}, draws, coupled=False)[0][0]

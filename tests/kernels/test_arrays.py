@@ -74,7 +74,7 @@ def test_the_twin_equals_the_reference_on_the_documented_indices(
         monkeypatch.setattr(reference, "table_indices", lambda *_, steps=by_step: iter(steps))
         expected.append(reference.run(datapath, one_array))
 
-    for sums, totals in on_all_targets(lambda: Twin(datapath).stratified(job)):
+    for (sums,), (totals,) in on_all_targets(lambda: Twin(datapath).stratified(job)):
         assert totals.tolist() == [each.total for each in expected]
         for field in ("count", "total", "squares", "saturated"):
             assert getattr(sums, field) == sum(getattr(each, field) for each in expected)
@@ -83,9 +83,9 @@ def test_the_twin_equals_the_reference_on_the_documented_indices(
 def test_the_means_of_arrays_are_unbiased_and_close_to_normal():
     datapath, job = setting("european_call", NARROW, 2, True, arrays=1000)
     twin = Twin(datapath)
-    census = twin.enumerate(2, True, job.constants)
+    (census,) = twin.enumerate(2, True, job.constants)
     mean = census.total / census.count
-    errors = twin.stratified(job)[1] / ARRAY_PATHS - mean
+    errors = twin.stratified(job)[1][0] / ARRAY_PATHS - mean
     assert abs(errors.mean()) < 4 * errors.std() / len(errors) ** 0.5
     assert np.mean(errors**4) / errors.var() ** 2 < 3 + 4 * (24 / len(errors)) ** 0.5
     assert errors.var() * ARRAY_PATHS < (census.squares / census.count - mean**2) / 2

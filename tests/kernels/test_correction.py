@@ -33,14 +33,14 @@ def test_the_correction_is_the_exact_sample_less_the_reference_s(name, level, co
     datapath = compile_datapath(graph, values, profile, levels=(level, level))
     job = Job(Block(3, 2, level, 77, 5001, coupled), datapath.bind(values, level))
     double = DoubleKernel(graph)
-    fine, coarse = double.outputs(values, job.block, profile.table_bits)
+    (fine,), (coarse,) = double.outputs(values, job.block, profile.table_bits)
     unit, zero = datapath.scale(datapath.sample(coupled), values, level)
-    cheap = unit * reference.run_paths(datapath, job).sample + zero
+    cheap = unit * reference.run_paths(datapath, job).sample[0] + zero
 
     found = correction_moments(double, Twin(datapath), values, job)
     assert found == correction_moments(double, Twin(datapath, fused=True), values, job)
     for moments, samples in zip(found, (fine - coarse - cheap, fine - coarse, fine), strict=False):
-        assert astuple(moments) == pytest.approx(astuple(Moments.of(samples)), rel=1e-9)
+        assert astuple(moments[0]) == pytest.approx(astuple(Moments.of(samples)), rel=1e-9)
     # Independent bits would double the variance; shared ones nearly cancel it.
     assert found.difference.variance < 0.1 * found.exact.variance
 

@@ -48,7 +48,7 @@ def test_many_functions_share_their_code_and_keep_their_meaning(target):
     draws = normals(0, 600)
     x = (1 + draws[0, 0]) / np.arange(1, 9)[:, None]
     expected = np.sin(x) + np.cos(x) + np.exp(x) + np.tanh(x) + np.log(1 + x * x) + abs(x) ** 1.3
-    found, _ = DoubleKernel(step_graph(problem.model)).outputs_from(problem.values, draws, False)
+    (found,), _ = DoubleKernel(step_graph(problem.model)).outputs_from(problem.values, draws, False)
     np.testing.assert_allclose(found, expected.sum(axis=0), rtol=1e-12)
 
 
@@ -64,7 +64,7 @@ def test_segments_continue_a_path():
 
 def test_registers_change_at_once_and_need_no_draws():
     registers = Register("X", ONE, Y), Register("Y", 2 * ONE, X + Y + TIME, stride=2)
-    graph = StepGraph("euler", (), registers, X, Y)
+    graph = StepGraph("euler", (), registers, (X,), (Y,))
     expected = graph.interpret(VALUES, np.zeros((8, 0, 3)), coupled=True)
     kernel = DoubleKernel(graph)
     assert np.array_equal(kernel.outputs(VALUES, Block(1, 0, 3, 0, 3, True)), expected)
@@ -95,7 +95,7 @@ def documented_tails(block, channels, table_bits):
 )
 def test_draws_follow_the_streams(target, law, table_bits):
     block = Block(7, 1, 1, 3, 1200, coupled=True, rounds=2)
-    last, before = DoubleKernel(last_draws(law, channel=1)).outputs(VALUES, block, table_bits)
+    (last,), (before,) = DoubleKernel(last_draws(law, channel=1)).outputs(VALUES, block, table_bits)
     tails = np.array(documented_tails(block, 2, table_bits))[:, 1]
     np.testing.assert_allclose([before, last], QUANTILES[law](tails), rtol=1e-13)
 
@@ -125,7 +125,7 @@ def test_quantiles_are_accurate_into_both_tails(law, on_all_targets):
 
 
 def test_normal_draws_pass_a_test_of_their_law():
-    last, before = DoubleKernel(last_draws("normal")).outputs(
+    (last,), (before,) = DoubleKernel(last_draws("normal")).outputs(
         VALUES, Block(3, 0, 1, 0, 2**17, True)
     )
     assert stats.kstest(last, "norm").pvalue > 1e-3
@@ -136,8 +136,10 @@ def test_normal_draws_pass_a_test_of_their_law():
 def test_moments_are_those_of_the_outputs_on_every_target(on_all_targets, paths, rounds):
     block = Block(1, 0, 2, 0, paths, True, rounds)
     graph = euler(output=lambda x: x + 1e8)  # the offset would ruin sums of plain powers
-    first, *others = on_all_targets(lambda: DoubleKernel(graph).moments(VALUES, block))
-    fine, coarse = DoubleKernel(graph).outputs(VALUES, block)
+    first, *others = on_all_targets(
+        lambda: [m[0] for m in DoubleKernel(graph).moments(VALUES, block)]
+    )
+    (fine,), (coarse,) = DoubleKernel(graph).outputs(VALUES, block)
     for found, samples in zip(first, (fine - coarse, fine), strict=True):
         assert astuple(found) == pytest.approx(astuple(Moments.of(samples)), rel=1e-10)
     assert all(other == first for other in others)
@@ -171,8 +173,11 @@ ROOT = apply("sqrt", X - 0.6)
         (euler(output=lambda x: (x - 0.6) ** param("rate")), "fractional power"),
         (euler(output=lambda x: 1 / apply("max", x - 0.6, 0)), "is infinite.*away from 0"),
         (euler(lambda x, t: apply("exp", 900 * x), lambda x: apply("less", x, 1)), "explode"),
-        (replace(euler(), fine=apply("max", 0, apply("min", ROOT, 1))), r"write sqrt\(max\("),
-        (replace(euler(), fine=apply("select", apply("less", ROOT, 1), X, 0)), r"sqrt\(X - 0.6\)"),
+        (replace(euler(), fine=(apply("max", 0, apply("min", ROOT, 1)),)), r"write sqrt\(max\("),
+        (
+            replace(euler(), fine=(apply("select", apply("less", ROOT, 1), X, 0),)),
+            r"sqrt\(X - 0.6\)",
+        ),
     ],
 )
 def test_a_broken_path_is_explained(graph, message):
@@ -214,17 +219,17 @@ def test_the_remedy_can_be_typed_into_the_problem_file():
 
 def test_only_the_block_s_own_paths_can_break_it(target):
     block = Block(5, 0, 0, 0, 3000, rounds=2)
-    draws, _ = DoubleKernel(last_draws("normal")).outputs(VALUES, block)
+    (draws,), _ = DoubleKernel(last_draws("normal")).outputs(VALUES, block)
     lowest = int(draws.argmin())
     values = VALUES | {"floor": (draws[lowest] + draws[:lowest].min()) / 2}
-    kernel = DoubleKernel(replace(last_draws("normal"), fine=apply("sqrt", X - param("floor"))))
+    kernel = DoubleKernel(replace(last_draws("normal"), fine=(apply("sqrt", X - param("floor")),)))
     assert kernel.moments(values, replace(block, paths=lowest))[0].count == lowest
     with pytest.raises(PathError, match=f"is {draws[lowest] - values['floor']:.6g}"):
         kernel.moments(values, replace(block, paths=lowest + 1))
 
 
 def test_a_branch_that_is_not_taken_may_be_undefined():
-    graph = replace(euler(), fine=apply("select", apply("less", 0.6, X), ROOT, 0))
+    graph = replace(euler(), fine=(apply("select", apply("less", 0.6, X), ROOT, 0),))
     assert DoubleKernel(graph).moments(VALUES, Block(1, 0, 3, 0, 5000))[0].mean > 0
 
 

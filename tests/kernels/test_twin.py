@@ -7,13 +7,14 @@ from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
+from hypothesis import HealthCheck, given, settings, strategies
 
 from bitwalk.bits.streams import Block
 from bitwalk.expr import ZERO
 from bitwalk.fixed import reference
 from bitwalk.fixed.builder import Builder
 from bitwalk.fixed.compiler import compile_datapath
-from bitwalk.fixed.datapath import Constant, Datapath, Register
+from bitwalk.fixed.datapath import Constant, Datapath, OutputSignals, Register
 from bitwalk.fixed.job import Binning, Job
 from bitwalk.fixed.profile import NARROW, WIDE, Profile
 from bitwalk.fixed.verify import verify
@@ -21,14 +22,15 @@ from bitwalk.kernels import Twin
 from bitwalk.kernels.forms import all_forms, form_of, lane_bits_for
 from bitwalk.problem import Problem
 from bitwalk.schemes import step_graph
-from tests.support.random_datapaths import random_datapath, random_job
+from tests.support.random_datapaths import datapaths, random_datapath, random_job
 
 
 def assert_equal_everywhere(on_all_targets, datapath, job, fused=False):
-    sums, paths = reference.run(datapath, job), reference.run_paths(datapath, job)
+    sums, paths = reference.run_outputs(datapath, job), reference.run_paths(datapath, job)
     for twin in on_all_targets(lambda: Twin(datapath, fused=fused)):
-        np.testing.assert_array_equal(astuple(twin.paths(job)), astuple(paths), twin.target.name)
-        assert twin.sums(job) == sums
+        for found, expected in zip(astuple(twin.paths(job)), astuple(paths), strict=True):
+            np.testing.assert_array_equal(found, expected, twin.target.name, strict=True)
+        assert twin.run(job) == sums
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -39,12 +41,19 @@ def test_random_datapaths(on_all_targets, seed):
     assert_equal_everywhere(on_all_targets, datapath, job, fused=seed % 6 == 0)
 
 
+@settings(
+    max_examples=30, deadline=None, suppress_health_check=[HealthCheck.function_scoped_fixture]
+)
+@given(datapath=datapaths(outputs=3), seed=strategies.integers(0, 2**32))
+def test_random_datapaths_with_several_outputs(on_all_targets, datapath, seed):
+    job = random_job(np.random.default_rng(seed), datapath, most_paths=1200)
+    assert_equal_everywhere(on_all_targets, datapath, job, fused=seed % 8 == 1)
+
+
 def assemble(builder, registers, fine, coarse, channels, **profile):
+    difference = builder.emit("sub", fine, coarse, most_bits=builder.ops[fine].width)
     datapath = Datapath(
-        single=fine,
-        difference=builder.emit("sub", fine, coarse, most_bits=builder.ops[fine].width),
-        fine=fine,
-        coarse=coarse,
+        outputs=(OutputSignals(fine=fine, coarse=coarse, single=fine, difference=difference),),
         ops=tuple(builder.ops),
         constants=tuple(builder.constants),
         registers=tuple(registers),
@@ -150,7 +159,7 @@ def test_enumeration_takes_each_bit_string_once(on_all_targets, monkeypatch, bit
     monkeypatch.setattr(reference, "table_indices", lambda *_: digits)
     expected = reference.run(datapath, job)
     for twin in on_all_targets(lambda: Twin(datapath)):
-        assert twin.enumerate(level, coupled, job.constants, job.binning) == expected
+        assert twin.enumerate(level, coupled, job.constants, job.binning) == (expected,)
 
 
 def test_a_level_with_too_many_bit_strings_is_refused():

@@ -103,5 +103,5 @@ def basket(size, output):
 )
 def test_the_graph_of_a_basket_grows_as_its_equations_do(scheme, output, nodes_an_entry):
     graph = step_graph(basket(50, output), scheme, smooth=True)
-    nodes = walk([*(register.update for register in graph.registers), graph.fine, graph.coarse])
+    nodes = walk([*(register.update for register in graph.registers), *graph.fine, *graph.coarse])
     assert len(nodes) < nodes_an_entry * 50 * 51 / 2

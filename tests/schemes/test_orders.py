@@ -27,7 +27,9 @@ def exact_mean(graph, values, level):
     draws, shares = (
         np.array(list(itertools.product(*side))).T for side in zip(*grids, strict=True)
     )
-    fine, _ = graph.interpret(values, draws.reshape(2**level, len(graph.laws), -1), coupled=False)
+    (fine,), _ = graph.interpret(
+        values, draws.reshape(2**level, len(graph.laws), -1), coupled=False
+    )
     return fine @ shares.prod(axis=0)
 
 
@@ -103,7 +105,7 @@ def test_milstein_has_strong_order_one_for_matrices_that_commute():
             1,
             2,
         ]
-        fine, _ = step_graph(case.model, "milstein").interpret(case.values, draws, coupled=False)
+        (fine,), _ = step_graph(case.model, "milstein").interpret(case.values, draws, coupled=False)
         errors.append(np.std(fine - exact[:, 0]))
     assert decay(levels, errors) == pytest.approx(1, abs=0.1)
 

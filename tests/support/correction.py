@@ -20,11 +20,11 @@ def coupled_samples(problem, datapath, level, *, paths=2048, smooth=False):
     draws = (indices + np.random.default_rng(0).random(indices.shape)) / 2**bits
     for channel, law in enumerate(graph.laws):
         draws[:, channel] = QUANTILES[law](draws[:, channel])
-    fine, coarse = graph.interpret(problem.values, draws, coupled=block.coupled)
+    (fine,), (coarse,) = graph.interpret(problem.values, draws, coupled=block.coupled)
 
     cheap = reference.run_paths(datapath, Job(block, datapath.bind(problem.values, level)))
     unit, zero = datapath.scale(datapath.sample(block.coupled), problem.values, level)
-    return fine - coarse, unit * cheap.sample + zero, cheap.saturated.mean()
+    return fine - coarse, unit * cheap.sample[0] + zero, cheap.saturated.mean()
 
 
 def variance_ratio(problem, datapath, level, **options):

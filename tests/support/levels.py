@@ -15,12 +15,14 @@ def block(level, paths, coupled):
 
 
 def moments(graph, values, level, paths, *, coupled=True):
-    """Those of fine − coarse, or of fine alone."""
-    return kernel(graph).moments(values, block(level, paths, coupled and level > 0))[0]
+    """Those of fine − coarse, or of fine alone, for the first output."""
+    return kernel(graph).moments(values, block(level, paths, coupled and level > 0))[0][0]
 
 
 def outputs(graph, values, level, paths, *, coupled=True):
-    return kernel(graph).outputs(values, block(level, paths, coupled and level > 0))
+    """The fine and the coarse values of the first output."""
+    fine, coarse = kernel(graph).outputs(values, block(level, paths, coupled and level > 0))
+    return fine[0], coarse[0]
 
 
 def std_error(sample):

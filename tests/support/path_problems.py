@@ -1,6 +1,7 @@
 """Path-dependent and reflected problems, with answers from the theory of Brownian motion."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,11 @@ def problem(sde, output, T=1, reflect=(), params=None, **initial):
     return Problem(
         T=T, sde=sde, output=output, initial=initial, reflect=reflect, params=params or {}
     )
+
+
+def with_outputs(case, *texts):
+    """The model of the problem `case`, with these outputs in place of its own."""
+    return replace(case.model, outputs=tuple(map(case.expression, texts)))
 
 
 def integral(function, low, high):

@@ -6,7 +6,7 @@ from hypothesis import strategies
 from bitwalk.bits.streams import Block
 from bitwalk.expr import ZERO
 from bitwalk.fixed.builder import Builder
-from bitwalk.fixed.datapath import Constant, Datapath, Register
+from bitwalk.fixed.datapath import Constant, Datapath, OutputSignals, Register
 from bitwalk.fixed.job import Binning, Job
 from bitwalk.fixed.profile import Profile
 from bitwalk.fixed.verify import verify
@@ -58,7 +58,23 @@ def _operation(rng, builder, pool, widest):
     return builder.emit(kind, a, b)
 
 
-def random_datapath(rng, *, size=12):
+def _output(rng, builder, fixed, states, widest, size):
+    sides = []
+    for own in states[:2]:
+        pool = [*fixed, *states[2:], own]
+        for _ in range(size // 4):
+            pool.append(_operation(rng, builder, pool, widest))
+        sides.append(builder.emit("sub", own, pool[-1], most_bits=widest))
+    sample_bits = min(widest, 30)
+    return OutputSignals(
+        single=builder.emit("shift", sides[0], most_bits=sample_bits),
+        difference=builder.emit("sub", *sides, most_bits=sample_bits),
+        fine=sides[0],
+        coarse=sides[1],
+    )
+
+
+def random_datapath(rng, *, size=12, outputs=1):
     widest = _pick(rng, [9, 16, 16, 24, 32])
     profile = Profile(table_bits=_pick(rng, [2, 5, 8, 8, 10]), histogram_bits=_pick(rng, [0, 3, 5]))
     builder = Builder()
@@ -95,18 +111,8 @@ def random_datapath(rng, *, size=12):
             update = builder.emit("add", states[n], change, most_bits=width)
         registers.append(Register(f"r{n}", width, initials[n], update, stride=1 + n % 2))
 
-    outputs = []
-    for own in states[:2]:
-        pool = [*fixed, *states[2:], own]
-        for _ in range(size // 4):
-            pool.append(_operation(rng, builder, pool, widest))
-        outputs.append(builder.emit("sub", own, pool[-1], most_bits=widest))
-    sample_bits = min(widest, 30)
     datapath = Datapath(
-        single=builder.emit("shift", outputs[0], most_bits=sample_bits),
-        difference=builder.emit("sub", *outputs, most_bits=sample_bits),
-        fine=outputs[0],
-        coarse=outputs[1],
+        outputs=tuple(_output(rng, builder, fixed, states, widest, size) for _ in range(outputs)),
         ops=tuple(builder.ops),
         constants=tuple(builder.constants),
         registers=tuple(registers),
@@ -130,12 +136,17 @@ def random_job(rng, datapath, *, most_paths=300, top_level=4):
     )
     constants = tuple(_between(rng, c.low, c.high) for c in datapath.constants)
     binning = None
-    if (bits := datapath.profile.histogram_bits) and rng.random() < 0.75:
+    if (
+        (bits := datapath.profile.histogram_bits)
+        and len(datapath.outputs) == 1
+        and rng.random() < 0.75
+    ):
         fine = datapath.ops[datapath.fine]
         shift = max(fine.width - bits - _between(rng, 0, 2), 0)
         binning = Binning(_between(rng, fine.limits[0], 0), shift)
     return Job(block, constants, binning)
 
 
-def datapaths():
-    return strategies.integers(0, 2**32).map(lambda n: random_datapath(np.random.default_rng(n)))
+def datapaths(**options):
+    generators = strategies.integers(0, 2**32).map(np.random.default_rng)
+    return generators.map(lambda rng: random_datapath(rng, **options))

@@ -123,5 +123,6 @@ def table_indices(block: Block, channels: int, table_bits: int) -> Iterator[np.n
 
 
 def in_path_order(block: Block, rounds: list[np.ndarray]) -> np.ndarray:
-    """One value a path, from an array `[stream, path in group]` for each round."""
-    return np.stack(rounds, axis=1).reshape(-1)[: block.paths]
+    """An array `[…, path]`, from an array `[…, stream, path in group]` for each round."""
+    stacked = np.stack(rounds, axis=-2)
+    return stacked.reshape(*stacked.shape[:-3], -1)[..., : block.paths]

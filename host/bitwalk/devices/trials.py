@@ -63,7 +63,7 @@ def _job(datapath: Datapath, values: Mapping[str, float], block: Block, histogra
     job = Job(block, datapath.bind(values, block.level))
     if not histogram:
         return job
-    fine = reference.run_paths(datapath, job).fine
+    (fine,) = reference.run_paths(datapath, job).fine
     spread = int(fine.max() - fine.min()).bit_length()
     shift = min(max(spread - datapath.profile.histogram_bits, 0), 31)
     return Job(block, job.constants, Binning(int(fine.min()), shift))

@@ -91,29 +91,71 @@ class Register:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Datapath:
-    """Integer operations in order, the registers that they update, and four outputs.
+class OutputSignals:
+    """The numbers of the four operations that carry one of the model's outputs.
 
     The sample that a device sums is `difference` on a coupled level and `single` otherwise. The
-    histograms count `fine` and `coarse`. An output's real value is `gain` × signal × 2^exponent,
-    plus `offset` except for the difference.
+    histograms count `fine` and `coarse`. A signal's real value is `gain` × signal × 2^exponent,
+    plus `offset` except for the difference. The host applies both, so they cost no bits.
+    """
+
+    fine: int
+    coarse: int
+    single: int
+    difference: int
+    gain: Expr = ONE
+    offset: Expr = ZERO
+
+    def sample(self, coupled: bool) -> int:
+        """The signal that is summed on a level."""
+        return self.difference if coupled else self.single
+
+    def signals(self, coupled: bool) -> list[int]:
+        """The signals that a level works out: its sample, `fine`, and `coarse` if it is coupled."""
+        return [self.sample(coupled), self.fine, self.coarse][: 2 + coupled]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Datapath:
+    """Integer operations in order, the registers that they update, and the outputs' signals.
+
+    The gateware serves one output. For it, `fine`, `coarse`, `single`, `difference`, `sample` and
+    `scale` refer to the only output, and they raise `ValueError` if there are several.
     """
 
     ops: tuple[Op, ...]
     constants: tuple[Constant, ...]
     registers: tuple[Register, ...]
     laws: tuple[Law, ...]  # one for each channel of draws
-    fine: int
-    coarse: int
-    single: int
-    difference: int
+    outputs: tuple[OutputSignals, ...]
     profile: Profile
-    gain: Expr = ONE
-    offset: Expr = ZERO
     scheme: str = "euler"
 
+    @property
+    def output(self) -> OutputSignals:
+        """The signals of the only output."""
+        if len(self.outputs) != 1:
+            raise ValueError(f"this needs a datapath with one output, not {len(self.outputs)}")
+        return self.outputs[0]
+
+    @property
+    def fine(self) -> int:
+        return self.output.fine
+
+    @property
+    def coarse(self) -> int:
+        return self.output.coarse
+
+    @property
+    def single(self) -> int:
+        return self.output.single
+
+    @property
+    def difference(self) -> int:
+        return self.output.difference
+
     def sample(self, coupled: bool) -> int:
-        return self.difference if coupled else self.single
+        return self.output.sample(coupled)
 
     def live_registers(self, coupled: bool) -> tuple[int, ...]:
         """The numbers of the registers on which the outputs depend."""
@@ -129,7 +171,8 @@ class Datapath:
     @cached_property
     def _liveness(self) -> list[tuple[tuple[int, ...], dict[Part, tuple[int, ...]]]]:
         found = []
-        for outputs in ([self.fine, self.single], [self.fine, self.coarse, self.difference]):
+        for coupled in (False, True):
+            outputs = [signal for output in self.outputs for signal in output.signals(coupled)]
             live: set[int] = set()
             roots = outputs
             while new := self._states_under(roots) - live:
@@ -170,11 +213,35 @@ class Datapath:
             bound.append(max(constant.low, min(whole << constant.spare_bits, constant.high)))
         return tuple(bound)
 
-    def scale(self, output: int, values: Mapping[str, float], level: int) -> tuple[float, float]:
-        """(unit, zero) such that unit × signal + zero is the real value of the output signal."""
+    def sample_scales(
+        self, coupled: bool, values: Mapping[str, float], level: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Arrays (unit, zero) by output, such that unit × sample + zero is a sample's real value.
+
+        >>> from bitwalk import Problem
+        >>> from bitwalk.fixed.compiler import compile_datapath
+        >>> from bitwalk.schemes import step_graph
+        >>> problem = Problem(T=1, sde="dX = dW", initial={"X": 0}, output="3*X + 7")
+        >>> graph = step_graph(problem.model)
+        >>> datapath = compile_datapath(graph, problem.values, Profile(), levels=(0, 0))
+        >>> unit, zero = datapath.sample_scales(False, problem.values, 0)
+        >>> zero.tolist()
+        [7.0]
+        """
         given = uniform_leaves(values, level)
-        unit = float(evaluate(self.gain, given) * np.exp2(self.ops[output].exponent))
-        return unit, 0.0 if output == self.difference else float(evaluate(self.offset, given))
+        scales = [self._scale(output, output.sample(coupled), given) for output in self.outputs]
+        units, zeros = np.array(scales).T
+        return units, zeros
+
+    def scale(self, output: int, values: Mapping[str, float], level: int) -> tuple[float, float]:
+        """(unit, zero) such that unit × signal + zero is the real value of the signal `output`."""
+        return self._scale(self.output, output, uniform_leaves(values, level))
+
+    def _scale(
+        self, output: OutputSignals, signal: int, given: Mapping[Expr, float]
+    ) -> tuple[float, float]:
+        unit = float(evaluate(output.gain, given) * np.exp2(self.ops[signal].exponent))
+        return unit, 0.0 if signal == output.difference else float(evaluate(output.offset, given))
 
 
 def width_for(low: int, high: int) -> int:

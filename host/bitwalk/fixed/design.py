@@ -15,7 +15,7 @@ from bitwalk.expr import leaves
 from bitwalk.expr.graph import from_rows, to_rows
 from bitwalk.fixed.compiler import compile_datapath
 from bitwalk.fixed.compiler.parameters import default_range
-from bitwalk.fixed.datapath import Constant, Datapath, Op, Register
+from bitwalk.fixed.datapath import Constant, Datapath, Op, OutputSignals, Register
 from bitwalk.fixed.profile import Profile
 from bitwalk.fixed.verify import verify
 from bitwalk.schemes import step_graph
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 LEVELS = (0, 10)  # for which the formats are chosen; a design runs finer ones too
+_SIGNALS = ("fine", "coarse", "single", "difference")
 
 
 @dataclass(frozen=True)
@@ -62,17 +63,20 @@ class Design:
                 )
 
     def to_json(self) -> dict[str, Any]:
-        datapath = self.datapath
-        stored = {field.name: getattr(datapath, field.name) for field in fields(datapath)} | {
-            "format": FORMAT,
-            "model_digest": self.model_digest,
-            "ranges": dict(sorted(self.ranges.items())),
-            "profile": datapath.profile.to_json(),
+        datapath, output = self.datapath, self.datapath.output
+        stored = {
             "ops": [_without_defaults(op) for op in datapath.ops],
             "constants": [vars(c) | {"value": to_rows(c.value)} for c in datapath.constants],
             "registers": [asdict(register) for register in datapath.registers],
-            "gain": to_rows(datapath.gain),
-            "offset": to_rows(datapath.offset),
+            "laws": datapath.laws,
+            **{name: getattr(output, name) for name in _SIGNALS},
+            "profile": datapath.profile.to_json(),
+            "gain": to_rows(output.gain),
+            "offset": to_rows(output.offset),
+            "scheme": datapath.scheme,
+            "format": FORMAT,
+            "model_digest": self.model_digest,
+            "ranges": dict(sorted(self.ranges.items())),
         }
         return dict(json.loads(json.dumps(stored)))
 
@@ -84,6 +88,11 @@ class Design:
                     f"the stored datapath has format {stored['format']!r}, and this bitwalk reads "
                     f"format {FORMAT}. Upgrade bitwalk"
                 )
+            output = OutputSignals(
+                **{name: stored[name] for name in _SIGNALS},
+                gain=from_rows(stored["gain"]),
+                offset=from_rows(stored["offset"]),
+            )
             datapath = Datapath(
                 ops=tuple(
                     Op(**op | {"args": tuple(op["args"]), "table": tuple(op.get("table", ()))})
@@ -95,11 +104,8 @@ class Design:
                 registers=tuple(Register(**register) for register in stored["registers"]),
                 laws=tuple(stored["laws"]),
                 profile=Profile.from_json(stored["profile"]),
-                gain=from_rows(stored["gain"]),
-                offset=from_rows(stored["offset"]),
-                **{
-                    key: stored[key] for key in ("fine", "coarse", "single", "difference", "scheme")
-                },
+                outputs=(output,),
+                scheme=stored["scheme"],
             )
             verify(datapath)
             ranges = {name: (float(a), float(b)) for name, (a, b) in stored["ranges"].items()}
@@ -126,13 +132,18 @@ def derive_design(
 
     A parameter without an entry in `ranges` gets up to half to double its value.
     """
+    if (count := len(problem.model.outputs)) > 1:
+        raise InputError(
+            f"the problem has {count} outputs, and a board serves one output; choose it with "
+            "--output NAME, or in Python with problem.select(name)"
+        )
     graph = step_graph(problem.model, scheme)
     values = dict(sorted((values or problem.file_values).items()))
     chosen = {name: _checked(name, ends, values) for name, ends in (ranges or {}).items()}
     values |= {name: min(max(values[name], low), high) for name, (low, high) in chosen.items()}
 
     registers = graph.live_registers(coupled=True)
-    roots = [graph.fine, graph.coarse, *(x for r in registers for x in (r.initial, r.update))]
+    roots = [*graph.fine, *graph.coarse, *(x for r in registers for x in (r.initial, r.update))]
     used = {"T", *(leaf.name for leaf in leaves(roots, "param"))}
     values = {name: value for name, value in values.items() if name in used}
     served = {name: chosen.get(name) or default_range(graph, values, name) for name in values}

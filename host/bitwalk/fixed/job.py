@@ -30,6 +30,11 @@ class Job:
     constants: tuple[int, ...]  # from `Datapath.bind`
     binning: Binning | None = None  # asks for histograms
 
+    def check_binning(self, datapath: Datapath) -> None:
+        """Raise `ValueError` if the job asks for histograms of a datapath with several outputs."""
+        if self.binning is not None and len(datapath.outputs) > 1:
+            raise ValueError(f"histograms serve one output, not {len(datapath.outputs)}")
+
 
 @dataclass(frozen=True)
 class Sums:

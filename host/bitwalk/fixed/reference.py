@@ -12,8 +12,11 @@ from bitwalk.fixed.profile import Rounding
 
 
 @dataclass(frozen=True)
-class Paths:
-    """A job's results, path by path. `coarse` is 0 if the block is not coupled."""
+class PathOutputs:
+    """A job's results as integers `[output, path]`. `coarse` is 0 if the block is not coupled.
+
+    `saturated` has one flag for each path, which all outputs share.
+    """
 
     sample: np.ndarray
     fine: np.ndarray
@@ -57,7 +60,8 @@ def operate(op: Op, *args: Any) -> Any:
     raise ValueError(f"no operation {op.kind!r}")
 
 
-def run_paths(datapath: Datapath, job: Job) -> Paths:
+def run_paths(datapath: Datapath, job: Job) -> PathOutputs:
+    """The results of each of the job's paths."""
     block, ops = job.block, datapath.ops
     indices = table_indices(block, len(datapath.laws), datapath.profile.table_bits)
     zeros = np.zeros((block.streams, GROUP), dtype=np.int64)
@@ -96,25 +100,37 @@ def run_paths(datapath: Datapath, job: Job) -> Paths:
                 n: signals[r.update] for n, r in live.items() if (step + 1) % r.stride == 0
             }
         signals = run_part("output", saturated, registers, 0, None)
-        coarse = signals[datapath.coarse] if block.coupled else zeros
-        sample = signals[datapath.sample(block.coupled)]
-        rounds.append((sample, signals[datapath.fine], coarse, saturated))
-    return Paths(*(in_path_order(block, list(column)) for column in zip(*rounds, strict=True)))
+        results = np.zeros((3, len(datapath.outputs), *zeros.shape), np.int64)
+        for number, output in enumerate(datapath.outputs):
+            for kind, signal in enumerate(output.signals(block.coupled)):
+                results[kind, number] = signals[signal]
+        rounds.append((*results, saturated))
+    columns = zip(*rounds, strict=True)
+    return PathOutputs(*(in_path_order(block, list(column)) for column in columns))
 
 
 def bin_numbers(outputs: np.ndarray, binning: Binning, histogram_bits: int) -> np.ndarray:
     return np.clip((outputs - binning.low) >> binning.shift, 0, 2**histogram_bits - 1)
 
 
-def run(datapath: Datapath, job: Job) -> Sums:
-    """The sums that any device must return for `job`."""
+def run_outputs(datapath: Datapath, job: Job) -> tuple[Sums, ...]:
+    """The sums of `job` for each output. All have the same count of saturated paths."""
+    job.check_binning(datapath)
     paths = run_paths(datapath, job)
-    samples = paths.sample.tolist()
     histograms = []
     if job.binning is not None:
         bits = datapath.profile.histogram_bits
-        for outputs in [paths.fine, paths.coarse][: 1 + job.block.coupled]:
+        for (outputs,) in [paths.fine, paths.coarse][: 1 + job.block.coupled]:
             counts = np.bincount(bin_numbers(outputs, job.binning, bits), minlength=2**bits)
             histograms.append(tuple(counts.tolist()))
-    squares = sum(sample * sample for sample in samples)
-    return Sums(len(samples), sum(samples), squares, int(paths.saturated.sum()), *histograms)
+    saturated = int(paths.saturated.sum())
+    return tuple(
+        Sums(len(samples), sum(samples), sum(x * x for x in samples), saturated, *histograms)
+        for samples in paths.sample.tolist()
+    )
+
+
+def run(datapath: Datapath, job: Job) -> Sums:
+    """The sums that any device must return for `job`. A device's datapath has one output."""
+    (sums,) = run_outputs(datapath, job)
+    return sums

@@ -71,9 +71,13 @@ def verify(datapath: Datapath) -> None:
         _require(register.stride in (1, 2), "a register's stride is 1 or 2")
         _require(initial.kind in ("const", "literal"), "a register starts from a constant")
         _require(max(initial.width, update.width) <= register.width, "a register is too narrow")
-    outputs = [datapath.fine, datapath.coarse, datapath.single, datapath.difference]
-    _require(datapath.difference not in outputs[:3], "the difference is a signal of its own")
-    kinds = {ops[number].kind for number in datapath.cone(outputs)}
+    _require(bool(datapath.outputs), "there is no output")
+    signals = []
+    for output in datapath.outputs:
+        values = [output.fine, output.coarse, output.single]
+        _require(output.difference not in values, "the difference is a signal of its own")
+        signals += [*values, output.difference]
+    kinds = {ops[number].kind for number in datapath.cone(signals)}
     _require(not kinds & {"draw", "time"}, "the outputs use registers and constants only")
 
 

@@ -15,6 +15,8 @@ from bitwalk.moments import Moments
 
 
 class Correction(NamedTuple):
+    """The moments of one block, with an entry for each output, and its count of saturated paths."""
+
     difference: Moments  # of the exact sample less the cheap one
     exact: Moments  # of the double-precision sample
     fine: Moments  # of the double-precision fine output
@@ -25,17 +27,21 @@ class _Joint:
     """One schedule that runs both kernels on each tile."""
 
     def __init__(self, double: DoubleKernel, twin: Twin, key: ProgramKey, fused: Fused) -> None:
-        if double.graph.laws != twin.datapath.laws:
+        graph, datapath = double.graph, twin.datapath
+        if graph.laws != datapath.laws or len(graph.fine) != len(datapath.outputs):
             raise ValueError("the datapath was not compiled from this step graph")
         schedule = Schedule(double.target, len(double.graph.laws))
         self.cheap = twin.tile(schedule, key, fused=fused)
         self.real = real = double.tile(schedule, key, twin.datapath.profile.table_bits)
-        self.difference, self.scale = schedule.rows(64), schedule.reserve(16)
+        self.difference = [schedule.rows(64) for _ in real.sample]
+        self.scales = [schedule.reserve(16) for _ in real.sample]
         stage = real.stages(f"subtract_scaled{self.cheap.lane_bits}")
-        rows = self.difference, real.sample, self.cheap.sample
-        schedule.call(Phase.FINISH, stage, *rows, self.scale)
-        self.cheap.add_tally()
-        real.add_moments(self.difference, real.sample, real.fine)
+        for places in zip(
+            self.difference, real.sample, self.cheap.sample, self.scales, strict=True
+        ):
+            schedule.call(Phase.FINISH, stage, *places)
+        self.cheap.add_sums()
+        real.add_moments(*self.difference, *real.sample, *real.fine)
         schedule.seal()
 
 
@@ -58,9 +64,11 @@ def correction_moments(
 
     workspace = Workspace(joint.real.schedule)
     joint.cheap.bind(workspace, job.constants)
-    scale = datapath.scale(datapath.sample(block.coupled), values, block.level)
-    workspace.array(joint.scale, float, 2)[:] = scale
+    units, zeros = datapath.sample_scales(block.coupled, values, block.level)
+    for place, *scale in zip(joint.scales, units, zeros, strict=True):
+        workspace.array(place, float, 2)[:] = scale
     double.run(joint.real, workspace, values, block, datapath.profile.table_bits)
-    rows = joint.difference, joint.real.sample, joint.real.fine
-    difference, exact, fine = (joint.real.moments(workspace, row, block.paths) for row in rows)
-    return Correction(difference, exact, fine, joint.cheap.tally(workspace)[2])
+    kinds = joint.difference, joint.real.sample, joint.real.fine
+    difference, exact, fine = (joint.real.moments(workspace, rows, block.paths) for rows in kinds)
+    _, _, saturated = joint.cheap.sums(workspace)[0]
+    return Correction(difference, exact, fine, saturated)

@@ -47,7 +47,17 @@ class DoubleKernel:
         return self._costs[program_key(level, coupled)].on(level)
 
     def moments(self, values: Values, block: Block) -> tuple[Moments, Moments]:
-        """Those of the block's samples, and of its fine outputs."""
+        """The moments of the block's samples and of its fine outputs, as arrays by output.
+
+        >>> from bitwalk import Problem
+        >>> from bitwalk.schemes import step_graph
+        >>> problem = Problem(T=2, sde="dX = dt", initial={"X": 1}, output="X")
+        >>> kernel = DoubleKernel(step_graph(problem.model))
+        >>> block = Block(seed=1, term=0, level=3, index=0, paths=100, coupled=True)
+        >>> sample, fine = kernel.moments(problem.values, block)
+        >>> sample.mean.tolist(), fine.mean.tolist()
+        ([0.0], [3.0])
+        """
         tile = self._prepared(program_key(block.level, block.coupled), 0, exports=False)
         workspace = Workspace(tile.schedule)
         self.run(tile, workspace, values, block, 0)
@@ -57,7 +67,7 @@ class DoubleKernel:
     def outputs(
         self, values: Values, block: Block, table_bits: int = 0
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The fine and coarse output of each path; coarse is 0 if the block is not coupled.
+        """The fine and the coarse `[output, path]`; coarse is 0 if the block is not coupled.
 
         With `table_bits`, each draw lies in the cell that the block's table index names.
         """
@@ -107,9 +117,9 @@ class DoubleKernel:
     def _prepare(self, key: ProgramKey, table_bits: int, *, exports: bool) -> RealTile:
         tile = self.tile(self._schedule(), key, table_bits)
         if exports:
-            tile.add_exports(*[tile.fine, tile.coarse][: 1 + key.coupled])
+            tile.add_exports(*tile.fine, *(tile.coarse if key.coupled else ()))
         else:
-            tile.add_moments(tile.sample, tile.fine)
+            tile.add_moments(*tile.sample, *tile.fine)
         tile.schedule.seal()
         return tile
 

@@ -30,7 +30,8 @@ class _Sweep:
         self.arrays = before, given, after = [schedule.reserve(16) for _ in range(3)]
         stages = native.library(target, "given_rows")
         registers, draws = schedule.rows(64, len(programs.initial)), schedule.rows(64, 2 * channels)
-        results, faults = schedule.rows(64, 2) if last else registers, schedule.rows(64)
+        results = schedule.rows(64, len(work.results)) if last else registers
+        faults = schedule.rows(64)
 
         for register in work.leaves("state"):
             row = registers + register * _ROW
@@ -85,11 +86,12 @@ class GivenPaths:
         if steps.stop != 2**level:
             raise ValueError(f"level {level} has {2**level} steps, not {steps.stop}")
 
-        outputs = np.zeros((2, paths))
+        count = len(self._graph.fine)
+        outputs = np.zeros((2 * count, paths))
         broken = self._sweep(key, True).run(uniforms, range(1), after, draws, outputs)
         if broken is not None:
             raise diagnose_outputs(self._graph, values, level, after[:, broken], coupled=coupled)
-        return outputs[0], outputs[1]
+        return outputs[:count], outputs[count:]
 
     def _diagnose(
         self,

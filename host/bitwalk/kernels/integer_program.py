@@ -27,7 +27,7 @@ class IntegerProgram:
 
     @cached_property
     def unrolled(self) -> Program:
-        """Its outputs are the sample, `fine`, and `coarse` if coupled."""
+        """Its results are the `OutputSignals.signals` of one output after another."""
         return _unrolled(self.datapath, self.coupled, self.step_count)
 
     @cached_property
@@ -67,7 +67,7 @@ def _unrolled(datapath: Datapath, coupled: bool, steps: int) -> Program:
         number: Update(places[register.update], register.stride)
         for number, register in enumerate(datapath.registers)
     }
-    outputs = [datapath.sample(coupled), datapath.fine, datapath.coarse][: 2 + coupled]
+    outputs = [signal for output in datapath.outputs for signal in output.signals(coupled)]
     # A saturation counts even where the result is never read.
     effects = [
         [

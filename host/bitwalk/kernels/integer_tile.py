@@ -29,8 +29,9 @@ Indices = Literal["random", "enumerated", "stratified"]
 
 
 class IntegerTile:
-    """Adds the draws and the steps to a schedule, and leaves `sample`, `fine` and `coarse` rows.
+    """Adds the draws and the steps to a schedule, and leaves the outputs in rows.
 
+    `sample`, `fine` and `coarse` list the places of those rows, one for each output.
     The table indices are random, spell the path's number, or come from an orthogonal array.
     """
 
@@ -64,9 +65,12 @@ class IntegerTile:
                 fill[indices](channel, ops)
         self._add_pass(Phase.STEPS, stepping, self._registers, fused.steps)
 
-        outputs = [schedule.rows(self.lane_bits) for _ in range(3)]
-        self.sample, self.fine, self.coarse = outputs
-        self._add_pass(Phase.FINISH, finishing, dict(enumerate(outputs)), fused.outputs)
+        self.sample, self.fine, self.coarse = (
+            [schedule.rows(self.lane_bits) for _ in datapath.outputs] for _ in range(3)
+        )
+        kinds = [self.sample, self.fine, self.coarse][: 2 + program.coupled]
+        results = [row for rows in zip(*kinds, strict=True) for row in rows]
+        self._add_pass(Phase.FINISH, finishing, dict(enumerate(results)), fused.outputs)
 
     def call(self, phase: Phase, stage: str, *arguments: int) -> None:
         self.schedule.call(phase, self._calls.stages(stage), *arguments)
@@ -78,22 +82,25 @@ class IntegerTile:
         operands = workspace.array(self._uniforms, f"i{self.lane_bits // 8}", len(ops) * lanes)
         operands.reshape(-1, lanes).T[:] = numbers
 
-    def add_tally(self) -> None:
-        """Sum the samples and count the saturations. No later stage may read the marks."""
-        self._sums = self.schedule.reserve(4 * SUM_LANES * 8)
-        self.call(Phase.FINISH, "tally", self.sample, self.marks, self._sums)
+    def add_sums(self) -> None:
+        """Sum each output's samples and count the saturations, which clears the marks."""
+        self._sums = [self.schedule.reserve(4 * SUM_LANES * 8) for _ in self.sample]
+        for row, sums in zip(self.sample, self._sums, strict=True):
+            self.call(Phase.FINISH, "accumulate", row, self.marks, sums)
 
-    def add_subtotals(self) -> int:
-        """The place of an address at which each array leaves the lanes of the sum so far."""
-        place = self.schedule.reserve(8)
-        self._call_on_arrays(Phase.FINISH, "subtotal", self._sums, place)
-        return place
+    def add_subtotals(self) -> list[int]:
+        """For each output, the place of an address at which each array leaves the sum so far."""
+        places = [self.schedule.reserve(8) for _ in self._sums]
+        for sums, place in zip(self._sums, places, strict=True):
+            self._call_on_arrays(Phase.FINISH, "subtotal", sums, place)
+        return places
 
-    def tally(self, workspace: Workspace) -> tuple[int, int, int]:
-        """The sum of the samples, that of their squares, and the count of saturated paths."""
-        parts = workspace.array(self._sums, np.int64, 4 * SUM_LANES).reshape(4, -1).tolist()
-        total, low, high, saturated = map(sum, parts)
-        return total, low + (high << 32), saturated
+    def sums(self, workspace: Workspace) -> list[tuple[int, int, int]]:
+        """For each output: the sum of the samples, that of their squares, the saturated paths."""
+        parts = [workspace.array(place, np.int64, 4 * SUM_LANES) for place in self._sums]
+        summed = [[sum(lanes) for lanes in part.reshape(4, -1).tolist()] for part in parts]
+        saturated = summed[0][-1]  # the first output's stage has counted and cleared the marks
+        return [(total, low + (high << 32), saturated) for total, low, high, _ in summed]
 
     def _uniform(self, number: int) -> Operand:
         return Operand(self._uniforms + self._fixed[number] * UNIFORM_BYTES, uniform=True)

@@ -25,7 +25,7 @@ class RealPrograms:
         self._nodes: list[Node] = []
         self._numbers: dict[Expr, int] = {}
         fixed: set[Expr] = set()
-        for expr in walk([*(r.update for r in graph.registers), graph.fine, graph.coarse]):
+        for expr in walk([*(r.update for r in graph.registers), *graph.fine, *graph.coarse]):
             if expr.op in ("const", "param", "step") or (expr.args and fixed.issuperset(expr.args)):
                 fixed.add(expr)
             else:
@@ -36,9 +36,11 @@ class RealPrograms:
             n: Update(self._number(register.update), register.stride)
             for n, register in enumerate(graph.registers)
         }
-        outputs = [self._number(graph.fine), self._number(graph.coarse)]
+        outputs = {output: self._number(output) for output in graph.outputs(coupled=True)}
         self.programs = {
-            key: unroll(self._nodes, updates, outputs[: 1 + key.coupled], key.steps)
+            key: unroll(
+                self._nodes, updates, [outputs[x] for x in graph.outputs(key.coupled)], key.steps
+            )
             for key in PROGRAM_KEYS
         }
         self.uniform_count = len(self._uniforms)

@@ -18,8 +18,9 @@ _ROW = row_bytes(64)
 
 
 class RealTile:
-    """Adds the draws and the steps to a schedule, and leaves `fine`, `coarse` and `sample` rows.
+    """Adds the draws and the steps to a schedule, and leaves the outputs in rows.
 
+    `fine`, `coarse` and `sample` list the places of those rows, one for each output.
     If `watched` is a position, the draws of that path go to the array shared at `recorded`.
     """
 
@@ -53,18 +54,22 @@ class RealTile:
             initial = self.uniforms + 8 * programs.initial[number]
             self._call(Phase.START, "fill", registers + number * _ROW, initial)
 
-        self.fine = self.sample = schedule.rows(64, 2)
-        self.coarse, faults = self.fine + _ROW, schedule.rows(64)
+        count = len(programs.graph.fine)
+        outputs, faults = schedule.rows(64, 2 * count), schedule.rows(64)
+        rows = [outputs + number * _ROW for number in range(2 * count)]
+        self.fine = self.sample = rows[:count]
+        self.coarse = rows[count:]
         for phase, work, results in (
             (Phase.STEPS, program.steps, registers),
-            (Phase.FINISH, program.outputs, self.fine),
+            (Phase.FINISH, program.outputs, outputs),
         ):
             stage = programs.stage(schedule.target, work)
             schedule.call(phase, stage, self.uniforms, registers, draws, results, faults)
         self._call(Phase.FINISH, "check", faults)
         if coupled:
-            self.sample = schedule.rows(64)
-            self._call(Phase.FINISH, "subtract", self.sample, self.fine, self.coarse)
+            self.sample = [schedule.rows(64) for _ in self.fine]
+            for places in zip(self.sample, self.fine, self.coarse, strict=True):
+                self._call(Phase.FINISH, "subtract", *places)
         self._sums: dict[int, int] = {}
         self._exports: dict[int, int] = {}
 
@@ -87,7 +92,11 @@ class RealTile:
             self._sums[row] = self.schedule.reserve(8 * (4 * STREAMS + 1))
             self._call(Phase.FINISH, "power_sums", row, self._sums[row])
 
-    def moments(self, workspace: Workspace, row: int, count: int) -> Moments:
+    def moments(self, workspace: Workspace, rows: list[int], count: int) -> Moments:
+        """The moments that a run of `count` paths has left, with an entry for each of `rows`."""
+        return Moments.stack([self._moments(workspace, row, count) for row in rows])
+
+    def _moments(self, workspace: Workspace, row: int, count: int) -> Moments:
         *sums, centre = workspace.array(self._sums[row], float, 4 * STREAMS + 1).tolist()
         s1, s2, s3, s4 = (sum(sums[n : n + STREAMS]) for n in range(0, len(sums), STREAMS))
         gap = s1 / count
@@ -105,8 +114,11 @@ class RealTile:
             self._exports[row] = self.schedule.reserve(8)
             self._call(Phase.FINISH, "export", row, self._exports[row])
 
-    def exported(self, workspace: Workspace, row: int, paths: int) -> np.ndarray:
-        """The array that the coming run fills from `row`, or zeros if that is not exported."""
-        if row not in self._exports:
-            return np.zeros(paths)
-        return workspace.share(self._exports[row], np.empty(paths + GROUP))[:paths]
+    def exported(self, workspace: Workspace, rows: list[int], paths: int) -> np.ndarray:
+        """The array `[row, path]` that the coming run fills, or zeros if it is not exported."""
+        if rows[0] not in self._exports:
+            return np.zeros((len(rows), paths))
+        array = np.empty((len(rows), paths + GROUP))
+        for row, line in zip(rows, array, strict=True):
+            workspace.share(self._exports[row], line)
+        return array[:, :paths]

@@ -13,7 +13,7 @@ from bitwalk.bits.arrays import ARRAY_PATHS, SYMBOL_BITS, SYMBOLS
 from bitwalk.bits.streams import GROUP
 from bitwalk.fixed.datapath import Datapath
 from bitwalk.fixed.job import Binning, Job, Sums
-from bitwalk.fixed.reference import Paths
+from bitwalk.fixed.reference import PathOutputs
 from bitwalk.kernels import costs
 from bitwalk.kernels.fusion import Fused, Fusion
 from bitwalk.kernels.integer_program import IntegerProgram
@@ -30,7 +30,7 @@ class _Summing(NamedTuple):
     tile: IntegerTile
     binning: int  # the place of its two numbers
     histograms: list[int]  # their places
-    subtotals: int  # the place of their address
+    subtotals: list[int]  # for each output, the place of their address
 
 
 class Twin:
@@ -61,6 +61,13 @@ class Twin:
         return self._costs(program_key(level, coupled)).on(level)
 
     def sums(self, job: Job) -> Sums:
+        """The sums that a board must return for `job`. A board's datapath has one output."""
+        (sums,) = self.run(job)
+        return sums
+
+    def run(self, job: Job) -> tuple[Sums, ...]:
+        """The sums of `job` for each output."""
+        job.check_binning(self.datapath)
         block = job.block
         summing = self._summing_for(block.level, block.coupled, block.paths, job.binning, "random")
         workspace = self._workspace(summing, job.constants, job.binning)
@@ -69,7 +76,7 @@ class Twin:
 
     def enumerate(
         self, level: int, coupled: bool, constants: Sequence[int], binning: Binning | None = None
-    ) -> Sums:
+    ) -> tuple[Sums, ...]:
         """The sums over one path for each string of table indices, which give the exact mean."""
         bits = self.datapath.profile.table_bits * len(self.datapath.laws) << level
         if bits > MAX_ENUMERATED_BITS:
@@ -89,7 +96,7 @@ class Twin:
             and all(op.width <= 16 for op in datapath.ops if op.kind == "draw")
         )
 
-    def stratified(self, job: Job) -> tuple[Sums, np.ndarray]:
+    def stratified(self, job: Job) -> tuple[tuple[Sums, ...], np.ndarray]:
         """The sums over whole orthogonal arrays, and each array's own total."""
         block = replace(job.block, rounds=ARRAY_PATHS // TILE)
         count, rest = divmod(block.paths, ARRAY_PATHS)
@@ -97,21 +104,25 @@ class Twin:
             raise ValueError(f"no orthogonal arrays make up {block}")
         summing = self._summing_for(block.level, block.coupled, block.paths, None, "stratified")
         workspace = self._workspace(summing, job.constants, None)
-        subtotals = workspace.share(summing.subtotals, np.empty((count, SUM_LANES), np.int64))
+        subtotals = np.empty((len(summing.subtotals), count, SUM_LANES), np.int64)
+        for place, array in zip(summing.subtotals, subtotals, strict=True):
+            workspace.share(place, array)
         summing.tile.schedule.run_block(workspace, block)
-        totals = np.diff(subtotals.sum(axis=1), prepend=0)
+        totals = np.diff(subtotals.sum(axis=-1), prepend=0)
         return self._sums(summing, workspace, block.paths), totals
 
-    def paths(self, job: Job) -> Paths:
+    def paths(self, job: Job) -> PathOutputs:
         block = job.block
         key = program_key(block.level, block.coupled)
         tile, places = self._exporting(key, self.fused(key))
         workspace = Workspace(tile.schedule)
         tile.bind(workspace, job.constants)
-        arrays = [workspace.share(p, np.empty(block.paths + GROUP, np.int64)) for p in places]
+        exported = np.empty((len(places), block.paths + GROUP), np.int64)
+        for place, line in zip(places, exported, strict=True):
+            workspace.share(place, line)
         tile.schedule.run_block(workspace, block)
-        sample, fine, coarse, marks = (array[: block.paths] for array in arrays)
-        return Paths(sample, fine, coarse, marks != 0)
+        sample, fine, coarse = np.split(exported[:-1, : block.paths], 3)
+        return PathOutputs(sample, fine, coarse, exported[-1, : block.paths] != 0)
 
     def tile(
         self, schedule: Schedule, key: ProgramKey, *, fused: Fused, indices: Indices = "random"
@@ -129,10 +140,10 @@ class Twin:
     def _prepare_paths(self, key: ProgramKey, fused: Fused) -> tuple[IntegerTile, list[int]]:
         tile = self.tile(Schedule(self.target, len(self.datapath.laws)), key, fused=fused)
         places = []
-        for row in (tile.sample, tile.fine, tile.coarse, tile.marks):
+        for row in (*tile.sample, *tile.fine, *tile.coarse, tile.marks):
             places.append(tile.schedule.reserve(8))
             tile.call(Phase.FINISH, "export", row, places[-1])
-        tile.add_tally()
+        tile.add_sums()
         tile.schedule.seal()
         return tile, places
 
@@ -145,11 +156,11 @@ class Twin:
         binning, histograms = schedule.reserve(16), []
         if binned:
             scratch = schedule.rows(32)
-            for row in [tile.fine, tile.coarse][: 1 + key.coupled]:
+            for (row,) in [tile.fine, tile.coarse][: 1 + key.coupled]:
                 histograms.append(schedule.reserve(8 * (bins + 1)))
                 tile.call(Phase.FINISH, "histogram", row, scratch, binning, histograms[-1], bins)
-        tile.add_tally()
-        subtotals = tile.add_subtotals() if indices == "stratified" else 0
+        tile.add_sums()
+        subtotals = tile.add_subtotals() if indices == "stratified" else []
         schedule.seal()
         return _Summing(tile, binning, histograms, subtotals)
 
@@ -162,8 +173,13 @@ class Twin:
             workspace.array(summing.binning, np.int64, 2)[:] = binning.low, binning.shift
         return workspace
 
-    def _sums(self, summing: _Summing, workspace: Workspace, count: int, copies: int = 1) -> Sums:
+    def _sums(
+        self, summing: _Summing, workspace: Workspace, count: int, copies: int = 1
+    ) -> tuple[Sums, ...]:
         bins = 2**self.datapath.profile.histogram_bits
-        total, squares, saturated = (summed // copies for summed in summing.tile.tally(workspace))
         counts = (workspace.array(place, np.int64, bins) // copies for place in summing.histograms)
-        return Sums(count, total, squares, saturated, *(tuple(each.tolist()) for each in counts))
+        histograms = [tuple(each.tolist()) for each in counts]
+        return tuple(
+            Sums(count, total // copies, squares // copies, saturated // copies, *histograms)
+            for total, squares, saturated in summing.tile.sums(workspace)
+        )

@@ -53,11 +53,19 @@ class Scheme:
     def describe(self, model: Model) -> str:
         return "Euler"
 
+    def antithetic_outputs(self, model: Model) -> list[bool]:
+        """For each output, whether the levels use Giles and Szpruch's antithetic coupling."""
+        return [False] * len(model.outputs)
+
     def is_antithetic(self, model: Model) -> bool:
-        return False
+        """Whether any output uses the antithetic coupling."""
+        return any(self.antithetic_outputs(model))
 
     def weak_order(self, model: Model) -> float:
-        """The order of the bias that theory leads one to expect, for regular coefficients."""
+        """The order of the bias that theory leads one to expect, for regular coefficients.
+
+        With several outputs it is the lowest of their orders.
+        """
         return 1.0 if _resolves_crossings(model) else 0.5
 
     def strong_order(self, model: Model) -> float:
@@ -78,9 +86,9 @@ class Milstein(Scheme):
             "Milstein, antithetic" if self.is_antithetic(model) else "Milstein without Lévy areas"
         )
 
-    def is_antithetic(self, model: Model) -> bool:
+    def antithetic_outputs(self, model: Model) -> list[bool]:
         # Swapping the draws changes the path between the grid points, and so its extrema.
-        return not commutes(model) and not _watching(model)
+        return [not commutes(model) and not _watching([output]) for output in with_events(model)]
 
     def strong_order(self, model: Model) -> float:
         return 1.0 if commutes(model) and _has_plain_walls(model) else 0.5
@@ -96,7 +104,7 @@ class RI6(Scheme):
     def objection(self, model: Model) -> str | None:
         if model.walls:
             return "its stages step beyond the walls, and reflection has weak order 1 at best"
-        if _watching(model):
+        if _watching(with_events(model)):
             return "extrema, barriers and exit times have weak order 1 at best"
         return None
 
@@ -105,7 +113,7 @@ class RI6(Scheme):
 
     def weak_order(self, model: Model) -> float:
         integrands = [
-            n.args[0] for op in ("average", "integral") for n in leaves([model.output], op)
+            n.args[0] for op in ("average", "integral") for n in leaves(model.outputs, op)
         ]
         rough = varying_nodes(_coefficients(model), KINKS) or varying_nodes(integrands, JUMPS)
         return 1.0 if rough else 2.0
@@ -141,7 +149,7 @@ def candidates(model: Model) -> list[Candidate]:
 
 
 def samples_law(model: Model, scheme: str) -> bool:
-    """Whether, without smoothing, `coarse` has the law that `fine` has one level down."""
+    """Whether, without smoothing, each `coarse` has the law that its `fine` has one level down."""
     chosen = _applicable(model, scheme)
     return not chosen.finest_only and not chosen.is_antithetic(model)
 
@@ -162,7 +170,7 @@ def step_graph(
         scheme,
         chosen.steppers(),
         smooth=smooth,
-        antithetic=chosen.is_antithetic(model),
+        antithetic=chosen.antithetic_outputs(model),
         normal_only=normal_only,
     )
 
@@ -200,15 +208,15 @@ def _has_plain_walls(model: Model) -> bool:
     return all(is_flat(wall) and ratio(wall, model.walls[0]) for wall in model.walls)
 
 
-def _watching(model: Model) -> list[Expr]:
+def _watching(outputs: list[Expr]) -> list[Expr]:
     """The functionals that look between the grid points."""
-    return [node for node in walk([with_events(model)]) if margins(node)]
+    return [node for node in walk(outputs) if margins(node)]
 
 
 def _resolves_crossings(model: Model) -> bool:
     """Whether a Brownian bridge is a fair picture of everything that is watched."""
     walled = walled_states(model.walls)
-    for node in _watching(model):
+    for node in _watching(with_events(model)):
         for margin in margins(node):
             jumps = any(has_state(jump) for jump in varying_nodes([margin], JUMPS))
             curved = not is_flat(margin) and not walled.isdisjoint(gradient(margin))

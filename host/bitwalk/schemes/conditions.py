@@ -122,17 +122,17 @@ def is_noisy(model: Model, margin: Expr) -> bool:
     return bool(row_of(model, margin).terms)
 
 
-def with_events(model: Model) -> Expr:
-    """The output, with each barrier written as an event: `maximum(condition)`.
+def with_events(model: Model) -> list[Expr]:
+    """The outputs, with each barrier written as an event: `maximum(condition)`.
 
     A crossing is cheaper to decide than an extremum is to find, and it has a probability.
     """
     new: dict[Expr, Expr] = {}
-    for node in walk([model.output]):
+    for node in walk(model.outputs):
         args = tuple(new[arg] for arg in node.args)
         rebuilt = node if args == node.args else apply(node.op, *args)
         new[node] = _as_event(model, rebuilt) or rebuilt
-    return new[model.output]
+    return [new[output] for output in model.outputs]
 
 
 def _as_event(model: Model, node: Expr) -> Expr | None:

@@ -23,7 +23,6 @@ from bitwalk.expr.derivative import derivative, gradient
 from bitwalk.problem.model import Model
 from bitwalk.schemes.algebra import COMPARISONS, JUMPS, is_defined_everywhere, total, varying_nodes
 from bitwalk.schemes.conditions import is_noisy
-from bitwalk.schemes.functionals import Tally
 from bitwalk.schemes.noise import columns, row_of, rows
 from bitwalk.schemes.pace import ROOT_STEP, Pace
 from bitwalk.schemes.stepgraph import Register
@@ -33,23 +32,33 @@ from bitwalk.schemes.walls import walled_states
 _MOST_DIGITALS = 16  # each holds a copy of the output
 
 
-def smooth_digitals(model: Model, pace: Pace, path: Tally) -> Tally:
-    """`path` with a smoother value, and the registers that remember the last step for it."""
-    output = path.value
-    digitals = [node for node in walk([output]) if _can_smooth(model, node)]
-    jumps = {d: substitute(output, {d: ONE}) - substitute(output, {d: ZERO}) for d in digitals}
-    # A jump is read before the end, where a logarithm of an integral, say, has no value yet.
-    jumps = {d: jump for d, jump in jumps.items() if is_defined_everywhere([jump])}
-    if not 0 < len(jumps) <= _MOST_DIGITALS:
-        return path
+def smooth_digitals(
+    model: Model, pace: Pace, registers: list[Register], outputs: list[Expr]
+) -> tuple[list[Register], list[Expr]]:
+    """The registers that remember a path's last step, and its outputs smoothed with their help.
 
-    memory = [Register(f"before.{r.name}", r.initial, state(r.name)) for r in path.registers]
+    All outputs share those registers. An output without a suitable comparison stays as it is.
+    """
+    memory = [Register(f"before.{r.name}", r.initial, state(r.name)) for r in registers]
     before = {r.update: state(r.name) for r in memory} | {TIME: HORIZON - pace.length}
     memory += [
         Register(_last_draw(j, half).name, ZERO, drawn)
         for j in range(len(model.noises))
         for half, drawn in enumerate(pace.draws(j))
     ]
+    smoother = [_smoothed(model, pace, output, before) for output in outputs]
+    return memory if smoother != outputs else [], smoother
+
+
+def _smoothed(model: Model, pace: Pace, output: Expr, before: dict[Expr, Expr]) -> Expr:
+    """`before` maps each register, and the time, to its value one step before the end."""
+    digitals = [node for node in walk([output]) if _can_smooth(model, node)]
+    jumps = {d: substitute(output, {d: ONE}) - substitute(output, {d: ZERO}) for d in digitals}
+    # A jump is read before the end, where a logarithm of an integral, say, has no value yet.
+    jumps = {d: jump for d, jump in jumps.items() if is_defined_everywhere([jump])}
+    if not 0 < len(jumps) <= _MOST_DIGITALS:
+        return output
+
     samples, corrections = {}, []
     for digital, jump in jumps.items():
         sample, chance = (substitute(x, before) for x in _last_step(model, pace, digital))
@@ -59,7 +68,7 @@ def smooth_digitals(model: Model, pace: Pace, path: Tally) -> Tally:
         else:
             samples[digital] = sample
             corrections.append(substitute(jump, before) * (chance - sample))
-    return Tally(path.registers + memory, substitute(output, samples) + total(corrections))
+    return substitute(output, samples) + total(corrections)
 
 
 def _can_smooth(model: Model, node: Expr) -> bool:

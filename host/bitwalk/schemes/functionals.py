@@ -23,8 +23,8 @@ from bitwalk.schemes.stepgraph import Register
 from bitwalk.schemes.walls import floor_at_wall
 
 
-class Tally(NamedTuple):
-    """Registers, and a value to be read off them after the last step."""
+class Functional(NamedTuple):
+    """The registers that follow a path functional, and its value after the last step."""
 
     registers: list[Register]
     value: Expr
@@ -44,13 +44,13 @@ def watched_levels(nodes: dict[Expr, Expr]) -> dict[Expr, list[Expr]]:
     return levels
 
 
-def tally(node: Expr, held: Expr, motion: Motion) -> Tally:
+def follow(node: Expr, held: Expr, motion: Motion) -> Functional:
     """The functional `node`, kept in the register `held`."""
     (inner,) = node.args
     if node.op in ("average", "integral"):
         weight = 0.5 * motion.pace.length / (HORIZON if node.op == "average" else 1)
         trapezoid = weight * (inner + substitute(inner, motion.end))
-        return Tally([Register(held.name, ZERO, held + trapezoid)], held)
+        return Functional([Register(held.name, ZERO, held + trapezoid)], held)
     if node.op == "first_time" or is_event(node):
         return _crossing(node, held, motion)
 
@@ -60,7 +60,7 @@ def tally(node: Expr, held: Expr, motion: Motion) -> Tally:
     least = bounds(margin)[0]
     low = held if least == -math.inf else apply("max", held, least)
     register = Register(held.name, at_start(motion.model, margin), update)
-    return Tally([register], low if node.op == "minimum" else -low)
+    return Functional([register], low if node.op == "minimum" else -low)
 
 
 def holds_at_start(model: Model, condition: Condition) -> Expr:
@@ -76,13 +76,13 @@ def holds_at_start(model: Model, condition: Condition) -> Expr:
     return truth(condition, holds)
 
 
-def _crossing(node: Expr, held: Expr, motion: Motion) -> Tally:
+def _crossing(node: Expr, held: Expr, motion: Motion) -> Functional:
     condition = read_condition(node.args[0])
     started = holds_at_start(motion.model, condition)
     options = [(part, _reached(part, motion)) for part in alternatives(condition)]
     if node.op != "first_time":
         update = extreme("max", [held, *(reached for _, reached in options)])
-        return Tally([Register(held.name, started, update)], held)
+        return Functional([Register(held.name, started, update)], held)
     by_share: dict[Expr, list[Expr]] = {}
     for part, reached in options:
         by_share.setdefault(_share_of_step(part, motion), []).append(reached)
@@ -91,7 +91,7 @@ def _crossing(node: Expr, held: Expr, motion: Motion) -> Tally:
         for share, reached in by_share.items()
     ]
     initial = apply("select", started, ZERO, HORIZON)
-    return Tally([Register(held.name, initial, extreme("min", [held, *times]))], held)
+    return Functional([Register(held.name, initial, extreme("min", [held, *times]))], held)
 
 
 def _share_of_step(condition: Condition, motion: Motion) -> Expr:

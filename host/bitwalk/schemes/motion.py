@@ -63,10 +63,13 @@ class Motion:
     def floor(self, margin: Expr) -> Expr | None:
         return floor_at_wall(margin, self.model.walls)
 
-    def leg(self, margin: Expr) -> Leg:
-        """Up to the moment when a margin meets its floor, it moves as if there were no wall."""
+    def leg(self, margin: Expr, *, sampled: bool = True) -> Leg:
+        """Up to the moment when a margin meets its floor, it moves as if there were no wall.
+
+        A leg whose bridge is not `sampled` shares no draw, so what else is watched does not matter.
+        """
         point = self.end if self.floor(margin) is None else self.free
-        leg = self._evened(margin) or self._frozen(margin, substitute(margin, point))
+        leg = self._evened(margin, sampled) or self._frozen(margin, substitute(margin, point))
         if not any(
             not is_whole(node.args[-1]) for node in varying_nodes([margin], ("sqrt", "pow"))
         ):
@@ -111,9 +114,9 @@ class Motion:
         closeness = apply("max", extreme("min", products), 0)
         return Leg(margin, end, row.variance, row.of(self.pace.swing), closeness)
 
-    def _evened(self, margin: Expr) -> Leg | None:
+    def _evened(self, margin: Expr, sampled: bool = True) -> Leg | None:
         """For a margin that no wall moves, in a group in which only crossings matter."""
-        group = next((group for group in self._groups if margin in group), [])
+        group = next((group for group in self._groups if sampled and margin in group), [])
         only_crossings = all(set(self._levels[member]) == {ZERO} for member in group)
         if self.normal_only or not only_crossings or self._is_walled(margin):
             return None

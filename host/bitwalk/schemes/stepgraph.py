@@ -32,18 +32,24 @@ class Register:
 class StepGraph:
     """Level l runs 2^l fine steps, then reads `fine` and `coarse` off the registers.
 
-    The level's sample is `fine − coarse`, or `fine` alone on the coarsest level, which is not
-    *coupled*. The outputs use registers and uniform leaves only.
+    Both have an expression for each of the model's outputs, in registers and uniform leaves only.
+    An output's sample on a level is `fine − coarse`, or `fine` alone on the coarsest level, which
+    is not *coupled*.
     """
 
     scheme: str
     laws: tuple[Law, ...]  # of `draw(0)`, `draw(1)`, …, which are independent and new in each step
     registers: tuple[Register, ...]
-    fine: Expr
-    coarse: Expr
+    fine: tuple[Expr, ...]
+    coarse: tuple[Expr, ...]
 
     def outputs(self, coupled: bool) -> list[Expr]:
-        return [self.fine, self.coarse] if coupled else [self.fine]
+        """The fine path's outputs, followed by the coarse path's if the level is coupled."""
+        return [*self.fine, *self.coarse] if coupled else [*self.fine]
+
+    def distinct_outputs(self) -> list[tuple[Expr, Expr]]:
+        """The pairs (fine, coarse) in order, with those that repeat an earlier one left out."""
+        return list(dict.fromkeys(zip(self.fine, self.coarse, strict=True)))
 
     def live_registers(self, coupled: bool) -> list[Register]:
         """The registers on which the outputs depend."""
@@ -85,9 +91,14 @@ class StepGraph:
     def interpret(
         self, values: Mapping[str, float], draws: np.ndarray, *, coupled: bool
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Fine and coarse outputs for `draws[step, channel, path]`; coarse is 0 if uncoupled."""
+        """The fine and the coarse `[output, path]` for `draws[step, channel, path]`.
+
+        The coarse ones are 0 if the level is not coupled.
+        """
         steps, _, paths = draws.shape
         for known in self.trace(values, steps.bit_length() - 1, draws.__getitem__, coupled=coupled):
             last = known
-        zeros = np.zeros(paths)
-        return zeros + last[self.fine], zeros + (last[self.coarse] if coupled else 0.0)
+        results = np.zeros((2 * len(self.fine), paths))
+        for row, output in enumerate(self.outputs(coupled)):
+            results[row] += last[output]
+        return results[: len(self.fine)], results[len(self.fine) :]

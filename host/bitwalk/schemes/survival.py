@@ -77,16 +77,30 @@ class Survival:
         return registers
 
 
-def smoothed(model: Model, output: Expr) -> tuple[Expr, list[Survival]]:
-    """An output with the same mean, in the registers of the survivals; or `output` and none."""
+_Survivals = dict[tuple[Expr, ...], Survival]  # by its events, or by its exit time and rebates
+
+
+def smoothed(model: Model, outputs: list[Expr]) -> tuple[list[Expr], list[Survival]]:
+    """Outputs with the same means, and the survivals in whose registers they are written.
+
+    Each output is judged alone, and one that cannot be smoothed stays as it is. It does no harm
+    that another output samples the same bridges, since only each output's own mean must be kept.
+    Outputs that ask for the same probability share its survival.
+    """
+    survivals: _Survivals = {}
+    return [_smoothed(model, output, survivals) for output in outputs], list(survivals.values())
+
+
+def _smoothed(model: Model, output: Expr, survivals: _Survivals) -> Expr:
     nodes = walk([output])
     events = [node for node in nodes if is_event(node)]
     times = [node for node in nodes if node.op == "first_time"]
     crossings = events + times
     if not 0 < len(crossings) <= _MOST_EVENTS or not _have_own_bridges(model, crossings, nodes):
-        return output, []
-    found = _with_exit_time(output, times, events) if times else _with_events(output, events)
-    return found or (output, [])
+        return output
+    if times:
+        return _with_exit_time(output, times, events, survivals) or output
+    return _with_events(output, events, survivals) or output
 
 
 def _have_own_bridges(model: Model, crossings: list[Expr], nodes: list[Expr]) -> bool:
@@ -101,7 +115,7 @@ def _have_own_bridges(model: Model, crossings: list[Expr], nodes: list[Expr]) ->
     )
 
 
-def _with_events(output: Expr, events: list[Expr]) -> tuple[Expr, list[Survival]] | None:
+def _with_events(output: Expr, events: list[Expr], survivals: _Survivals) -> Expr | None:
     """Any function of events is a sum over sets of them, of "none of these happens"."""
     if any(
         set(events).intersection(walk([node.args[-1] if node.op == "div" else node]))
@@ -125,14 +139,10 @@ def _with_events(output: Expr, events: list[Expr]) -> tuple[Expr, list[Survival]
 
     if (terms := expand(_with_products(output, events), 0)) is None:
         return None
-    survivals = {
-        subset: Survival(
-            f"survival.{number}", junction(False, *(read_condition(e.args[0]) for e in subset))
-        )
-        for number, subset in enumerate(filter(None, terms))
-    }
-    value = total(c * (state(survivals[s].name) if s else ONE) for s, c in terms.items())
-    return value, list(survivals.values())
+    for subset in filter(None, terms):
+        condition = junction(False, *(read_condition(event.args[0]) for event in subset))
+        survivals.setdefault(subset, Survival(f"survival.{len(survivals)}", condition))
+    return total(c * (state(survivals[s].name) if s else ONE) for s, c in terms.items())
 
 
 def _with_products(output: Expr, events: list[Expr]) -> Expr:
@@ -152,8 +162,8 @@ def _with_products(output: Expr, events: list[Expr]) -> Expr:
 
 
 def _with_exit_time(
-    output: Expr, times: list[Expr], events: list[Expr]
-) -> tuple[Expr, list[Survival]] | None:
+    output: Expr, times: list[Expr], events: list[Expr], survivals: _Survivals
+) -> Expr | None:
     tau = times[0]
     (condition,) = tau.args
     if len(times) > 1 or any(event.args[0] is not condition for event in events):
@@ -163,10 +173,11 @@ def _with_exit_time(
         return None
     if_clear = substitute(output, {tau: HORIZON, **dict.fromkeys(events, ZERO)})
     rebates = tuple(function for function in if_hit if function is not ONE)
-    survival = Survival("survival.0", read_condition(condition), tau, rebates)
+    new = Survival(f"survival.{len(survivals)}", read_condition(condition), tau, rebates)
+    survival = survivals.setdefault((tau, *rebates), new)
     alive = state(survival.name)
     paid = total(c * (1 - alive if f is ONE else survival.rebate(f)) for f, c in if_hit.items())
-    return if_clear * alive + paid, [survival]
+    return if_clear * alive + paid
 
 
 def _separated(output: Expr, tau: Expr) -> dict[Expr, Expr] | None:
@@ -217,7 +228,7 @@ def _chance_of_staying_clear(condition: Condition, motion: Motion) -> Expr:
         ]
 
     def leg(face: Face) -> Leg:
-        step = motion.leg(face.margin)
+        step = motion.leg(face.margin, sampled=False)
         return replace(step, closeness=_clearance(step.start, step.end))
 
     chances = []

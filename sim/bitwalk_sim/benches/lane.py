@@ -52,5 +52,5 @@ async def every_path_equals_the_reference(dut: Any) -> None:
                 seen["fine"].append(outputs.fine.value.to_signed())
                 seen["coarse"].append(outputs.coarse.value.to_signed() * job.block.coupled)
         expected = reference.run_paths(datapath, job)
-        assert seen == {name: getattr(expected, name).tolist() for name in seen}, job
+        assert seen == {name: getattr(expected, name).ravel().tolist() for name in seen}, job
         assert dut.free.value

@@ -1,7 +1,6 @@
 """From a step graph to a datapath: factoring, range analysis, scaling, lowering."""
 
 import itertools
-import math
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
@@ -67,8 +66,8 @@ def compile_datapath(
             f"problem under the scheme {graph.scheme}.{did_you_mean(label, formats.labels)} Choose "
             "the --scheme that the profile was made for, or make one with `bitwalk study precision`"
         )
-    for output in (datapath.single, datapath.difference):
-        if not all(map(math.isfinite, datapath.scale(output, values, levels[0]))):
+    for coupled in (False, True):
+        if not np.isfinite(datapath.sample_scales(coupled, values, levels[0])).all():
             raise Unrepresentable("a constant factor or term of the output is not a finite number")
     verify(datapath)
     return datapath

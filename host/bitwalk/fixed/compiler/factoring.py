@@ -6,7 +6,7 @@ X + r·X·h + σ·X·√h·Z becomes X + X·(a + b·Z), where the host works out
 import math
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, reduce
 
 from bitwalk.expr import (
@@ -41,11 +41,11 @@ _HIGHEST_POWER = 4  # that is multiplied out rather than tabulated
 
 @dataclass(frozen=True, eq=False)
 class Factored:
-    """A step graph whose original outputs are `gain` × its own + `offset`."""
+    """A step graph whose original outputs are each a gain × its own + an offset."""
 
     graph: StepGraph
-    gain: Expr
-    offset: Expr
+    gains: tuple[Expr, ...]
+    offsets: tuple[Expr, ...]
     tables: Mapping[Expr, Expr]  # each node to be tabulated, and the signal that it depends on
     delays: Mapping[Expr, Expr]  # each state that only holds a signal for one step, and the signal
 
@@ -73,7 +73,8 @@ class _Factoring:
 
     def result(self) -> Factored:
         by_stride = sorted(self.registers.values(), key=lambda register: register.stride)
-        roots = [*(r.update for r in by_stride), self.graph.fine, self.graph.coarse]
+        outputs = [side for pair in self.graph.distinct_outputs() for side in pair]
+        roots = [*(r.update for r in by_stride), *outputs]
         uses = Counter([*roots, *(arg for node in walk(roots) for arg in node.args)])
         registers = []
         # The fine path comes first, so that the coarse path can reuse its sums of draws.
@@ -85,27 +86,33 @@ class _Factoring:
             registers.append(
                 Register(register.name, initial.constant.expr, self._build(update), register.stride)
             )
-        self._read(roots[-2:], uses)
+        self._read(outputs, uses)
 
-        fine, coarse = self.forms[self.graph.fine], self.forms[self.graph.coarse]
-        terms = fine.terms + coarse.terms
-        gain = terms[0].coefficient if len({t.coefficient.base for t in terms}) == 1 else UNIT
-        if coarse.constant != fine.constant:
-            gain = UNIT
-        outputs = [
-            self._sum(
-                [Term(term.coefficient / gain, term.factors) for term in output.terms],
-                (output - Polynomial((), fine.constant)).constant,
-            )
-            for output in (fine, coarse)
-        ]
+        factored = map(self._output, self.graph.fine, self.graph.coarse)
+        fine, coarse, gains, offsets = zip(*factored, strict=True)
         registers += [
             Register(held.name, ZERO, signal)
             for held, signal in self.delays.items()
             if held not in self.registers
         ]
-        graph = StepGraph(self.graph.scheme, self.graph.laws, tuple(registers), *outputs)
-        return Factored(graph, gain.expr, fine.constant.expr, self.tables, self.delays)
+        graph = replace(self.graph, registers=tuple(registers), fine=fine, coarse=coarse)
+        return Factored(graph, gains, offsets, self.tables, self.delays)
+
+    def _output(self, *sides: Expr) -> tuple[Expr, ...]:
+        """One output's fine and coarse signal, and the gain and offset that were taken out."""
+        fine, coarse = (self.forms[side] for side in sides)
+        terms = fine.terms + coarse.terms
+        gain = terms[0].coefficient if len({t.coefficient.base for t in terms}) == 1 else UNIT
+        if coarse.constant != fine.constant:
+            gain = UNIT
+        signals = [
+            self._sum(
+                [Term(term.coefficient / gain, term.factors) for term in side.terms],
+                (side - Polynomial((), fine.constant)).constant,
+            )
+            for side in (fine, coarse)
+        ]
+        return *signals, gain.expr, fine.constant.expr
 
     def _read(self, roots: list[Expr], uses: Counter[Expr]) -> None:
         for node in walk(roots):

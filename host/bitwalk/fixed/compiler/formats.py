@@ -43,7 +43,8 @@ class Formats:
         registers = graph.live_registers(coupled=True)
         self.registers = {state(r.name): r for r in registers}
         stepped = {s: r for s, r in self.registers.items() if s not in factored.delays}
-        roots = [*(r.update for r in stepped.values()), graph.fine, graph.coarse]
+        outputs = [side for pair in graph.distinct_outputs() for side in pair]
+        roots = [*(r.update for r in stepped.values()), *outputs]
         nodes = walk([*(r.initial for r in registers), *factored.delays.values(), *roots])
         self.uniform: set[Expr] = set()
         self.stateful: set[Expr] = set()

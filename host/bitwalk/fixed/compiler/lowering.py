@@ -12,7 +12,7 @@ from bitwalk.fixed.compiler.arithmetic import UPPER_HALF_SHIFT, Arithmetic, Fixe
 from bitwalk.fixed.compiler.factoring import COMPARISONS, PROGRESS
 from bitwalk.fixed.compiler.formats import Formats, top_of
 from bitwalk.fixed.compiler.ranges import magnitude
-from bitwalk.fixed.datapath import MAX_WIDTH, Datapath, Register
+from bitwalk.fixed.datapath import MAX_WIDTH, Datapath, OutputSignals, Register
 
 _DRAW_EXTRA_BITS = 2  # beyond the index: the entries' rounding then drowns in the cells' width
 _DIFFERENCE_EXTRA_BITS = 3  # the most by which a difference is resolved better than an output
@@ -38,7 +38,21 @@ class Lowering:
         stepped = [held for held in formats.registers if held not in self.delays]
         stepped.sort(key=lambda held: formats.registers[held].stride)
         updates = {held: self._update(held) for held in stepped}
-        fine, coarse, single, difference = self._outputs()
+        graph = factored.graph
+        signals = {pair: self._output(*pair) for pair in graph.distinct_outputs()}
+        outputs = []
+        for n, pair in enumerate(zip(graph.fine, graph.coarse, strict=True)):
+            fine, coarse, single, difference = (x.signal for x in signals[pair])
+            outputs.append(
+                OutputSignals(
+                    fine=fine,
+                    coarse=coarse,
+                    single=single,
+                    difference=difference,
+                    gain=factored.gains[n],
+                    offset=factored.offsets[n],
+                )
+            )
 
         registers = []
         for held in self.numbers:
@@ -53,15 +67,10 @@ class Lowering:
             ops=tuple(self.math.builder.ops),
             constants=self.math.constants(),
             registers=tuple(registers),
-            laws=factored.graph.laws,
-            fine=fine.signal,
-            coarse=coarse.signal,
-            single=single.signal,
-            difference=difference.signal,
+            laws=graph.laws,
+            outputs=tuple(outputs),
             profile=self.profile,
-            gain=factored.gain,
-            offset=factored.offset,
-            scheme=factored.graph.scheme,
+            scheme=graph.scheme,
         )
 
     def _update(self, held: Expr) -> Fixed:
@@ -70,14 +79,15 @@ class Lowering:
             return self.own(update)
         return self.at(update, current.exponent, self.math.width(current))
 
-    def _outputs(self) -> tuple[Fixed, Fixed, Fixed, Fixed]:
-        graph, math = self.formats.factored.graph, self.math
+    def _output(self, *sides: Expr) -> tuple[Fixed, Fixed, Fixed, Fixed]:
+        """The fine, coarse, single and difference signal of one output, in formats of its own."""
+        math = self.math
         bits, sample_bits = self.profile.state_bits, self.profile.output_bits
         # An unstable coarse path must not take the fine path's bits.
-        own, other = (self.formats.extents[output] for output in (graph.fine, graph.coarse))
+        own, other = (self.formats.extents[side] for side in sides)
         top = max(own, min(other, own + 2))
         exponent = top + 1 - bits
-        fine, coarse = (self.at(output, exponent, bits) for output in (graph.fine, graph.coarse))
+        fine, coarse = (self.at(side, exponent, bits) for side in sides)
         fine, coarse = (
             x
             if math.builder.ops[x.signal].exponent == exponent
@@ -92,16 +102,15 @@ class Lowering:
                 math.emit("sub", exponent, fine, coarse, most_bits=sample_bits),
             )
         difference = math.emit("sub", exponent, fine, coarse, most_bits=min(bits + 1, MAX_WIDTH))
-        seen = top_of(2 * magnitude(self.formats.intervals[graph.fine - graph.coarse]))
+        seen = top_of(2 * magnitude(self.formats.intervals[sides[0] - sides[1]]))
         spare = min(max(top - seen, 0), _DIFFERENCE_EXTRA_BITS, bits - sample_bits)
         unit = top + 1 - sample_bits
         single = math.rescale(fine, unit, sample_bits)
-        return (
-            fine,
-            coarse,
-            single,
-            math.rescale(difference, unit - spare, sample_bits),
-        )
+        difference = math.rescale(difference, unit - spare, sample_bits)
+        if difference.signal in (fine.signal, coarse.signal, single.signal):
+            # All are the literal 0 of a constant output, but only the difference has no offset.
+            difference = math.emit("sub", difference.exponent, difference, difference)
+        return fine, coarse, single, difference
 
     def _is_computed(self, node: Expr) -> bool:
         """Whether `node` can be worked out in any format."""

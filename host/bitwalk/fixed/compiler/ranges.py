@@ -190,6 +190,6 @@ def signal_intervals(graph: StepGraph, values: Values, level: int) -> dict[Expr,
         found.append({node: _interval(known[node]) for node in wanted})
         current = current | {state(r.name): known[r.update] for r in due}
 
-    nodes = walk([graph.fine - graph.coarse, graph.fine, graph.coarse])
+    nodes = walk(node for f, c in graph.distinct_outputs() for node in (f - c, f, c))
     known = evaluate_all(nodes, fixed | final)
     return hull([*found, {node: _interval(known[node]) for node in nodes}])

@@ -37,7 +37,7 @@ def _contributions(stage: Stage, samples: Value) -> list[Value]:
     return [even + odd, squares & _LOW_WORD, squares.unsigned_shift(32)]
 
 
-def tally(stage: Stage, element: ir.Type) -> None:
+def accumulate(stage: Stage, element: ir.Type) -> None:
     """(samples, marks, sums): add to the vectors of `_contributions`, and a fourth of saturations.
 
     The marks are cleared.
