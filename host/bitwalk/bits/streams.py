@@ -20,6 +20,7 @@ from functools import lru_cache
 import numpy as np
 
 from bitwalk.bits import xoshiro
+from bitwalk.timegrid import TimeGrid
 
 GROUP = 32
 SPACING = 2**40
@@ -48,7 +49,7 @@ class Block:
 
     def __post_init__(self) -> None:
         if not self.rounds:
-            most = min(_STREAM_STEPS >> self.level, self.paths // _FEW_STREAMS) // GROUP
+            most = min(_STREAM_STEPS // self.steps, self.paths // _FEW_STREAMS) // GROUP
             object.__setattr__(self, "rounds", 1 << max(most.bit_length() - 1, 0))
         if not (
             0 <= self.term < 2**_TERM_BITS
@@ -56,14 +57,14 @@ class Block:
             and 0 <= self.index < 2**_INDEX_BITS
             and 0 < self.paths <= MAX_PATHS
             and 0 < self.rounds <= MAX_ROUNDS
-            and self.rounds * GROUP << self.level <= SPACING
+            and self.rounds * GROUP * self.steps <= SPACING
         ):
             raise ValueError(f"no such block: {self}")
 
     @property
     def steps(self) -> int:
-        """Fine steps in each path."""
-        return 1 << self.level
+        """The fine steps in each path on a grid without breakpoints, as a datapath runs them."""
+        return TimeGrid.interval_steps(self.level)
 
     @property
     def streams(self) -> int:

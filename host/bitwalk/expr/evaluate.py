@@ -7,6 +7,7 @@ import numpy as np
 
 from bitwalk.expr.graph import STEP, Expr, param
 from bitwalk.expr.traversal import walk
+from bitwalk.timegrid import TimeGrid
 
 
 def _normal_cdf(x: Any) -> Any:
@@ -57,6 +58,16 @@ def evaluate(root: Expr, given: Mapping[Expr, Any]) -> Any:
     return evaluate_all(walk([root]), given)[root]
 
 
-def uniform_leaves(values: Mapping[str, float], level: int) -> dict[Expr, Any]:
-    """The leaves that are fixed on a level, from the parameters, initial values and `T`."""
-    return {**{param(name): value for name, value in values.items()}, STEP: values["T"] / 2**level}
+def uniform_leaves(
+    values: Mapping[str, float], level: int, grid: TimeGrid | None = None, interval: int = 0
+) -> dict[Expr, Any]:
+    """The leaves that are the same for all paths and steps in one interval of a level.
+
+    These are the parameters, initial values and `T` in `values`, and the length of a step. The
+    default `grid` has no breakpoints, so that its one interval is the whole path.
+
+    >>> uniform_leaves({"T": 2.0}, level=3)[STEP]
+    0.25
+    """
+    step = (grid or TimeGrid(values["T"])).step_length(level, interval)
+    return {**{param(name): value for name, value in values.items()}, STEP: step}

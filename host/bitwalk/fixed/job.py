@@ -9,6 +9,7 @@ from typing import Protocol
 
 from bitwalk.bits.streams import Block
 from bitwalk.fixed.datapath import Datapath
+from bitwalk.timegrid import TimeGrid
 
 CLUSTER_LANES = 4  # share an output stage, which each needs in one pass of four from level 2 up
 
@@ -70,6 +71,7 @@ def turns(cluster_lanes: int) -> int:
 def paths_per_second(devices: Iterable[Device], level: int) -> float:
     """Of all together. The shortest paths wait for their turns at the output stage."""
     return sum(
-        device.steps_per_second / max(2**level, turns(min(device.lanes, CLUSTER_LANES)))
+        device.steps_per_second
+        / max(TimeGrid.interval_steps(level), turns(min(device.lanes, CLUSTER_LANES)))
         for device in devices
     )

@@ -76,7 +76,7 @@ def run_paths(datapath: Datapath, job: Job) -> PathOutputs:
                 return registers[op.index]
             case "draw":
                 return np.array(op.table)[drawn[op.index]]
-        return zeros + ((step - step % op.index) << op.width - 1 >> block.level)
+        return zeros + ((step - step % op.index) << op.width - 1) // block.steps
 
     def run_part(part: Part, saturated: np.ndarray, *inputs: Any) -> dict[int, Any]:
         signals: dict[int, Any] = {}

@@ -33,14 +33,19 @@ _STARTING_COMPILER, _FUSING, _FUSING_A_LINK = 1e7, 4e6, 2e5
 
 
 class PathCost(NamedTuple):
-    steps: float  # for each pass of one or two steps
+    """The nominal nanoseconds that a path spends in each fine step, and once on its outputs."""
+
+    step: float
     outputs: float
 
-    def on(self, level: int) -> float:
-        return max(2**level // 2, 1) * self.steps + self.outputs
+    def of(self, steps: int) -> float:
+        """The nominal nanoseconds for a whole path of this many fine steps."""
+        return steps * self.step + self.outputs
 
 
-def real_cost(program: Program, laws: Sequence[Law]) -> PathCost:
+def real_cost(program: Program, laws: Sequence[Law], pass_steps: int) -> PathCost:
+    """The cost in double precision, for a program that takes `pass_steps` steps at a time."""
+
     def cost(work: Pass) -> float:
         return sum(
             _REAL_DRAWS[laws[node.key]]
@@ -50,7 +55,7 @@ def real_cost(program: Program, laws: Sequence[Law]) -> PathCost:
         )
 
     outputs = cost(program.outputs) + _REAL_OUTPUT * len(program.outputs.results)
-    return PathCost(cost(program.steps), outputs)
+    return PathCost(cost(program.steps) / pass_steps, outputs)
 
 
 def integer_cost(program: IntegerProgram) -> PathCost:
@@ -73,7 +78,7 @@ def integer_cost(program: IntegerProgram) -> PathCost:
         return sum(op_cost(number) for number in datapath.live_ops(program.coupled, part))
 
     stepping = cost("even") + (cost("odd") if program.step_count == 2 else 0)
-    return PathCost(stepping, cost("output") + _PATH * scale)
+    return PathCost(stepping / program.step_count, cost("output") + _PATH * scale)
 
 
 def fusing(links: int, *, first: bool) -> float:

@@ -9,7 +9,6 @@ import numpy as np
 from bitwalk.errors import PathError
 from bitwalk.expr import (
     COARSE_TIME,
-    STEP,
     TIME,
     Expr,
     const,
@@ -21,7 +20,7 @@ from bitwalk.expr import (
     walk,
 )
 from bitwalk.expr.evaluate import uniform_leaves
-from bitwalk.schemes.stepgraph import Register, StepGraph
+from bitwalk.schemes.stepgraph import StepGraph
 
 _GROWTH = (
     "The solution may explode before T, or the steps may be too long for so stiff or steep an "
@@ -52,25 +51,25 @@ def diagnose_steps(
     coupled: bool,
 ) -> PathError:
     """The error for a path that broke within `steps`, which it began with these registers."""
-    start = const(values["T"] * steps.start / 2**level)
-    clocks = [
-        Register("time.t", start, state("time.t") + STEP),
-        Register("coarse_time.t", start, state("coarse_time.t") + 2 * STEP, 2),
-    ]
-    # A trace begins at time 0, so the clocks become registers, which a message still shows as t.
-    later = {TIME: state(clocks[0].name), COARSE_TIME: state(clocks[1].name)}
     registers = [
-        replace(register, initial=const(content), update=substitute(register.update, later))
+        replace(register, initial=const(content))
         for register, content in zip(graph.registers, contents, strict=True)
     ]
-    resumed = replace(graph, registers=(*registers, *clocks))
+    resumed, grid = replace(graph, registers=tuple(registers)), graph.grid(values)
     registers = resumed.live_registers(coupled)
-    trace = resumed.trace(values, level, draws.__getitem__, coupled=coupled)
+    trace = resumed.trace(
+        values,
+        level,
+        lambda step: draws[step - steps.start],
+        coupled=coupled,
+        first_step=steps.start,
+    )
     for step, known in zip(steps, trace, strict=False):
-        time = values["T"] * step / 2**level
+        _, before = grid.locate(level, step)
         for register in registers:
-            if (step + 1) % register.stride == 0 and not np.isfinite(known[register.update]):
-                when = f"at t = {time:.6g}, in step {step + 1} of {2**level}"
+            if (before + 1) % register.stride == 0 and not np.isfinite(known[register.update]):
+                time, count = grid.time(level, step), grid.steps(level)
+                when = f"at t = {time:.6g}, in step {step + 1} of {count}"
                 return _explain(graph, register.update, known, when, step + 1)
     return PathError(_BY_ROUNDING)
 
@@ -85,7 +84,9 @@ def diagnose_outputs(
 ) -> PathError:
     """The error for a path that ended with these registers and broke in its output."""
     states = [state(register.name) for register in graph.registers]
-    given = uniform_leaves(values, level) | dict(zip(states, contents, strict=True))
+    grid = graph.grid(values)
+    given = uniform_leaves(values, level, grid, grid.intervals - 1)
+    given |= dict(zip(states, contents, strict=True))
     known = evaluate_all(walk(graph.outputs(coupled)), given)
     for output in graph.outputs(coupled):
         if not np.isfinite(known[output]):
@@ -113,7 +114,7 @@ def _as_written(node: Expr, limit: int = 200) -> str:
     """With the user's name for each state, whose registers are "fine.X", "coarse.X" and so on."""
     names = {leaf: leaf.name.partition(".")[2] for leaf in leaves([node], "state")}
     own = {leaf: state(name) for leaf, name in names.items() if name.isidentifier()}
-    return show(substitute(node, own), limit=limit)
+    return show(substitute(node, own | {COARSE_TIME: TIME}), limit=limit)
 
 
 def _culprit(node: Expr, known: Mapping[Expr, Any]) -> Expr:

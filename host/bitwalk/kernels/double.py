@@ -35,16 +35,18 @@ class DoubleKernel:
         self.target = current_target()
         self._programs = RealPrograms(graph)
         programs = self._programs.programs.items()
-        self._costs = {key: costs.real_cost(program, graph.laws) for key, program in programs}
+        self._costs = {
+            key: costs.real_cost(program, graph.laws, key.steps) for key, program in programs
+        }
         self._given = GivenPaths(self._programs, self.target)
         self._prepared = cache(self._prepare)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return DoubleKernel, (self.graph,)
 
-    def cost(self, level: int, coupled: bool) -> float:
-        """Nominal nanoseconds a path."""
-        return self._costs[program_key(level, coupled)].on(level)
+    def cost(self, values: Values, level: int, coupled: bool) -> float:
+        """The nominal nanoseconds for one path. `values` decide how many steps its grid has."""
+        return self._costs[program_key(level, coupled)].of(self.graph.grid(values).steps(level))
 
     def moments(self, values: Values, block: Block) -> tuple[Moments, Moments]:
         """The moments of the block's samples and of its fine outputs, as arrays by output.
@@ -81,12 +83,14 @@ class DoubleKernel:
         self, values: Values, draws: np.ndarray, coupled: bool
     ) -> tuple[np.ndarray, np.ndarray]:
         """As `outputs`, for the caller's `draws[step, channel, path]`."""
-        return self.outputs_along(values, len(draws).bit_length() - 1, [draws], coupled)
+        return self.outputs_along(
+            values, self.graph.grid(values).level_with(len(draws)), [draws], coupled
+        )
 
     def outputs_along(
         self, values: Values, level: int, segments: Iterable[np.ndarray], coupled: bool
     ) -> tuple[np.ndarray, np.ndarray]:
-        """As `outputs_from`, for draws that come an even number of steps at a time."""
+        """As `outputs_from`, for draws that come some steps at a time: pairs, beyond level 0."""
         return self._given.outputs(values, level, segments, coupled)
 
     def tile(
@@ -99,8 +103,10 @@ class DoubleKernel:
         self, tile: RealTile, workspace: Workspace, values: Values, block: Block, table_bits: int
     ) -> None:
         """Run the schedule that holds `tile`, and explain a broken path."""
-        self._bind(tile, workspace, values, block.level)
-        tile.schedule.run_block(workspace, block)
+        steps = self.graph.grid(values).steps(block.level)
+        uniforms = self._programs.uniforms(values, block.level)
+        tile.bind(workspace, uniforms)
+        tile.schedule.run_block(workspace, block, steps)
         if fault := workspace.cursor(Cursor.FAULT):
             # The same run again stops at the same tile, and this time keeps the path's draws.
             tile = self.tile(
@@ -108,9 +114,9 @@ class DoubleKernel:
             )
             tile.schedule.seal()
             workspace = Workspace(tile.schedule)
-            draws = workspace.share(tile.recorded, np.zeros((block.steps, len(self.graph.laws))))
-            self._bind(tile, workspace, values, block.level)
-            tile.schedule.run_block(workspace, block)
+            draws = workspace.share(tile.recorded, np.zeros((steps, len(self.graph.laws))))
+            tile.bind(workspace, uniforms)
+            tile.schedule.run_block(workspace, block, steps)
             self.outputs_from(values, draws[..., None], block.coupled)
             raise AssertionError("a broken path has run again without a fault")
 
@@ -125,7 +131,3 @@ class DoubleKernel:
 
     def _schedule(self) -> Schedule:
         return Schedule(self.target, len(self.graph.laws))
-
-    def _bind(self, tile: RealTile, workspace: Workspace, values: Values, level: int) -> None:
-        uniforms = self._programs.uniforms(values, level)
-        workspace.array(tile.uniforms, float, len(uniforms))[:] = uniforms

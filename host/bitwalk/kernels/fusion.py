@@ -33,15 +33,15 @@ class Fusion:
         self._work = 0.0
         self.fused = Fused(bool(forced), bool(forced))
 
-    def expect(self, level: int, paths: int, cost: costs.PathCost) -> Fused:
-        """Take note of a block, and say how it should run."""
+    def expect(self, steps: int, paths: int, cost: costs.PathCost) -> Fused:
+        """Take note of a block whose paths have `steps` fine steps, and say how it should run."""
         if self._settled or all(self.fused):
             return self.fused
-        before, work = self._work, paths * cost.on(level)
+        before, work = self._work, paths * cost.of(steps)
         self._work = after = before + work
         if after > costs.WORTH_A_LOOK:
             counted = max(after - max(before, costs.SHORT_RUN), 0)
-            in_outputs = cost.outputs / cost.on(level)
+            in_outputs = cost.outputs / cost.of(steps)
             shares = zip(
                 self.fused, self._program.chains, (1 - in_outputs, in_outputs), strict=True
             )

@@ -47,14 +47,19 @@ class _Sweep:
             schedule.call(Phase.FINISH, stages("give"), results + number * _ROW, after, 0, number)
         schedule.seal()
 
-    def run(self, uniforms: np.ndarray, steps: range, *arrays: np.ndarray) -> int | None:
-        """On the registers, the draws and the results. Returns the number of a broken path."""
+    def run(
+        self, uniforms: np.ndarray, level: int, steps: range, *arrays: np.ndarray
+    ) -> int | None:
+        """Run `steps` of one interval on the arrays of registers, draws and results.
+
+        Returns the number of a broken path, if there is one.
+        """
         workspace, paths = Workspace(self.schedule), arrays[0].shape[-1]
         workspace.array(self.uniforms, float, len(uniforms))[:] = uniforms
         for place, array in zip(self.arrays, arrays, strict=True):
             workspace.share(place, array)
             workspace.array(place, np.int64, 2)[1] = paths
-        self.schedule.run(workspace, paths + -paths % TILE, 0, steps=steps)
+        self.schedule.run(workspace, paths + -paths % TILE, level, steps=steps)
         fault, first = workspace.cursor(Cursor.FAULT), workspace.cursor(Cursor.FIRST_PATH)
         return (first + fault - 1 if first + fault <= paths else first) if fault else None
 
@@ -68,27 +73,34 @@ class GivenPaths:
         self, values: Mapping[str, float], level: int, segments: Iterable[np.ndarray], coupled: bool
     ) -> tuple[np.ndarray, np.ndarray]:
         key, uniforms = program_key(level, coupled), self._programs.uniforms(values, level)
-        steps, after = range(0), uniforms[self._programs.initial, None]
+        grid, done, after = self._graph.grid(values), 0, uniforms[0, self._programs.initial, None]
         for segment in segments:
-            draws = np.ascontiguousarray(segment, dtype=float)
-            steps = range(steps.stop, steps.stop + len(draws))
-            paths = after.shape[1] if steps.start else draws.shape[-1]
-            whole = (len(steps) - len(steps) % key.steps, len(self._graph.laws), paths)
-            if draws.shape != whole or not (steps and paths):
-                raise ValueError(f"draws of shape {draws.shape} do not continue these paths")
-            before = np.ascontiguousarray(np.broadcast_to(after, (len(after), paths)))
-            after = before.copy()
-            broken = self._sweep(key, False).run(uniforms, steps, before, draws, after)
-            if broken is not None:
-                raise self._diagnose(
-                    values, level, key, steps, before[:, broken], draws[..., broken]
+            rest = np.ascontiguousarray(segment, dtype=float)
+            paths = after.shape[1] if done else rest.shape[-1]
+            whole = (len(rest) - len(rest) % key.steps, len(self._graph.laws), paths)
+            if rest.shape != whole or not (len(rest) and paths):
+                raise ValueError(f"draws of shape {rest.shape} do not continue these paths")
+            if (end := done + len(rest)) > grid.steps(level):
+                raise ValueError(f"level {level} has {grid.steps(level)} steps, not {end} or more")
+            while done < end:  # one interval at a time, since each has its own uniforms
+                interval, _ = grid.locate(level, done)
+                steps = range(done, min(end, grid.steps_in(level, interval).stop))
+                draws, rest, done = rest[: len(steps)], rest[len(steps) :], steps.stop
+                before = np.ascontiguousarray(np.broadcast_to(after, (len(after), paths)))
+                after = before.copy()
+                broken = self._sweep(key, False).run(
+                    uniforms[interval], level, steps, before, draws, after
                 )
-        if steps.stop != 2**level:
-            raise ValueError(f"level {level} has {2**level} steps, not {steps.stop}")
+                if broken is not None:
+                    raise self._diagnose(
+                        values, level, key, steps, before[:, broken], draws[..., broken]
+                    )
+        if done != grid.steps(level):
+            raise ValueError(f"level {level} has {grid.steps(level)} steps, not {done}")
 
         count = len(self._graph.fine)
         outputs = np.zeros((2 * count, paths))
-        broken = self._sweep(key, True).run(uniforms, range(1), after, draws, outputs)
+        broken = self._sweep(key, True).run(uniforms[-1], level, range(1), after, draws, outputs)
         if broken is not None:
             raise diagnose_outputs(self._graph, values, level, after[:, broken], coupled=coupled)
         return outputs[:count], outputs[count:]
@@ -103,10 +115,11 @@ class GivenPaths:
         draws: np.ndarray,
     ) -> PathError:
         """Bisect the steps of one broken path, since a replay in numpy is slow."""
-        uniforms = self._programs.uniforms(values, level)
+        interval, _ = self._graph.grid(values).locate(level, steps.start)
+        uniforms = self._programs.uniforms(values, level)[interval]
         while half := len(steps) // 4 * 2:
             arrays = [array[..., None].copy() for array in (contents, draws[:half], contents)]
-            if self._sweep(key, False).run(uniforms, steps[:half], *arrays) is None:
+            if self._sweep(key, False).run(uniforms, level, steps[:half], *arrays) is None:
                 steps, contents, draws = steps[half:], arrays[-1][:, 0], draws[half:]
             else:
                 steps, draws = steps[:half], draws[:half]

@@ -33,7 +33,7 @@ class Cursor(IntEnum):
 
     PATHS = 0
     ROUNDS = 1
-    LEVEL = 2
+    LEVEL = 2  # a step's number, shifted right by this, is that of its interval of the time grid
     FIRST_STEP = 3
     END_STEP = 4
     EXTENT = 5  # double-precision passes may skip the positions from here on
@@ -51,7 +51,7 @@ class Phase(IntEnum):
     BLOCK = 0  # once
     STREAMS = 1  # for each set of `STREAMS` streams
     START = 2  # before the first step of each tile
-    STEPS = 3  # for each pair of steps, or the one step of level 0
+    STEPS = 3  # for each pair of steps, or each single step of level 0
     FINISH = 4  # after the last step of each tile
 
 

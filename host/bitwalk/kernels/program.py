@@ -48,7 +48,7 @@ class Pass(NamedTuple):
 
 
 class Program(NamedTuple):
-    steps: Pass  # a pair of steps, or the only step of level 0
+    steps: Pass  # a pair of steps, or a single step of level 0
     outputs: Pass
 
     @property

@@ -20,7 +20,7 @@ class RealPrograms:
 
     def __init__(self, graph: StepGraph) -> None:
         self.graph = graph
-        self._uniforms = {STEP: 0}
+        self._uniforms = {STEP: 0, TIME: 1}  # here `TIME` is the start of the grid's interval
         self._registers = {register.name: n for n, register in enumerate(graph.registers)}
         self._nodes: list[Node] = []
         self._numbers: dict[Expr, int] = {}
@@ -54,11 +54,16 @@ class RealPrograms:
         return native.library(target, "real_steps", passes)(f"pass{passes.index(work)}")
 
     def uniforms(self, values: Mapping[str, float], level: int) -> np.ndarray:
+        """The numbers that all paths share, as `[interval of the time grid, uniform]`."""
         return self._evaluated(tuple(values.items()), level)
 
     def _evaluate(self, values: tuple[tuple[str, float], ...], level: int) -> np.ndarray:
-        known = evaluate_all(self._uniform_nodes, uniform_leaves(dict(values), level))
-        return np.array([known[expr] for expr in self._uniforms], dtype=float)
+        grid, rows = self.graph.grid(dict(values)), []
+        for interval in range(grid.intervals):
+            given = uniform_leaves(dict(values), level, grid, interval)
+            known = evaluate_all(self._uniform_nodes, given | {TIME: grid.edges[interval]})
+            rows.append([known[expr] for expr in self._uniforms])
+        return np.array(rows, dtype=float)
 
     def _uniform(self, expr: Expr) -> int:
         return self._uniforms.setdefault(expr, len(self._uniforms))

@@ -34,7 +34,14 @@ class RealTile:
     ) -> None:
         self.schedule = schedule
         self.stages = native.library(schedule.target, "real_rows")
-        self.uniforms = schedule.reserve(8 * programs.uniform_count)
+        # The initial values need the first interval's uniforms, and the passes the current one's.
+        self._first_uniforms = uniforms = schedule.reserve(8 * programs.uniform_count)
+        self._all_uniforms = schedule.reserve(8) if programs.graph.breakpoints else None
+        if self._all_uniforms is not None:
+            uniforms = schedule.reserve(8 * programs.uniform_count)
+            self._call(
+                Phase.STEPS, "enter_interval", uniforms, self._all_uniforms, programs.uniform_count
+            )
         self.recorded = schedule.reserve(8)
         program = programs.programs[key]
         laws, (coupled, steps) = programs.graph.laws, key
@@ -51,7 +58,7 @@ class RealTile:
 
         registers = schedule.rows(64, len(programs.initial))
         for number in program.registers:
-            initial = self.uniforms + 8 * programs.initial[number]
+            initial = self._first_uniforms + 8 * programs.initial[number]
             self._call(Phase.START, "fill", registers + number * _ROW, initial)
 
         count = len(programs.graph.fine)
@@ -64,7 +71,7 @@ class RealTile:
             (Phase.FINISH, program.outputs, outputs),
         ):
             stage = programs.stage(schedule.target, work)
-            schedule.call(phase, stage, self.uniforms, registers, draws, results, faults)
+            schedule.call(phase, stage, uniforms, registers, draws, results, faults)
         self._call(Phase.FINISH, "check", faults)
         if coupled:
             self.sample = [schedule.rows(64) for _ in self.fine]
@@ -72,6 +79,12 @@ class RealTile:
                 self._call(Phase.FINISH, "subtract", *places)
         self._sums: dict[int, int] = {}
         self._exports: dict[int, int] = {}
+
+    def bind(self, workspace: Workspace, uniforms: np.ndarray) -> None:
+        """Give a run its `RealPrograms.uniforms`."""
+        workspace.array(self._first_uniforms, float, uniforms.shape[1])[:] = uniforms[0]
+        if self._all_uniforms is not None:
+            workspace.share(self._all_uniforms, uniforms)
 
     def _call(self, phase: Phase, stage: str, *arguments: int) -> None:
         self.schedule.call(phase, self.stages(stage), *arguments)

@@ -22,6 +22,7 @@ from bitwalk.kernels.layout import SUM_LANES, TILE, Phase
 from bitwalk.kernels.program import PROGRAM_KEYS, ProgramKey, program_key
 from bitwalk.kernels.schedule import Schedule, Workspace
 from bitwalk.kernels.target import current_target
+from bitwalk.timegrid import TimeGrid
 
 MAX_ENUMERATED_BITS = 32
 
@@ -58,7 +59,7 @@ class Twin:
 
     def cost(self, level: int, coupled: bool) -> float:
         """Nominal nanoseconds a path."""
-        return self._costs(program_key(level, coupled)).on(level)
+        return self._costs(program_key(level, coupled)).of(TimeGrid.interval_steps(level))
 
     def sums(self, job: Job) -> Sums:
         """The sums that a board must return for `job`. A board's datapath has one output."""
@@ -78,7 +79,11 @@ class Twin:
         self, level: int, coupled: bool, constants: Sequence[int], binning: Binning | None = None
     ) -> tuple[Sums, ...]:
         """The sums over one path for each string of table indices, which give the exact mean."""
-        bits = self.datapath.profile.table_bits * len(self.datapath.laws) << level
+        bits = (
+            self.datapath.profile.table_bits
+            * len(self.datapath.laws)
+            * TimeGrid.interval_steps(level)
+        )
         if bits > MAX_ENUMERATED_BITS:
             raise ValueError(f"cannot enumerate the 2^{bits} bit strings of level {level}")
         summing = self._summing_for(level, coupled, 2**bits, binning, "enumerated")
@@ -92,7 +97,7 @@ class Twin:
         datapath = self.datapath
         return (
             datapath.profile.table_bits == SYMBOL_BITS
-            and len(datapath.laws) << level <= SYMBOLS
+            and len(datapath.laws) * TimeGrid.interval_steps(level) <= SYMBOLS
             and all(op.width <= 16 for op in datapath.ops if op.kind == "draw")
         )
 
@@ -134,7 +139,7 @@ class Twin:
         self, level: int, coupled: bool, paths: int, binning: Binning | None, indices: Indices
     ) -> _Summing:
         key = program_key(level, coupled)
-        fused = self._fusions[key].expect(level, paths, self._costs(key))
+        fused = self._fusions[key].expect(TimeGrid.interval_steps(level), paths, self._costs(key))
         return self._summing(key, bool(binning), indices, fused)
 
     def _prepare_paths(self, key: ProgramKey, fused: Fused) -> tuple[IntegerTile, list[int]]:

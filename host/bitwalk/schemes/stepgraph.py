@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from bitwalk.bits.tables import Law
-from bitwalk.expr import COARSE_TIME, TIME, Expr, draw, evaluate_all, leaves, state, walk
+from bitwalk.expr import COARSE_TIME, TIME, Expr, draw, evaluate_all, leaves, param, state, walk
 from bitwalk.expr.evaluate import uniform_leaves
+from bitwalk.timegrid import TimeGrid
 
 
 @dataclass(frozen=True)
@@ -30,11 +31,14 @@ class Register:
 
 @dataclass(frozen=True)
 class StepGraph:
-    """Level l runs 2^l fine steps, then reads `fine` and `coarse` off the registers.
+    """A path runs the fine steps of its level, then reads `fine` and `coarse` off the registers.
 
     Both have an expression for each of the model's outputs, in registers and uniform leaves only.
     An output's sample on a level is `fine − coarse`, or `fine` alone on the coarsest level, which
     is not *coupled*.
+
+    The time grid meets the `breakpoints`, which are expressions of the parameters. `STEP` is the
+    length of the current fine step: the first in an initial value, and the last in an output.
     """
 
     scheme: str
@@ -42,6 +46,25 @@ class StepGraph:
     registers: tuple[Register, ...]
     fine: tuple[Expr, ...]
     coarse: tuple[Expr, ...]
+    breakpoints: tuple[Expr, ...] = ()
+
+    def grid(self, values: Mapping[str, float]) -> TimeGrid:
+        """The time grid for these values of `T` and the parameters.
+
+        >>> graph = StepGraph("euler", ("normal",) * 2, (), (), (), breakpoints=(param("T") / 4,))
+        >>> graph.grid({"T": 2.0})
+        TimeGrid(horizon=2.0, breakpoints=(0.5,))
+        >>> graph.grid({"T": 2.0}).steps(level=3), graph.draw_count({"T": 2.0}, level=3)
+        (16, 32)
+        """
+        if not self.breakpoints:
+            return TimeGrid(values["T"])
+        known = evaluate_all(walk(self.breakpoints), {param(x): values[x] for x in values})
+        return TimeGrid(values["T"], tuple(known[time] for time in self.breakpoints))
+
+    def draw_count(self, values: Mapping[str, float], level: int) -> int:
+        """The number of random draws in one path: one for each channel and fine step."""
+        return len(self.laws) * self.grid(values).steps(level)
 
     def outputs(self, coupled: bool) -> list[Expr]:
         """The fine path's outputs, followed by the coarse path's if the level is coupled."""
@@ -68,24 +91,31 @@ class StepGraph:
         draws: Callable[[int], Any],
         *,
         coupled: bool,
+        first_step: int = 0,
     ) -> Iterator[dict[Expr, Any]]:
         """The meaning of the graph: the values of its nodes in each step, and last in the outputs.
 
-        `draws(n)` gives the draws of step n, indexed by channel and then by path.
+        `draws(n)` gives the draws of step n, indexed by channel and then by path. The registers
+        have their initial values at `first_step`, which must not be the second step of a pair.
         """
-        fixed = uniform_leaves(values, level)
+        grid = self.grid(values)
+        first_interval, _ = grid.locate(level, first_step)
+        fixed = uniform_leaves(values, level, grid, first_interval)
         registers = self.live_registers(coupled)
         start = evaluate_all(walk(r.initial for r in registers), fixed)
         current = {state(r.name): start[r.initial] for r in registers}
         due = [[r for r in registers if r.stride == 1], registers]
         nodes = [walk(r.update for r in group) for group in due]
-        h = values["T"] / 2**level
-        for n in range(2**level):
+        for n in range(first_step, grid.steps(level)):
+            interval, before = grid.locate(level, n)
+            if not before:
+                fixed = uniform_leaves(values, level, grid, interval)
+            second = before % 2  # 1 in the second step of a pair
             inputs = {draw(channel): column for channel, column in enumerate(draws(n))}
-            clock = {TIME: n * h, COARSE_TIME: (n - n % 2) * h}
-            known = evaluate_all(nodes[n % 2], fixed | current | inputs | clock)
+            clock = {TIME: grid.time(level, n), COARSE_TIME: grid.time(level, n - second)}
+            known = evaluate_all(nodes[second], fixed | current | inputs | clock)
             yield known
-            current = current | {state(r.name): known[r.update] for r in due[n % 2]}
+            current = current | {state(r.name): known[r.update] for r in due[second]}
         yield evaluate_all(walk(self.outputs(coupled)), fixed | current)
 
     def interpret(
@@ -96,7 +126,9 @@ class StepGraph:
         The coarse ones are 0 if the level is not coupled.
         """
         steps, _, paths = draws.shape
-        for known in self.trace(values, steps.bit_length() - 1, draws.__getitem__, coupled=coupled):
+        for known in self.trace(
+            values, self.grid(values).level_with(steps), draws.__getitem__, coupled=coupled
+        ):
             last = known
         results = np.zeros((2 * len(self.fine), paths))
         for row, output in enumerate(self.outputs(coupled)):

@@ -86,6 +86,13 @@ def _analysed(
 
 
 def factored_for(graph: StepGraph, values: Values, level: int) -> Factored:
+    """The factored graph, with the states that hardly move on `level` held from their start."""
+    # Even breakpoints that fall on 0 or T for these values may not for others that are bound later.
+    if graph.breakpoints:
+        raise Unrepresentable(
+            "a fixed-point datapath takes equal steps from 0 to T, and this problem's time grid "
+            "has breakpoints. Run it in double precision, with --device none"
+        )
     plain = factor(graph)
     # Level 0 never moves the coarse path, so it cannot judge it.
     intervals = state_intervals(plain.graph, values, max(level, 1))

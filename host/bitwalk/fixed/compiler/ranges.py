@@ -87,12 +87,13 @@ def _pilot(graph: StepGraph, values: Values, level: int) -> _Pilot:
     registers = graph.live_registers(coupled=True)
     start = evaluate_all(walk(r.initial for r in registers), uniform_leaves(dict(values), level))
     current = {state(r.name): np.full(_PATHS, start[r.initial]) for r in registers}
-    every = max(2**level // _SNAPSHOTS, 2)
+    count = graph.grid(dict(values)).steps(level)
+    every = max(count // _SNAPSHOTS, 2)
     kept = []
     steps = graph.trace(
         dict(values), level, lambda n: _draws(graph, str(n), _PATHS, _EXAGGERATION), coupled=True
     )
-    for n, known in zip(range(2**level), steps, strict=False):
+    for n, known in zip(range(count), steps, strict=False):
         if n % every == 0:
             kept.append(current)
         due = [r for r in registers if (n + 1) % r.stride == 0]
@@ -100,9 +101,8 @@ def _pilot(graph: StepGraph, values: Values, level: int) -> _Pilot:
     kept = [each for each in kept for _ in range(_SNAPSHOTS // len(kept))]
     snapshots = {held: np.concatenate([each[held] for each in kept]) for held in current}
     intervals = {held: _interval(np.append(snapshots[held], current[held])) for held in current}
-    progress = np.repeat(np.arange(_SNAPSHOTS) * 2**level // _SNAPSHOTS // every * every, _PATHS)
-    progress = progress / 2**level
-    return _Pilot(snapshots, progress, current, intervals)
+    taken_at = np.repeat(np.arange(_SNAPSHOTS) * count // _SNAPSHOTS // every * every, _PATHS)
+    return _Pilot(snapshots, taken_at / count, current, intervals)
 
 
 def _goes_further(one: Mapping[Expr, Interval], other: Mapping[Expr, Interval], by: float) -> bool:
@@ -168,11 +168,11 @@ def signal_intervals(graph: StepGraph, values: Values, level: int) -> dict[Expr,
     pilot_level = settled_level(graph, values, level)
     pilot = _pilot(graph, values, pilot_level)
     fixed = uniform_leaves(dict(values), level)
-    horizon = dict(values)["T"]
+    grid = graph.grid(dict(values))
     count = len(pilot.progress)
     # Times between the pilot's grid points show forcing that the grid aliases.
     between = np.arange(count) % _PATHS * (0.5**0.5) % 1 * (level > pilot_level)
-    begin = (pilot.progress + between / _SNAPSHOTS) * horizon
+    begin = (pilot.progress + between / _SNAPSHOTS) * grid.horizon
 
     registers = graph.live_registers(coupled=True)
     current, final = pilot.snapshots, pilot.final
@@ -181,7 +181,7 @@ def signal_intervals(graph: StepGraph, values: Values, level: int) -> dict[Expr,
     found = [pilot.intervals, {held: _interval(column) for held, column in final.items()}]
     for n in range(2):
         due = [r for r in registers if (n + 1) % r.stride == 0]
-        clock = {TIME: begin + n * (level > 0) * horizon / 2**level, COARSE_TIME: begin}
+        clock = {TIME: begin + n * (level > 0) * grid.step_length(level), COARSE_TIME: begin}
         drawn = {draw(c): row for c, row in enumerate(_probing_draws(graph, n, count))}
         nodes = walk(r.update for r in due)
         known = evaluate_all(nodes, fixed | current | clock | drawn)

@@ -23,6 +23,7 @@ def _run(stage: Stage) -> None:
 
     paths, rounds = stage.cursor(Cursor.PATHS), stage.cursor(Cursor.ROUNDS)
     first_step, end_step = stage.cursor(Cursor.FIRST_STEP), stage.cursor(Cursor.END_STEP)
+    pass_steps = (stage.cursor(Cursor.LEVEL) + 1).intrinsic("smin", 2)  # level 0 has no pairs
     stream_length = rounds * GROUP
     perform(Phase.BLOCK)
     with stage.loop(paths, stream_length * STREAMS) as first_of_streams:
@@ -34,7 +35,7 @@ def _run(stage: Stage) -> None:
             ragged = first + stream_length * (STREAMS - 1) + GROUP > paths
             stage.cell(Cursor.RAGGED).store(ragged.to(I64, signed=False))
             perform(Phase.START)
-            with stage.loop(end_step - first_step, 2) as step:
+            with stage.loop(end_step - first_step, pass_steps) as step:
                 stage.cell(Cursor.STEP).store(first_step + step)
                 perform(Phase.STEPS)
             perform(Phase.FINISH)

@@ -14,6 +14,7 @@ _ACROSS = vector(F64, STREAMS)
 
 def emit(library: Library) -> None:
     library.add("fill", _fill)
+    library.add("enter_interval", _enter_interval)
     library.add("subtract", _subtract)
     library.add("check", _check)
     library.add("power_sums", _power_sums)
@@ -34,6 +35,16 @@ def _fill(stage: Stage) -> None:
     row, value = stage.place(), stage.place().load(F64).splat(STREAMS)
     with stage.loop(GROUP) as path:
         _across(row, path).store(value)
+
+
+def _enter_interval(stage: Stage) -> None:
+    """(uniforms, array's address, count): take the current interval's row of `count` uniforms."""
+    uniforms, array, count = stage.place(), stage.place().load(POINTER), stage.number()
+    step, level = stage.cursor(Cursor.STEP), stage.cursor(Cursor.LEVEL)
+    interval = step >> level
+    stage.leave_if(step.differs(interval << level))
+    with stage.loop(count) as number:
+        uniforms.at(number, F64).store(array.at(interval * count + number, F64).load(F64))
 
 
 def _subtract(stage: Stage) -> None:

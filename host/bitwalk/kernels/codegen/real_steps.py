@@ -53,14 +53,18 @@ def emit(library: Library, passes: tuple[Pass, ...]) -> None:
 
 
 def _pass(stage: Stage, work: Pass) -> None:
-    """(uniforms, registers, draws, results, faults). The first uniform is the step's length.
+    """(uniforms, registers, draws, results, faults)
 
+    The first two uniforms are the step's length and the time at which its interval begins.
     A path's entry in `faults` turns NaN once a register or an output is not finite, and a
     flag after the row says that there are such.
     """
     uniforms, registers, draws, results, faults = (stage.place() for _ in range(5))
     lanes = stage.target.vector_bits // 64 * (1 if len(work.nodes) > _LONG_PASS else 2)
-    reals, first_step = vector(F64, lanes), stage.cursor(Cursor.STEP)
+    reals, step, level = vector(F64, lanes), stage.cursor(Cursor.STEP), stage.cursor(Cursor.LEVEL)
+    before = step - (step >> level << level)  # the steps of this interval that are done
+    length, start = (uniforms.at(n, F64).load(F64) for n in range(2))
+    times = [start + (before + n).to(F64) * length for n in range(2)]
 
     read, destinations = set(work.leaves("state")), defaultdict(list)
     for row, number in work.results:
@@ -86,8 +90,7 @@ def _pass(stage: Stage, work: Pass) -> None:
                 case "draw":
                     return entry(draws, 2 * node.key + node.step).load(reals)
                 case "time":
-                    step = first_step + (node.step - node.step % node.key)
-                    return (step.to(F64) * uniforms.load(F64)).splat(lanes)
+                    return times[node.step - node.step % node.key].splat(lanes)
                 case "whole_power":
                     return elementary.whole_power(args[0], node.key)
             if function := _FUNCTIONS.get(node.kind):
