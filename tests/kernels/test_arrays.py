@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from bitwalk import Problem
-from bitwalk.bits import xoshiro
+from bitwalk.bits import streams, xoshiro
 from bitwalk.bits.arrays import ARRAY_PATHS, SYMBOLS, products, scrambles
+from bitwalk.bits.points import ENUMERATION, ORTHOGONAL_ARRAYS
 from bitwalk.bits.streams import GROUP, Block, generators
 from bitwalk.fixed import reference
 from bitwalk.fixed.compiler import compile_datapath
@@ -71,10 +72,10 @@ def test_the_twin_equals_the_reference_on_the_documented_indices(
     for shifts in documented_shifts(job.block, channels):
         indices = documented_indices(shifts[: channels << level])
         by_step = indices.reshape(2**level, channels, -1, GROUP)
-        monkeypatch.setattr(reference, "table_indices", lambda *_, steps=by_step: iter(steps))
+        monkeypatch.setattr(streams, "table_indices", lambda *_, steps=by_step: iter(steps))
         expected.append(reference.run(datapath, one_array))
 
-    for (sums,), (totals,) in on_all_targets(lambda: Twin(datapath).stratified(job)):
+    for (sums,), (totals,) in on_all_targets(lambda: Twin(datapath).run(job, ORTHOGONAL_ARRAYS)):
         assert totals.tolist() == [each.total for each in expected]
         for field in ("count", "total", "squares", "saturated"):
             assert getattr(sums, field) == sum(getattr(each, field) for each in expected)
@@ -83,12 +84,12 @@ def test_the_twin_equals_the_reference_on_the_documented_indices(
 def test_the_means_of_arrays_are_unbiased_and_close_to_normal():
     datapath, job = setting("european_call", NARROW, 2, True, arrays=1000)
     twin = Twin(datapath)
-    (census,) = twin.enumerate(2, True, job.constants)
-    mean = census.total / census.count
-    errors = twin.stratified(job)[1][0] / ARRAY_PATHS - mean
+    (exact,) = twin.run(job, ENUMERATION).sums
+    mean = exact.total / exact.count
+    errors = twin.run(job, ORTHOGONAL_ARRAYS)[1][0] / ARRAY_PATHS - mean
     assert abs(errors.mean()) < 4 * errors.std() / len(errors) ** 0.5
     assert np.mean(errors**4) / errors.var() ** 2 < 3 + 4 * (24 / len(errors)) ** 0.5
-    assert errors.var() * ARRAY_PATHS < (census.squares / census.count - mean**2) / 2
+    assert errors.var() * ARRAY_PATHS < (exact.squares / exact.count - mean**2) / 2
 
 
 @pytest.mark.parametrize(
@@ -97,5 +98,17 @@ def test_the_means_of_arrays_are_unbiased_and_close_to_normal():
 )
 def test_what_no_array_holds_is_refused(profile, level, paths):
     datapath, job = setting("european_call", profile, level, True, arrays=1)
-    with pytest.raises(ValueError, match="no orthogonal arrays"):
-        Twin(datapath).stratified(Job(replace(job.block, paths=paths), job.constants))
+    with pytest.raises(
+        ValueError, match=r"no orthogonal arrays make up|cannot come from orthogonal"
+    ):
+        Twin(datapath).run(Job(replace(job.block, paths=paths), job.constants), ORTHOGONAL_ARRAYS)
+
+
+def test_tables_that_are_too_wide_for_arrays_are_refused():
+    profile = replace(WIDE, widths=(("table Z1", 20),))
+    datapath, job = setting("european_call", profile, 2, True, arrays=1)
+    twin = Twin(datapath)
+    assert twin.serves(ENUMERATION, 2)
+    assert not twin.serves(ORTHOGONAL_ARRAYS, 2)
+    with pytest.raises(ValueError, match="too wide for orthogonal arrays"):
+        twin.run(job, ORTHOGONAL_ARRAYS)

@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings, strategies
 
+from bitwalk.bits import streams
+from bitwalk.bits.points import ENUMERATION
 from bitwalk.bits.streams import Block
 from bitwalk.expr import ZERO
 from bitwalk.fixed import reference
@@ -30,7 +32,7 @@ def assert_equal_everywhere(on_all_targets, datapath, job, fused=False):
     for twin in on_all_targets(lambda: Twin(datapath, fused=fused)):
         for found, expected in zip(astuple(twin.paths(job)), astuple(paths), strict=True):
             np.testing.assert_array_equal(found, expected, twin.target.name, strict=True)
-        assert twin.run(job) == sums
+        assert twin.run(job) == (sums, None)
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -156,15 +158,19 @@ def test_enumeration_takes_each_bit_string_once(on_all_targets, monkeypatch, bit
     numbers = np.arange(job.block.streams * 32).reshape(-1, 32)
     digits = np.array([numbers >> bits * n & 2**bits - 1 for n in range(2 << level)])
     digits = iter(digits.reshape(-1, 2, *numbers.shape))
-    monkeypatch.setattr(reference, "table_indices", lambda *_: digits)
+    monkeypatch.setattr(streams, "table_indices", lambda *_: digits)
     expected = reference.run(datapath, job)
+    any_count = replace(job, block=replace(job.block, paths=1, rounds=3))
+    assert reference.run_outputs(datapath, any_count, ENUMERATION) == (expected,)
     for twin in on_all_targets(lambda: Twin(datapath)):
-        assert twin.enumerate(level, coupled, job.constants, job.binning) == (expected,)
+        sums, totals = twin.run(any_count, ENUMERATION)
+        assert sums == (expected,)
+        assert totals.tolist() == [[expected.total]]
 
 
 def test_a_level_with_too_many_bit_strings_is_refused():
-    with pytest.raises(ValueError, match=r"2\^64 bit strings"):
-        Twin(walk()).enumerate(4, True, (0,))
+    with pytest.raises(ValueError, match="32 draws of 2 bits cannot come from enumeration"):
+        Twin(walk()).run(Job(Block(0, 0, 4, 0, 1, True), (0,)), ENUMERATION)
 
 
 @pytest.mark.parametrize("width", [16, 32])

@@ -10,13 +10,18 @@ This is Bose's array of strength 2 over GF(256).
 """
 
 import hashlib
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
+from bitwalk.bits import xoshiro
+from bitwalk.bits.streams import GROUP, Block, generators
+
 SYMBOL_BITS = 8
 SYMBOLS = 2**SYMBOL_BITS  # also the most draws that a path may have
 ARRAY_PATHS = SYMBOLS**2
+_ARRAY_STREAMS = 16  # whose generators give one array its shifts
 _FIELD_POLYNOMIAL = 0x11D
 
 
@@ -38,3 +43,19 @@ def scrambles() -> np.ndarray:
     """
     keys = np.frombuffer(hashlib.shake_128(b"bitwalk").digest(4 * SYMBOLS**2), "<u4")
     return np.argsort(keys.reshape(SYMBOLS, SYMBOLS), kind="stable")
+
+
+def shifts(block: Block, channels: int) -> np.ndarray:
+    """The random shifts of a block's arrays, as bytes `[array, draw]`.
+
+    An array has 16 streams. Its shifts are the first word of each stream's first generator in the
+    extension family, then the second word of each, and so on.
+    """
+    block = replace(block, rounds=ARRAY_PATHS // (_ARRAY_STREAMS * GROUP))
+    spacing = max(channels, 1)
+    state = generators(block.origin(channels, extension=True), block.streams * spacing)
+    words = []
+    for _ in range(SYMBOLS * SYMBOL_BITS // (_ARRAY_STREAMS * xoshiro.WORD_BITS)):
+        words.append(xoshiro.output(state)[::spacing].reshape(-1, _ARRAY_STREAMS))
+        state = xoshiro.advance(state)
+    return np.hstack(words).astype("<u4").view(np.uint8)

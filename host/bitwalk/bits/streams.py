@@ -32,6 +32,8 @@ MAX_ROUNDS = 2**16 - 1
 _GENERATOR_BITS, _INDEX_BITS, _LEVEL_BITS, _TERM_BITS = 24, 32, 5, 8
 BLOCK_SPACING = SPACING << _GENERATOR_BITS  # clocks from one index to the next
 _STREAM_STEPS = 2**16  # makes the jump between streams a small part of the work
+# A block with at most this many draws in all has enough generators, if it picks its own rounds.
+MAX_DRAWS = _STREAM_STEPS << _GENERATOR_BITS
 _FEW_STREAMS = 64  # fills the vectors of a CPU and the lanes of a board
 
 

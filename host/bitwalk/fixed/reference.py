@@ -1,14 +1,19 @@
 """The meaning of a datapath, in plain numpy. The twin and the gateware equal it bit for bit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from bitwalk.bits.streams import GROUP, in_path_order, table_indices
+from bitwalk.bits.construction import TIME_ORDER, PathConstruction
+from bitwalk.bits.points import PSEUDO_RANDOM, PointSource
+from bitwalk.bits.streams import GROUP, in_path_order
 from bitwalk.fixed.datapath import Datapath, Op, Part
 from bitwalk.fixed.job import Binning, Job, Sums
 from bitwalk.fixed.profile import Rounding
+from bitwalk.timegrid import TimeGrid
+
+_GRID = TimeGrid(1.0)  # a datapath takes equal steps, and counts time in shares of T
 
 
 @dataclass(frozen=True)
@@ -60,13 +65,33 @@ def operate(op: Op, *args: Any) -> Any:
     raise ValueError(f"no operation {op.kind!r}")
 
 
-def run_paths(datapath: Datapath, job: Job) -> PathOutputs:
-    """The results of each of the job's paths."""
-    block, ops = job.block, datapath.ops
-    indices = table_indices(block, len(datapath.laws), datapath.profile.table_bits)
+def _draws(
+    datapath: Datapath, points: np.ndarray, level: int, construction: PathConstruction
+) -> dict[int, np.ndarray]:
+    """For the number of each `draw` operation, its values as `[step, stream, path in group]`."""
+    coordinates = construction.coordinates(datapath.laws, _GRID, level)
+    draws = {}
+    for number, op in enumerate(datapath.ops):
+        if op.kind == "draw":
+            variates = np.array(op.table, np.int32)[points[coordinates[:, [op.index]]]]
+            laws = [datapath.laws[op.index]]
+            draws[number] = construction.draws(variates, laws, _GRID, level)[:, 0]
+    return draws
+
+
+def run_paths(
+    datapath: Datapath,
+    job: Job,
+    source: PointSource = PSEUDO_RANDOM,
+    construction: PathConstruction = TIME_ORDER,
+) -> PathOutputs:
+    """The results of each of the job's paths. The `construction` must keep integers whole."""
+    ops, channels, table_bits = datapath.ops, len(datapath.laws), datapath.profile.table_bits
+    block = replace(job.block, paths=source.path_count(job.block, channels, table_bits))
     zeros = np.zeros((block.streams, GROUP), dtype=np.int64)
 
-    def leaf(op: Op, registers: dict[int, Any], step: int, drawn: Any) -> Any:
+    def leaf(number: int, registers: dict[int, Any], step: int, draws: Any) -> Any:
+        op = ops[number]
         match op.kind:
             case "const":
                 return zeros + job.constants[op.index]
@@ -75,14 +100,16 @@ def run_paths(datapath: Datapath, job: Job) -> PathOutputs:
             case "state":
                 return registers[op.index]
             case "draw":
-                return np.array(op.table)[drawn[op.index]]
+                return zeros + draws[number][step]
         return zeros + ((step - step % op.index) << op.width - 1) // block.steps
 
     def run_part(part: Part, saturated: np.ndarray, *inputs: Any) -> dict[int, Any]:
         signals: dict[int, Any] = {}
         for number in datapath.live_ops(block.coupled, part):
             op = ops[number]
-            exact = operate(op, *(signals[a] for a in op.args)) if op.args else leaf(op, *inputs)
+            exact = (
+                operate(op, *(signals[a] for a in op.args)) if op.args else leaf(number, *inputs)
+            )
             signals[number] = np.clip(exact, *op.limits) if op.saturates else exact
             if op.saturates:
                 saturated |= signals[number] != exact
@@ -90,12 +117,13 @@ def run_paths(datapath: Datapath, job: Job) -> PathOutputs:
 
     live = {number: datapath.registers[number] for number in datapath.live_registers(block.coupled)}
     rounds = []
-    for _ in range(block.rounds):
+    for points in source.points(block, channels, table_bits):
+        draws = _draws(datapath, points, block.level, construction)
         saturated = zeros.astype(bool)
-        registers = {number: leaf(ops[r.initial], {}, 0, None) for number, r in live.items()}
+        registers = {number: leaf(r.initial, {}, 0, None) for number, r in live.items()}
         for step in range(block.steps):
             part: Part = "odd" if step % 2 else "even"
-            signals = run_part(part, saturated, registers, step, next(indices))
+            signals = run_part(part, saturated, registers, step, draws)
             registers |= {
                 n: signals[r.update] for n, r in live.items() if (step + 1) % r.stride == 0
             }
@@ -113,10 +141,12 @@ def bin_numbers(outputs: np.ndarray, binning: Binning, histogram_bits: int) -> n
     return np.clip((outputs - binning.low) >> binning.shift, 0, 2**histogram_bits - 1)
 
 
-def run_outputs(datapath: Datapath, job: Job) -> tuple[Sums, ...]:
+def run_outputs(
+    datapath: Datapath, job: Job, source: PointSource = PSEUDO_RANDOM
+) -> tuple[Sums, ...]:
     """The sums of `job` for each output. All have the same count of saturated paths."""
     job.check_binning(datapath)
-    paths = run_paths(datapath, job)
+    paths = run_paths(datapath, job, source)
     histograms = []
     if job.binning is not None:
         bits = datapath.profile.histogram_bits

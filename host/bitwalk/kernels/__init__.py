@@ -4,11 +4,12 @@ from bitwalk.kernels.correction import Correction, correction_moments
 from bitwalk.kernels.diagnosis import Overflow
 from bitwalk.kernels.double import DoubleKernel
 from bitwalk.kernels.layout import DRAW_BITS, TILE
-from bitwalk.kernels.twin import Twin
+from bitwalk.kernels.twin import BlockSums, Twin
 
 __all__ = [
     "DRAW_BITS",
     "TILE",
+    "BlockSums",
     "Correction",
     "DoubleKernel",
     "Overflow",

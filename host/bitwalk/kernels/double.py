@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from bitwalk.bits.construction import TIME_ORDER, PathConstruction
 from bitwalk.bits.streams import Block
 from bitwalk.kernels import costs
 from bitwalk.kernels.given import GivenPaths
@@ -80,17 +81,25 @@ class DoubleKernel:
         return fine, coarse
 
     def outputs_from(
-        self, values: Values, draws: np.ndarray, coupled: bool
+        self,
+        values: Values,
+        variates: np.ndarray,
+        coupled: bool,
+        construction: PathConstruction = TIME_ORDER,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """As `outputs`, for the caller's `draws[step, channel, path]`."""
-        return self.outputs_along(
-            values, self.graph.grid(values).level_with(len(draws)), [draws], coupled
-        )
+        """As `outputs`, for the caller's `variates[variate, channel, path]`.
+
+        In time order these are the draws of each step. Their number gives the level.
+        """
+        grid = self.graph.grid(values)
+        level = grid.level_with(len(variates))
+        draws = construction.draws(variates, self.graph.laws, grid, level)
+        return self.outputs_along(values, level, [draws], coupled)
 
     def outputs_along(
         self, values: Values, level: int, segments: Iterable[np.ndarray], coupled: bool
     ) -> tuple[np.ndarray, np.ndarray]:
-        """As `outputs_from`, for draws that come some steps at a time: pairs, beyond level 0."""
+        """As `outputs`, for draws `[step, channel, path]` in segments of whole pairs of steps."""
         return self._given.outputs(values, level, segments, coupled)
 
     def tile(

@@ -1,38 +1,29 @@
 """The fixed-point paths of a tile, as calls in a schedule."""
 
 from collections.abc import Sequence
-from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
-from bitwalk.bits import arrays
-from bitwalk.bits.streams import slot_bits
-from bitwalk.kernels import native
-from bitwalk.kernels.chains import short_chain
+from bitwalk.bits.points import PointSource
 from bitwalk.kernels.forms import PERMUTED_ENTRIES, Form
 from bitwalk.kernels.fusion import Fused
 from bitwalk.kernels.integer_program import IntegerProgram
 from bitwalk.kernels.layout import (
-    GENERATOR_BYTES,
     SUM_LANES,
     UNIFORM_BYTES,
     Phase,
-    byte_planes,
     row_bytes,
 )
+from bitwalk.kernels.point_rows import POINT_ROWS
 from bitwalk.kernels.program import Node, Pass
 from bitwalk.kernels.row_calls import Operand, RowCalls
 from bitwalk.kernels.schedule import Schedule, Workspace
-
-Indices = Literal["random", "enumerated", "stratified"]
 
 
 class IntegerTile:
     """Adds the draws and the steps to a schedule, and leaves the outputs in rows.
 
     `sample`, `fine` and `coarse` list the places of those rows, one for each output.
-    The table indices are random, spell the path's number, or come from an orthogonal array.
     """
 
     def __init__(
@@ -40,11 +31,11 @@ class IntegerTile:
         schedule: Schedule,
         program: IntegerProgram,
         *,
-        indices: Indices = "random",
+        source: PointSource,
         fused: Fused,
     ) -> None:
         datapath, steps, self.lane_bits = program.datapath, program.step_count, program.lane_bits
-        self.schedule, self._datapath, self._steps = schedule, datapath, steps
+        self.schedule, self._datapath = schedule, datapath
         self._row = row_bytes(self.lane_bits)
         self._calls = RowCalls(schedule, self.lane_bits)
         self.marks = self._calls.marks
@@ -59,10 +50,10 @@ class IntegerTile:
             self._calls.copy(Phase.START, self._registers[register], self._uniform(number))
 
         self._draws = {n: schedule.rows(self.lane_bits, steps) for n in stepping.leaves("draw")}
-        fill = {"random": self._draw, "enumerated": self._count, "stratified": self._stratify}
+        points = POINT_ROWS[source](schedule, program, self._calls, self._form)
         for channel in range(len(datapath.laws)):
-            if ops := [n for n in self._draws if datapath.ops[n].index == channel]:
-                fill[indices](channel, ops)
+            if own := {n: r for n, r in self._draws.items() if datapath.ops[n].index == channel}:
+                points.fill(channel, own)
         self._add_pass(Phase.STEPS, stepping, self._registers, fused.steps)
 
         self.sample, self.fine, self.coarse = (
@@ -89,10 +80,14 @@ class IntegerTile:
             self.call(Phase.FINISH, "accumulate", row, self.marks, sums)
 
     def add_subtotals(self) -> list[int]:
-        """For each output, the place of an address at which each array leaves the sum so far."""
-        places = [self.schedule.reserve(8) for _ in self._sums]
+        """Note each output's running sum after each replicate.
+
+        Returns the places at which a run must leave, for each output, the address of an array
+        `[replicate, SUM_LANES]` and then the binary logarithm of a replicate's paths.
+        """
+        places = [self.schedule.reserve(16) for _ in self._sums]
         for sums, place in zip(self._sums, places, strict=True):
-            self._call_on_arrays(Phase.FINISH, "subtotal", sums, place)
+            self.call(Phase.FINISH, "subtotal", sums, place)
         return places
 
     def sums(self, workspace: Workspace) -> list[tuple[int, int, int]]:
@@ -132,68 +127,3 @@ class IntegerTile:
         if form.entries:  # repeated, since a permute may reach further than the table is long
             table = np.resize(table, PERMUTED_ENTRIES[-1]).astype(f"i{self.lane_bits // 8}")
         return form, (self.schedule.preset(table), *numbers)
-
-    def _count(self, channel: int, numbers: list[int]) -> None:
-        """Fill the rows of the draw operations with these numbers, which share a channel."""
-        datapath = self._datapath
-        digits = datapath.profile.table_bits, len(datapath.laws), channel
-        for number in numbers:
-            table = self.schedule.preset(np.array(datapath.ops[number].table, np.int32))
-            for step in range(self._steps):
-                row = self._draws[number] + step * self._row
-                self.call(Phase.STEPS, "count", row, table, *digits, step)
-
-    def _call_on_arrays(self, phase: Phase, stage: str, *arguments: int) -> None:
-        stages = native.library(self.schedule.target, "array_draws", self.lane_bits)
-        self.schedule.call(phase, stages(stage), *arguments)
-
-    @cached_property
-    def _shifts(self) -> int:
-        """From the extension family, which cheap paths leave unused."""
-        generators = self.schedule.generators(0, extension=True)
-        shifts = self.schedule.reserve(arrays.SYMBOLS)
-        self._call_on_arrays(Phase.STREAMS, "shifts", generators, shifts)
-        return shifts
-
-    def _stratify(self, channel: int, numbers: list[int]) -> None:
-        """As `_count`, from orthogonal arrays."""
-        channels, preset = len(self._datapath.laws), self.schedule.preset
-        for number in numbers:
-            entries = np.array(self._datapath.ops[number].table, np.int16)
-            tables = preset(entries[arrays.scrambles()[channel::channels]])
-            details = tables, preset(arrays.products()), self._shifts, channels, channel
-            for step in range(self._steps):
-                row = self._draws[number] + step * self._row
-                self._call_on_arrays(Phase.STEPS, "draws", row, *details, step)
-
-    def _draw(self, channel: int, numbers: list[int]) -> None:
-        """As `_count`, from the channel's generators."""
-        generators, table_bits = (
-            self.schedule.generators(channel),
-            self._datapath.profile.table_bits,
-        )
-        widest = max(self._datapath.ops[number].width for number in numbers)
-        if self.schedule.target.has_avx2 and table_bits <= 8 and widest <= 16:
-            # Only the last table to read the generators leaves them advanced.
-            for number in numbers:
-                after = (
-                    generators if number == numbers[-1] else self.schedule.reserve(GENERATOR_BYTES)
-                )
-                self._draw_by_permutes(number, generators, after)
-            return
-        for step in range(self._steps):
-            rows = [self._draws[number] + step * self._row for number in numbers]
-            indices = Operand(rows[-1])
-            stage = f"indices{slot_bits(table_bits)}"
-            self.call(Phase.STEPS, stage, generators, indices.place, table_bits)
-            for number, row in zip(numbers, rows, strict=True):
-                form, details = self._form(number)
-                self._calls.operate(Phase.STEPS, short_chain(form), row, [indices], *details)
-
-    def _draw_by_permutes(self, number: int, generators: int, after: int) -> None:
-        entries = self._datapath.ops[number].table
-        by_slot = np.repeat(entries, 256 // len(entries))
-        stage = "odd_draws" if np.array_equal(by_slot, -by_slot[::-1]) else "draws"
-        differenced = not self.schedule.target.permutes_bytes
-        planes = self.schedule.preset(byte_planes(by_slot, differenced=differenced))
-        self.call(Phase.STEPS, stage, generators, after, planes, self._draws[number], self._steps)

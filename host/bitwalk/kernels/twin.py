@@ -2,29 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bitwalk.bits.arrays import ARRAY_PATHS, SYMBOL_BITS, SYMBOLS
-from bitwalk.bits.streams import GROUP
+from bitwalk.bits.points import PSEUDO_RANDOM, PointSource
+from bitwalk.bits.streams import GROUP, Block
 from bitwalk.fixed.datapath import Datapath
-from bitwalk.fixed.job import Binning, Job, Sums
+from bitwalk.fixed.job import Job, Sums
 from bitwalk.fixed.reference import PathOutputs
 from bitwalk.kernels import costs
 from bitwalk.kernels.fusion import Fused, Fusion
 from bitwalk.kernels.integer_program import IntegerProgram
-from bitwalk.kernels.integer_tile import Indices, IntegerTile
+from bitwalk.kernels.integer_tile import IntegerTile
 from bitwalk.kernels.layout import SUM_LANES, TILE, Phase
+from bitwalk.kernels.point_rows import POINT_ROWS
 from bitwalk.kernels.program import PROGRAM_KEYS, ProgramKey, program_key
 from bitwalk.kernels.schedule import Schedule, Workspace
 from bitwalk.kernels.target import current_target
 from bitwalk.timegrid import TimeGrid
 
-MAX_ENUMERATED_BITS = 32
+
+class BlockSums(NamedTuple):
+    """The exact integers from one block of the twin."""
+
+    sums: tuple[Sums, ...]  # one for each output
+    # The sum of each replicate's samples as `[output, replicate]`, or None if each path is one.
+    replicate_totals: np.ndarray | None
 
 
 class _Summing(NamedTuple):
@@ -58,65 +64,67 @@ class Twin:
         return self._fusions[key].fused
 
     def cost(self, level: int, coupled: bool) -> float:
-        """Nominal nanoseconds a path."""
+        """The nominal nanoseconds for one path."""
         return self._costs(program_key(level, coupled)).of(TimeGrid.interval_steps(level))
 
+    def serves(self, source: PointSource, level: int) -> bool:
+        """Whether `run` can take this level's points from `source`."""
+        datapath = self.datapath
+        draws = len(datapath.laws) * TimeGrid.interval_steps(level)
+        widest = max((op.width for op in datapath.ops if op.kind == "draw"), default=0)
+        fits = widest <= POINT_ROWS[source].widest_entry
+        return fits and source.serves(draws, datapath.profile.table_bits)
+
+    def run(self, job: Job, source: PointSource = PSEUDO_RANDOM) -> BlockSums:
+        """The sums of `job` for each output, over points from `source`.
+
+        The block must hold whole replicates, except that an exhaustive source ignores its count.
+
+        >>> from bitwalk import Problem
+        >>> from bitwalk.bits.points import ENUMERATION
+        >>> from bitwalk.fixed.compiler import compile_datapath
+        >>> from bitwalk.fixed.profile import NARROW
+        >>> from bitwalk.schemes import step_graph
+        >>> problem = Problem(T=1, sde="dX = dW", initial={"X": 0}, output="X")
+        >>> graph = step_graph(problem.model)
+        >>> datapath = compile_datapath(graph, problem.values, NARROW, levels=(0, 0))
+        >>> block = Block(seed=1, term=0, level=0, index=0, paths=1)
+        >>> job = Job(block, datapath.bind(problem.values, 0))
+        >>> (sums,), replicate_totals = Twin(datapath).run(job, ENUMERATION)
+        >>> sums.count, replicate_totals.shape
+        (256, (1, 1))
+        """
+        block, channels = job.block, len(self.datapath.laws)
+        table_bits = self.datapath.profile.table_bits
+        job.check_binning(self.datapath)
+        count = source.path_count(block, channels, table_bits)
+        if not self.serves(source, block.level):
+            raise ValueError(f"the datapath's tables of draws are too wide for {source.name}")
+        size = source.replicate_paths(channels * block.steps, table_bits)
+        key = program_key(block.level, block.coupled)
+        fused = self._fusions[key].expect(block.steps, count, self._costs(key))
+        summing = self._summing(key, bool(job.binning), source, 1 < size < count, fused)
+
+        workspace, copies = self._workspace(summing, job), 1
+        subtotals = self._subtotals(summing, workspace, count // size, size)
+        if source.exhaustive:
+            copies = max(TILE // count, 1)  # a tile that is larger holds each point equally often
+            summing.tile.schedule.run(workspace, count * copies, block.level)
+        else:
+            summing.tile.schedule.run_block(workspace, _by_replicates(block, size))
+
+        sums = self._sums(summing, workspace, count, copies)
+        if summing.subtotals:
+            return BlockSums(sums, np.diff(subtotals.sum(axis=-1), prepend=0))
+        return BlockSums(sums, np.array([[each.total] for each in sums]) if size > 1 else None)
+
     def sums(self, job: Job) -> Sums:
-        """The sums that a board must return for `job`. A board's datapath has one output."""
-        (sums,) = self.run(job)
+        """What a board must return for `job`: the sums of one output over pseudo-random points."""
+        (sums,) = self.run(job).sums
         return sums
 
-    def run(self, job: Job) -> tuple[Sums, ...]:
-        """The sums of `job` for each output."""
-        job.check_binning(self.datapath)
-        block = job.block
-        summing = self._summing_for(block.level, block.coupled, block.paths, job.binning, "random")
-        workspace = self._workspace(summing, job.constants, job.binning)
-        summing.tile.schedule.run_block(workspace, block)
-        return self._sums(summing, workspace, block.paths)
-
-    def enumerate(
-        self, level: int, coupled: bool, constants: Sequence[int], binning: Binning | None = None
-    ) -> tuple[Sums, ...]:
-        """The sums over one path for each string of table indices, which give the exact mean."""
-        bits = (
-            self.datapath.profile.table_bits
-            * len(self.datapath.laws)
-            * TimeGrid.interval_steps(level)
-        )
-        if bits > MAX_ENUMERATED_BITS:
-            raise ValueError(f"cannot enumerate the 2^{bits} bit strings of level {level}")
-        summing = self._summing_for(level, coupled, 2**bits, binning, "enumerated")
-        workspace = self._workspace(summing, constants, binning)
-        paths = max(2**bits, TILE)  # a tile that is larger holds each string equally often
-        summing.tile.schedule.run(workspace, paths, level)
-        return self._sums(summing, workspace, 2**bits, paths >> bits)
-
-    def stratifies(self, level: int) -> bool:
-        """Whether an orthogonal array has the indices for this level's paths."""
-        datapath = self.datapath
-        return (
-            datapath.profile.table_bits == SYMBOL_BITS
-            and len(datapath.laws) * TimeGrid.interval_steps(level) <= SYMBOLS
-            and all(op.width <= 16 for op in datapath.ops if op.kind == "draw")
-        )
-
-    def stratified(self, job: Job) -> tuple[tuple[Sums, ...], np.ndarray]:
-        """The sums over whole orthogonal arrays, and each array's own total."""
-        block = replace(job.block, rounds=ARRAY_PATHS // TILE)
-        count, rest = divmod(block.paths, ARRAY_PATHS)
-        if rest or not self.stratifies(block.level):
-            raise ValueError(f"no orthogonal arrays make up {block}")
-        summing = self._summing_for(block.level, block.coupled, block.paths, None, "stratified")
-        workspace = self._workspace(summing, job.constants, None)
-        subtotals = np.empty((len(summing.subtotals), count, SUM_LANES), np.int64)
-        for place, array in zip(summing.subtotals, subtotals, strict=True):
-            workspace.share(place, array)
-        summing.tile.schedule.run_block(workspace, block)
-        totals = np.diff(subtotals.sum(axis=-1), prepend=0)
-        return self._sums(summing, workspace, block.paths), totals
-
     def paths(self, job: Job) -> PathOutputs:
+        """The results of each of the job's paths, on pseudo-random points."""
         block = job.block
         key = program_key(block.level, block.coupled)
         tile, places = self._exporting(key, self.fused(key))
@@ -130,17 +138,15 @@ class Twin:
         return PathOutputs(sample, fine, coarse, exported[-1, : block.paths] != 0)
 
     def tile(
-        self, schedule: Schedule, key: ProgramKey, *, fused: Fused, indices: Indices = "random"
+        self,
+        schedule: Schedule,
+        key: ProgramKey,
+        *,
+        fused: Fused,
+        source: PointSource = PSEUDO_RANDOM,
     ) -> IntegerTile:
         """Add this twin's paths to a schedule."""
-        return IntegerTile(schedule, self._programs[key], indices=indices, fused=fused)
-
-    def _summing_for(
-        self, level: int, coupled: bool, paths: int, binning: Binning | None, indices: Indices
-    ) -> _Summing:
-        key = program_key(level, coupled)
-        fused = self._fusions[key].expect(TimeGrid.interval_steps(level), paths, self._costs(key))
-        return self._summing(key, bool(binning), indices, fused)
+        return IntegerTile(schedule, self._programs[key], source=source, fused=fused)
 
     def _prepare_paths(self, key: ProgramKey, fused: Fused) -> tuple[IntegerTile, list[int]]:
         tile = self.tile(Schedule(self.target, len(self.datapath.laws)), key, fused=fused)
@@ -153,10 +159,10 @@ class Twin:
         return tile, places
 
     def _prepare_sums(
-        self, key: ProgramKey, binned: bool, indices: Indices, fused: Fused
+        self, key: ProgramKey, binned: bool, source: PointSource, by_replicate: bool, fused: Fused
     ) -> _Summing:
         schedule = Schedule(self.target, len(self.datapath.laws))
-        tile = self.tile(schedule, key, fused=fused, indices=indices)
+        tile = self.tile(schedule, key, fused=fused, source=source)
         bins = 2**self.datapath.profile.histogram_bits
         binning, histograms = schedule.reserve(16), []
         if binned:
@@ -165,21 +171,29 @@ class Twin:
                 histograms.append(schedule.reserve(8 * (bins + 1)))
                 tile.call(Phase.FINISH, "histogram", row, scratch, binning, histograms[-1], bins)
         tile.add_sums()
-        subtotals = tile.add_subtotals() if indices == "stratified" else []
+        subtotals = tile.add_subtotals() if by_replicate else []
         schedule.seal()
         return _Summing(tile, binning, histograms, subtotals)
 
-    def _workspace(
-        self, summing: _Summing, constants: Sequence[int], binning: Binning | None
-    ) -> Workspace:
+    def _workspace(self, summing: _Summing, job: Job) -> Workspace:
         workspace = Workspace(summing.tile.schedule)
-        summing.tile.bind(workspace, constants)
-        if binning:
+        summing.tile.bind(workspace, job.constants)
+        if binning := job.binning:
             workspace.array(summing.binning, np.int64, 2)[:] = binning.low, binning.shift
         return workspace
 
+    def _subtotals(
+        self, summing: _Summing, workspace: Workspace, replicates: int, size: int
+    ) -> np.ndarray:
+        """The running sums `[output, replicate, lane]` that the coming run notes, if it does."""
+        subtotals = np.empty((len(summing.subtotals), replicates, SUM_LANES), np.int64)
+        for place, array in zip(summing.subtotals, subtotals, strict=True):
+            workspace.share(place, array)
+            workspace.array(place, np.int64, 2)[1] = size.bit_length() - 1
+        return subtotals
+
     def _sums(
-        self, summing: _Summing, workspace: Workspace, count: int, copies: int = 1
+        self, summing: _Summing, workspace: Workspace, count: int, copies: int
     ) -> tuple[Sums, ...]:
         bins = 2**self.datapath.profile.histogram_bits
         counts = (workspace.array(place, np.int64, bins) // copies for place in summing.histograms)
@@ -188,3 +202,12 @@ class Twin:
             Sums(count, total // copies, squares // copies, saturated // copies, *histograms)
             for total, squares, saturated in summing.tile.sums(workspace)
         )
+
+
+def _by_replicates(block: Block, size: int) -> Block:
+    """`block`, laid out so that one set of streams runs one replicate of `size` paths."""
+    if size == 1:
+        return block
+    if size % TILE:
+        raise ValueError(f"a replicate must fill whole tiles of {TILE} paths, and has {size}")
+    return replace(block, rounds=size // TILE)

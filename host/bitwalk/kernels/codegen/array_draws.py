@@ -10,8 +10,8 @@ from bitwalk.bits.streams import GROUP
 from bitwalk.kernels.codegen.generators import WORDS, Generators
 from bitwalk.kernels.codegen.permutes import shuffled
 from bitwalk.kernels.codegen.stage import Library, Stage
-from bitwalk.kernels.codegen.values import I8, I16, I64, POINTER, Value, joined, vector
-from bitwalk.kernels.layout import SHUFFLE_BYTES, STREAMS, SUM_LANES, TILE, Cursor
+from bitwalk.kernels.codegen.values import I8, I16, I64, Value, joined, vector
+from bitwalk.kernels.layout import SHUFFLE_BYTES, STREAMS, TILE, Cursor
 
 _RUN = SHUFFLE_BYTES // 2  # neighbouring entries that one shuffle reaches
 
@@ -19,7 +19,6 @@ _RUN = SHUFFLE_BYTES // 2  # neighbouring entries that one shuffle reaches
 def emit(library: Library, lane_bits: int) -> None:
     library.add("shifts", _shifts)
     library.add("draws", _draws, ir.IntType(lane_bits))
-    library.add("subtotal", _subtotal)
 
 
 def _shifts(stage: Stage) -> None:
@@ -60,11 +59,3 @@ def _at_xor(stage: Stage, table: Value, first: int, lanes: int, offset: Value) -
         swapped = entries.shuffle(n ^ bit for n in range(lanes))
         entries = (offset & bit).differs(0).select(swapped, entries)
     return entries
-
-
-def _subtotal(stage: Stage) -> None:
-    """(sums, place of an address): note there the running sum, under the current array's number."""
-    sums, subtotals = stage.place(), stage.place().load(POINTER)
-    lanes = vector(I64, SUM_LANES)
-    number = stage.cursor(Cursor.FIRST_PATH) >> ARRAY_PATHS.bit_length() - 1
-    subtotals.at(number, lanes).store(sums.load(lanes))

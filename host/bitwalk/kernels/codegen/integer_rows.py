@@ -8,7 +8,7 @@ from bitwalk.bits.streams import GROUP
 from bitwalk.kernels.chains import library_chains, symbol
 from bitwalk.kernels.codegen.generators import WORDS, Generators, indices
 from bitwalk.kernels.codegen.integer_chain import write_chain
-from bitwalk.kernels.codegen.integer_sums import accumulate, histogram
+from bitwalk.kernels.codegen.integer_sums import accumulate, histogram, subtotal
 from bitwalk.kernels.codegen.permutes import gathered, permuted
 from bitwalk.kernels.codegen.stage import Library, Stage, when
 from bitwalk.kernels.codegen.transfer import export
@@ -29,6 +29,7 @@ def emit(library: Library, lane_bits: int) -> None:
     library.add("count", _count, element)
     library.add("time", _time, element)
     library.add("accumulate", accumulate, element)
+    library.add("subtotal", subtotal)
     library.add("histogram", histogram, element)
     library.add("export", export, element, I64)
 
