@@ -1,10 +1,12 @@
+import numpy as np
 import pytest
 
 from bitwalk import Problem
 from bitwalk.errors import InputError
-from bitwalk.expr import walk
-from bitwalk.schemes import SCHEMES, candidates, samples_law, step_graph
+from bitwalk.expr import substitute, walk
+from bitwalk.schemes import SCHEMES, Scheme, candidates, samples_law, step_graph
 from bitwalk.schemes.noise import commutes
+from bitwalk.schemes.steps import drifts, euler
 from tests.support.path_problems import GBM, PLANE, problem
 
 
@@ -77,6 +79,35 @@ def test_the_antithetic_coupling_is_named_and_gives_no_samples_of_the_law():
     assert [samples_law(heston.model, name) for name in SCHEMES] == [True, False, False]
     assert samples_law(heston.with_output("maximum(S)").model, "milstein")
     assert SCHEMES["milstein"].describe(problem(GBM, "S", S=1).model) == "Milstein"
+
+
+def heun_step(model, pace):
+    guess = euler(model, pace)
+    return {
+        x: guess[x] + 0.5 * pace.length * (substitute(a, guess) - a)
+        for x, a in drifts(model).items()
+    }
+
+
+class Heun(Scheme):
+    name = "heun"
+    other_levels = "euler"
+
+    def steppers(self):
+        return heun_step, euler
+
+    def is_worth_trying(self, model):
+        return len(model.states) == 1
+
+
+def test_a_new_scheme_is_one_subclass_and_one_entry(monkeypatch):
+    monkeypatch.setitem(SCHEMES, "heun", Heun())
+    decay = problem("dX = -X*dt + dW", "X", X=1)
+    assert candidates(decay.model)[-1] == ("heun", "euler", 1)
+    assert "heun" not in [c.scheme for c in candidates(problem(PLANE, "X", X=0, Y=0).model)]
+    graph = step_graph(decay.model, "heun")
+    fine, coarse = graph.interpret(decay.values, np.zeros((4, 1, 1)), coupled=True)
+    assert (fine.item(), coarse.item()) == pytest.approx(((1 - 1 / 4 + 1 / 32) ** 4, 1 / 4))
 
 
 def basket(size, output):

@@ -37,17 +37,41 @@ _MOST_RI6_ENTRIES = 64  # of the diffusion matrix; with more, compiling costs mo
 
 
 class Scheme:
-    """Euler's scheme, and what the others have in common with it."""
+    """Euler's scheme, and what the others have in common with it.
+
+    A further scheme is a subclass that overrides what differs, and an entry in `SCHEMES`.
+
+    >>> class Heun(Scheme):
+    ...     name = "heun"
+    ...     other_levels = "euler"
+    >>> Heun().base, Heun().finest_only
+    ('euler', True)
+    """
 
     name = "euler"
-    finest_only = False
+    # The scheme of all levels but the finest, if it is another. The coarse path takes its steps.
+    other_levels: str | None = None
+
+    @property
+    def base(self) -> str:
+        """The name of the scheme that steps all levels but the finest."""
+        return self.other_levels or self.name
+
+    @property
+    def finest_only(self) -> bool:
+        """Whether this scheme takes only the fine steps of the finest level."""
+        return self.base != self.name
 
     def steppers(self) -> tuple[steps.Stepper, steps.Stepper]:
-        """Of the fine and the coarse path."""
+        """The functions that write one step of the fine path and one of the coarse path."""
         return steps.euler, steps.euler
 
+    def is_worth_trying(self, model: Model) -> bool:
+        """Whether the planner should weigh this scheme for a `model` to which it applies."""
+        return True
+
     def objection(self, model: Model) -> str | None:
-        """Why the scheme does not apply to `model`."""
+        """The reason why the scheme does not apply to `model`, or None if it does."""
         return None
 
     def describe(self, model: Model) -> str:
@@ -79,6 +103,9 @@ class Milstein(Scheme):
     def steppers(self) -> tuple[steps.Stepper, steps.Stepper]:
         return steps.milstein, steps.milstein
 
+    def is_worth_trying(self, model: Model) -> bool:
+        return not _has_additive_noise(model)
+
     def describe(self, model: Model) -> str:
         if commutes(model):
             return "Milstein"
@@ -96,10 +123,16 @@ class Milstein(Scheme):
 
 class RI6(Scheme):
     name = "ri6"
-    finest_only = True
+    other_levels = "euler"
 
     def steppers(self) -> tuple[steps.Stepper, steps.Stepper]:
         return ri6, steps.euler
+
+    def is_worth_trying(self, model: Model) -> bool:
+        entries = sum(b is not ZERO for row in model.diffusion for b in row)
+        # Its stages evaluate the coefficients at points where no path goes.
+        safe = is_defined_everywhere(_coefficients(model))
+        return safe and self.weak_order(model) == 2 and entries <= _MOST_RI6_ENTRIES
 
     def objection(self, model: Model) -> str | None:
         if model.walls:
@@ -133,18 +166,10 @@ class Candidate(NamedTuple):
 
 def candidates(model: Model) -> list[Candidate]:
     """The schemes that apply to `model` and can be expected to gain on Euler's, which is first."""
-    names = ["euler"] if _has_additive_noise(model) else ["euler", "milstein"]
-    finest = SCHEMES["ri6"]
-    entries = sum(b is not ZERO for row in model.diffusion for b in row)
-    # RI6 evaluates the coefficients at points where no path goes.
-    safe = finest.objection(model) is None and is_defined_everywhere(_coefficients(model))
-    if safe and finest.weak_order(model) == 2 and entries <= _MOST_RI6_ENTRIES:
-        names.append("ri6")
     return [
-        Candidate(
-            name, "euler" if SCHEMES[name].finest_only else name, SCHEMES[name].weak_order(model)
-        )
-        for name in names
+        Candidate(name, scheme.base, scheme.weak_order(model))
+        for name, scheme in SCHEMES.items()
+        if scheme.objection(model) is None and scheme.is_worth_trying(model)
     ]
 
 
@@ -182,8 +207,9 @@ def _applicable(model: Model, scheme: str) -> Scheme:
             f" The schemes are {', '.join(SCHEMES)}."
         )
     if reason := SCHEMES[scheme].objection(model):
+        others = " or ".join(name for name, other in SCHEMES.items() if not other.objection(model))
         raise InputError(
-            f"the scheme {scheme} does not apply to this problem: {reason}. Use euler or milstein."
+            f"the scheme {scheme} does not apply to this problem: {reason}. Use {others}."
         )
     return SCHEMES[scheme]
 
