@@ -18,7 +18,7 @@ from bitwalk.randombit.samplers import Classical, LevyCiesielski
 from bitwalk.sampling.options import check_options
 from bitwalk.sampling.workers import Workers
 from bitwalk.schemes import step_graph
-from bitwalk.schemes.stepgraph import Register
+from bitwalk.schemes.stepgraph import StepRegister
 from tests.support.cases import EXPECTED
 from tests.support.mayer import PROBLEMS, root_mean_square
 
@@ -44,7 +44,7 @@ class GridMaximum(Paths):
     def graph(self):
         ends = step_graph(self.problem.with_output("X").model)
         highest = tuple(
-            Register(
+            StepRegister(
                 f"{r.name}.max",
                 param("X"),
                 apply("max", state(f"{r.name}.max"), r.update),

@@ -17,7 +17,7 @@ from bitwalk.kernels.target import current_target
 from bitwalk.moments import Moments
 from bitwalk.problem import Problem
 from bitwalk.schemes import step_graph
-from bitwalk.schemes.stepgraph import Register, StepGraph
+from bitwalk.schemes.stepgraph import StepGraph, StepRegister
 from tests.kernels.graphs import VALUES, X, Y, euler, last_draws
 
 # Of the signed distance of U from the nearer end of (0, 1), which is negative near 1.
@@ -63,7 +63,7 @@ def test_segments_continue_a_path():
 
 
 def test_registers_change_at_once_and_need_no_draws():
-    registers = Register("X", ONE, Y), Register("Y", 2 * ONE, X + Y + TIME, stride=2)
+    registers = StepRegister("X", ONE, Y), StepRegister("Y", 2 * ONE, X + Y + TIME, stride=2)
     graph = StepGraph("euler", (), registers, (X,), (Y,))
     expected = graph.interpret(VALUES, np.zeros((8, 0, 3)), coupled=True)
     kernel = DoubleKernel(graph)

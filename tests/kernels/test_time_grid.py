@@ -14,7 +14,7 @@ from bitwalk.fixed.job import Job
 from bitwalk.fixed.profile import NARROW
 from bitwalk.kernels import DoubleKernel, Twin, correction_moments
 from bitwalk.schemes import step_graph
-from bitwalk.schemes.stepgraph import Register, StepGraph
+from bitwalk.schemes.stepgraph import StepGraph, StepRegister
 from bitwalk.timegrid import TimeGrid
 from tests.kernels.graphs import VALUES, X, Y, euler
 from tests.support.levels import block, kernel, std_error
@@ -51,8 +51,8 @@ def test_both_paths_begin_a_step_exactly_at_each_breakpoint(target, level, date)
         return apply("less_equal", time, date) * apply("less_equal", date, time)
 
     registers = (
-        Register("X", ZERO, X + visits(TIME)),
-        Register("Y", ZERO, Y + visits(COARSE_TIME), 2),
+        StepRegister("X", ZERO, X + visits(TIME)),
+        StepRegister("Y", ZERO, Y + visits(COARSE_TIME), 2),
     )
     graph = uneven(StepGraph("euler", (), registers, (X,), (Y,)))
     coupled, draws = level > 0, np.zeros((3 * 2**level, 0, 600))
@@ -68,7 +68,10 @@ def test_both_paths_begin_a_step_exactly_at_each_breakpoint(target, level, date)
 @pytest.mark.parametrize("level", [0, 2])
 def test_each_step_has_the_length_of_its_interval(level):
     growth, first = state("growth"), state("first")
-    registers = Register("growth", const(1), growth * (1 + STEP)), Register("first", STEP, first)
+    registers = (
+        StepRegister("growth", const(1), growth * (1 + STEP)),
+        StepRegister("first", STEP, first),
+    )
     outputs = growth, first, STEP
     graph = uneven(StepGraph("euler", (), registers, outputs, outputs))
     lengths = np.array([2 / 30, 0.7 - 2 / 30, 1.3]) / 2**level

@@ -25,7 +25,7 @@ from bitwalk.schemes.algebra import COMPARISONS, JUMPS, is_defined_everywhere, t
 from bitwalk.schemes.conditions import is_noisy
 from bitwalk.schemes.noise import columns, row_of, rows
 from bitwalk.schemes.pace import ROOT_STEP, Pace
-from bitwalk.schemes.stepgraph import Register
+from bitwalk.schemes.stepgraph import StepRegister
 from bitwalk.schemes.steps import drifts
 from bitwalk.schemes.walls import walled_states
 
@@ -33,16 +33,16 @@ _MOST_DIGITALS = 16  # each holds a copy of the output
 
 
 def smooth_digitals(
-    model: Model, pace: Pace, registers: list[Register], outputs: list[Expr]
-) -> tuple[list[Register], list[Expr]]:
+    model: Model, pace: Pace, registers: list[StepRegister], outputs: list[Expr]
+) -> tuple[list[StepRegister], list[Expr]]:
     """The registers that remember a path's last step, and its outputs smoothed with their help.
 
     All outputs share those registers. An output without a suitable comparison stays as it is.
     """
-    memory = [Register(f"before.{r.name}", r.initial, state(r.name)) for r in registers]
+    memory = [StepRegister(f"before.{r.name}", r.initial, state(r.name)) for r in registers]
     before = {r.update: state(r.name) for r in memory} | {TIME: HORIZON - pace.length}
     memory += [
-        Register(_last_draw(j, half).name, ZERO, drawn)
+        StepRegister(_last_draw(j, half).name, ZERO, drawn)
         for j in range(len(model.noises))
         for half, drawn in enumerate(pace.draws(j))
     ]

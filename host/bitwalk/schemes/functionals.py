@@ -19,14 +19,14 @@ from bitwalk.schemes.conditions import (
 )
 from bitwalk.schemes.motion import Motion
 from bitwalk.schemes.noise import row_of
-from bitwalk.schemes.stepgraph import Register
+from bitwalk.schemes.stepgraph import StepRegister
 from bitwalk.schemes.walls import floor_at_wall
 
 
 class Functional(NamedTuple):
     """The registers that follow a path functional, and its value after the last step."""
 
-    registers: list[Register]
+    registers: list[StepRegister]
     value: Expr
 
 
@@ -50,7 +50,7 @@ def follow(node: Expr, held: Expr, motion: Motion) -> Functional:
     if node.op in ("average", "integral"):
         weight = 0.5 * motion.pace.length / (HORIZON if node.op == "average" else 1)
         trapezoid = weight * (inner + substitute(inner, motion.end))
-        return Functional([Register(held.name, ZERO, held + trapezoid)], held)
+        return Functional([StepRegister(held.name, ZERO, held + trapezoid)], held)
     if node.op == "first_time" or is_event(node):
         return _crossing(node, held, motion)
 
@@ -59,7 +59,7 @@ def follow(node: Expr, held: Expr, motion: Motion) -> Functional:
     # A bridge knows nothing of bounds, and would make the least X² negative.
     least = bounds(margin)[0]
     low = held if least == -math.inf else apply("max", held, least)
-    register = Register(held.name, at_start(motion.model, margin), update)
+    register = StepRegister(held.name, at_start(motion.model, margin), update)
     return Functional([register], low if node.op == "minimum" else -low)
 
 
@@ -82,7 +82,7 @@ def _crossing(node: Expr, held: Expr, motion: Motion) -> Functional:
     options = [(part, _reached(part, motion)) for part in alternatives(condition)]
     if node.op != "first_time":
         update = extreme("max", [held, *(reached for _, reached in options)])
-        return Functional([Register(held.name, started, update)], held)
+        return Functional([StepRegister(held.name, started, update)], held)
     by_share: dict[Expr, list[Expr]] = {}
     for part, reached in options:
         by_share.setdefault(_share_of_step(part, motion), []).append(reached)
@@ -91,7 +91,7 @@ def _crossing(node: Expr, held: Expr, motion: Motion) -> Functional:
         for share, reached in by_share.items()
     ]
     initial = apply("select", started, ZERO, HORIZON)
-    return Functional([Register(held.name, initial, extreme("min", [held, *times]))], held)
+    return Functional([StepRegister(held.name, initial, extreme("min", [held, *times]))], held)
 
 
 def _share_of_step(condition: Condition, motion: Motion) -> Expr:

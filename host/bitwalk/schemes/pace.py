@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from bitwalk.bits.tables import Law
 from bitwalk.expr import COARSE_TIME, STEP, TIME, ZERO, Expr, apply, draw, state
-from bitwalk.schemes.stepgraph import Register
+from bitwalk.schemes.stepgraph import StepRegister
 
 ROOT_STEP = apply("sqrt", STEP)
 
@@ -25,8 +25,8 @@ class Channels:
         self.extra.setdefault(purpose, law)
         return self.noises + list(self.extra).index(purpose)
 
-    def delays(self) -> list[Register]:
-        return [Register(previous(j).name, ZERO, draw(j)) for j in range(len(self.laws))]
+    def delays(self) -> list[StepRegister]:
+        return [StepRegister(previous(j).name, ZERO, draw(j)) for j in range(len(self.laws))]
 
 
 def previous(channel: int) -> Expr:

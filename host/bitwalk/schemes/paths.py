@@ -22,7 +22,7 @@ from bitwalk.schemes.digital import smooth_digitals
 from bitwalk.schemes.functionals import follow, watched_levels
 from bitwalk.schemes.motion import Motion
 from bitwalk.schemes.pace import Channels, Pace, previous
-from bitwalk.schemes.stepgraph import Register, StepGraph
+from bitwalk.schemes.stepgraph import StepGraph, StepRegister
 from bitwalk.schemes.steps import Stepper
 from bitwalk.schemes.survival import smoothed
 
@@ -30,7 +30,7 @@ from bitwalk.schemes.survival import smoothed
 class _Path(NamedTuple):
     """The registers of one path, and the outputs that are read off them after the last step."""
 
-    registers: list[Register]
+    registers: list[StepRegister]
     outputs: list[Expr]
 
 
@@ -75,7 +75,7 @@ def _path(model: Model, pace: Pace, stepper: Stepper, *, smooth: bool, normal_on
     held = {node: state(f"{node.op}.{number}") for number, node in enumerate(functionals)}
     motion = Motion(model, pace, stepper, watched_levels(held), normal_only=normal_only)
 
-    registers = [Register(x, param(x), motion.end[state(x)]) for x in model.states]
+    registers = [StepRegister(x, param(x), motion.end[state(x)]) for x in model.states]
     values = {TIME: HORIZON}
     for node in functionals:
         own, values[node] = follow(node, held[node], motion)
@@ -91,7 +91,7 @@ def _named(path: _Path, pace: Pace) -> _Path:
     names = {state(r.name): state(f"{pace.name}.{r.name}") for r in path.registers}
     moved = names | {TIME: pace.time}
     registers = [
-        Register(names[state(r.name)].name, r.initial, substitute(r.update, moved), pace.stride)
+        StepRegister(names[state(r.name)].name, r.initial, substitute(r.update, moved), pace.stride)
         for r in path.registers
     ]
     return _Path(registers, [substitute(output, names) for output in path.outputs])

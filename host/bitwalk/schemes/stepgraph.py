@@ -15,7 +15,7 @@ from bitwalk.timegrid import TimeGrid
 
 
 @dataclass(frozen=True)
-class Register:
+class StepRegister:
     """A number that a path carries from step to step, read as `state(name)`.
 
     All registers change at once. One of stride 1 takes `update` in every fine step; one of
@@ -43,7 +43,7 @@ class StepGraph:
 
     scheme: str
     laws: tuple[Law, ...]  # of `draw(0)`, `draw(1)`, …, which are independent and new in each step
-    registers: tuple[Register, ...]
+    registers: tuple[StepRegister, ...]
     fine: tuple[Expr, ...]
     coarse: tuple[Expr, ...]
     breakpoints: tuple[Expr, ...] = ()
@@ -74,7 +74,7 @@ class StepGraph:
         """The pairs (fine, coarse) in order, with those that repeat an earlier one left out."""
         return list(dict.fromkeys(zip(self.fine, self.coarse, strict=True)))
 
-    def live_registers(self, coupled: bool) -> list[Register]:
+    def live_registers(self, coupled: bool) -> list[StepRegister]:
         """The registers on which the outputs depend."""
         by_name = {register.name: register for register in self.registers}
         live: set[str] = set()

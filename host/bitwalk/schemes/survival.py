@@ -39,7 +39,7 @@ from bitwalk.schemes.conditions import (
 )
 from bitwalk.schemes.functionals import holds_at_start
 from bitwalk.schemes.motion import Motion, noise_groups
-from bitwalk.schemes.stepgraph import Register
+from bitwalk.schemes.stepgraph import StepRegister
 from bitwalk.schemes.walls import floor_at_wall
 
 _MOST_TERMS = 8  # each costs an exponential function a step
@@ -61,11 +61,11 @@ class Survival:
     def rebate(self, function: Expr) -> Expr:
         return state(f"{self.name}.{self.rebates.index(function)}")
 
-    def registers(self, motion: Motion) -> list[Register]:
+    def registers(self, motion: Motion) -> list[StepRegister]:
         alive = state(self.name)
         started = holds_at_start(motion.model, self.condition)
         update = alive * _chance_of_staying_clear(self.condition, motion)
-        registers = [Register(self.name, 1 - started, update)]
+        registers = [StepRegister(self.name, 1 - started, update)]
         for function in self.rebates:
             at_once, midway = (
                 substitute(function, {self.exit_time: t})
@@ -73,7 +73,7 @@ class Survival:
             )
             paid = self.rebate(function)
             initial = apply("select", started, at_once, ZERO)
-            registers.append(Register(paid.name, initial, paid + (alive - update) * midway))
+            registers.append(StepRegister(paid.name, initial, paid + (alive - update) * midway))
         return registers
 
 

@@ -25,11 +25,11 @@ from bitwalk.fixed.compiler.polynomial import (
     NOTHING,
     UNIT,
     Coefficient,
+    Monomial,
     Polynomial,
-    Term,
     collected,
 )
-from bitwalk.schemes.stepgraph import Register, StepGraph
+from bitwalk.schemes.stepgraph import StepGraph, StepRegister
 
 # The share of T that has passed, with the stride of the step at whose start it is read.
 PROGRESS = {TIME / HORIZON: 1, COARSE_TIME / HORIZON: 2}
@@ -84,14 +84,16 @@ class _Factoring:
             if register.name in self.centred:
                 update, initial = update - initial, Polynomial()
             registers.append(
-                Register(register.name, initial.constant.expr, self._build(update), register.stride)
+                StepRegister(
+                    register.name, initial.constant.expr, self._build(update), register.stride
+                )
             )
         self._read(outputs, uses)
 
         factored = map(self._output, self.graph.fine, self.graph.coarse)
         fine, coarse, gains, offsets = zip(*factored, strict=True)
         registers += [
-            Register(held.name, ZERO, signal)
+            StepRegister(held.name, ZERO, signal)
             for held, signal in self.delays.items()
             if held not in self.registers
         ]
@@ -107,7 +109,7 @@ class _Factoring:
             gain = UNIT
         signals = [
             self._sum(
-                [Term(term.coefficient / gain, term.factors) for term in side.terms],
+                [Monomial(term.coefficient / gain, term.factors) for term in side.terms],
                 (side - Polynomial((), fine.constant)).constant,
             )
             for side in (fine, coarse)
@@ -177,7 +179,7 @@ class _Factoring:
         if power == -1 and len(base.terms) == 1 and base.terms[0].coefficient != UNIT:
             # Leaving the coefficient outside keeps the table the same on every level.
             (term,) = base.terms
-            inverse = self._power(Polynomial((Term(UNIT, term.factors),)), power)
+            inverse = self._power(Polynomial((Monomial(UNIT, term.factors),)), power)
             return inverse.scaled(UNIT / term.coefficient)
         return self._function("pow", base, const(power))
 
@@ -217,15 +219,15 @@ class _Factoring:
         term = self._as_term(left)
         return right.scaled(term.coefficient, term.factors)
 
-    def _as_term(self, form: Polynomial) -> Term:
+    def _as_term(self, form: Polynomial) -> Monomial:
         if len(form.terms) == 1 and not form.constant.number:
             return form.terms[0]
-        return Term(UNIT, (self._build(form),))
+        return Monomial(UNIT, (self._build(form),))
 
     def _build(self, form: Polynomial) -> Expr:
         return self._sum(list(form.terms), form.constant)
 
-    def _sum(self, terms: list[Term], constant: Coefficient) -> Expr:
+    def _sum(self, terms: list[Monomial], constant: Coefficient) -> Expr:
         terms = collected(terms)
         if (reused := self._as_pair(terms, constant)) is not None:
             return reused
@@ -241,12 +243,12 @@ class _Factoring:
             self.sums_of_draws.add(total)
         return -total if negative else total
 
-    def _as_pair(self, terms: list[Term], constant: Coefficient) -> Expr | None:
+    def _as_pair(self, terms: list[Monomial], constant: Coefficient) -> Expr | None:
         """2a + b·(Z' + Z) as the sum of the fine path's last two values of a + b·Z."""
         if not terms or any(len(t.factors) > 1 or t.factors[0] not in self.pairs for t in terms):
             return None
         known = set(self.sums_of_draws)
-        halves = [Term(t.coefficient, (self.pairs[t.factors[0]],)) for t in terms]
+        halves = [Monomial(t.coefficient, (self.pairs[t.factors[0]],)) for t in terms]
         half = self._sum(halves, constant * Coefficient(0.5))
         self.sums_of_draws = known
         if half not in known or half.op == "draw":
@@ -256,7 +258,7 @@ class _Factoring:
         self.delays[held] = half
         return held + half
 
-    def _horner(self, terms: list[Term]) -> list[tuple[bool, Expr]]:
+    def _horner(self, terms: list[Monomial]) -> list[tuple[bool, Expr]]:
         """Signed parts of a sum, with the commonest factors pulled out first."""
         parts = []
         while terms:
@@ -270,7 +272,7 @@ class _Factoring:
             constant = sum((t.coefficient for t in inside if not t.factors), NOTHING)
             parts.append((False, common * self._sum([t for t in inside if t.factors], constant)))
 
-        alike: dict[Coefficient, list[Term]] = {}
+        alike: dict[Coefficient, list[Monomial]] = {}
         for term in terms:
             alike.setdefault(abs(term.coefficient), []).append(term)
         for size, group in alike.items():
@@ -278,12 +280,13 @@ class _Factoring:
                 parts += [self._term(term) for term in group]
             else:
                 units = [
-                    Term(Coefficient(t.coefficient.number / size.number), t.factors) for t in group
+                    Monomial(Coefficient(t.coefficient.number / size.number), t.factors)
+                    for t in group
                 ]
                 parts.append((False, size.expr * self._sum(units, NOTHING)))
         return parts
 
-    def _term(self, term: Term) -> tuple[bool, Expr]:
+    def _term(self, term: Monomial) -> tuple[bool, Expr]:
         coefficient = term.coefficient
         # Comparisons go outermost, where they select rather than multiply.
         first, *others = sorted(
@@ -293,16 +296,17 @@ class _Factoring:
             return coefficient.number < 0, reduce(lambda inner, f: f * inner, others, first)
         if self._is_draw(first):
             scaled = (
-                self._as_pair([Term(coefficient, (first,))], NOTHING) or coefficient.expr * first
+                self._as_pair([Monomial(coefficient, (first,))], NOTHING)
+                or coefficient.expr * first
             )
             self.sums_of_draws.add(scaled)
             return False, reduce(lambda inner, f: f * inner, others, scaled)
         return False, coefficient.expr * reduce(lambda inner, f: f * inner, others, first)
 
 
-def _without(term: Term, factor: Expr) -> Term:
+def _without(term: Monomial, factor: Expr) -> Monomial:
     at = term.factors.index(factor)
-    return Term(term.coefficient, term.factors[:at] + term.factors[at + 1 :])
+    return Monomial(term.coefficient, term.factors[:at] + term.factors[at + 1 :])
 
 
 def _total(parts: list[tuple[bool, Expr]]) -> tuple[bool, Expr]:

@@ -45,19 +45,21 @@ UNIT = Coefficient(1.0)
 
 
 @dataclass(frozen=True)
-class Term:
+class Monomial:
+    """One term of a polynomial: a coefficient times a product of signals."""
+
     coefficient: Coefficient
     factors: tuple[Expr, ...]
 
 
 @dataclass(frozen=True)
 class Polynomial:
-    terms: tuple[Term, ...] = ()
+    terms: tuple[Monomial, ...] = ()
     constant: Coefficient = NOTHING
 
     @classmethod
     def of(cls, signal: Expr) -> Polynomial:
-        return cls((Term(UNIT, (signal,)),))
+        return cls((Monomial(UNIT, (signal,)),))
 
     def __add__(self, other: Polynomial) -> Polynomial:
         return Polynomial(self.terms + other.terms, self.constant + other.constant)
@@ -67,25 +69,25 @@ class Polynomial:
 
     def scaled(self, by: Coefficient, factors: tuple[Expr, ...] = ()) -> Polynomial:
         """This polynomial times one term."""
-        terms = [Term(term.coefficient * by, factors + term.factors) for term in self.terms]
+        terms = [Monomial(term.coefficient * by, factors + term.factors) for term in self.terms]
         constant = self.constant * by
         if factors and constant.number:
-            return Polynomial((*terms, Term(constant, factors)))
+            return Polynomial((*terms, Monomial(constant, factors)))
         return Polynomial(tuple(terms), constant)
 
     def without_constant(self) -> Polynomial:
         return Polynomial(self.terms)
 
 
-def collected(terms: Iterable[Term]) -> list[Term]:
+def collected(terms: Iterable[Monomial]) -> list[Monomial]:
     """The terms with like ones added up.
 
     X and r·h·X stay apart: (1 + r·h)·X would squeeze the whole state through a multiplier.
     """
-    sums: dict[tuple[tuple[int, ...], bool], Term] = {}
+    sums: dict[tuple[tuple[int, ...], bool], Monomial] = {}
     for term in terms:
         key = tuple(sorted(map(id, term.factors))), term.coefficient.base is ONE
         if key in sums:
-            term = Term(sums[key].coefficient + term.coefficient, sums[key].factors)
+            term = Monomial(sums[key].coefficient + term.coefficient, sums[key].factors)
         sums[key] = term
     return [term for term in sums.values() if term.coefficient.number]
