@@ -1,7 +1,9 @@
 import os
 import signal
 from pathlib import Path
+from unittest import mock
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 # Kernels and simulators are cached inside the checkout, so the tests leave the user's cache alone.
@@ -18,3 +20,10 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def own_schemes():
+    """Takes back the schemes that a test adds, which `auto` would try in all later tests."""
+    with mock.patch.dict("bitwalk.schemes.SCHEMES"):
+        yield

@@ -10,9 +10,10 @@ from bitwalk.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from bitwalk.api.build import build as build
-    from bitwalk.distributions.api import cdf as cdf
-    from bitwalk.distributions.api import density as density
-    from bitwalk.distributions.api import quantile as quantile
+    from bitwalk.api.estimate import estimate as estimate
+    from bitwalk.api.laws import cdf as cdf
+    from bitwalk.api.laws import density as density
+    from bitwalk.api.laws import quantile as quantile
     from bitwalk.distributions.result import Law as Law
     from bitwalk.distributions.result import Probability as Probability
     from bitwalk.distributions.result import Quantile as Quantile
@@ -20,9 +21,9 @@ if TYPE_CHECKING:
     from bitwalk.errors import DeviceError as DeviceError
     from bitwalk.errors import InputError as InputError
     from bitwalk.errors import PathError as PathError
-    from bitwalk.estimators.result import Estimate as Estimate
     from bitwalk.problem import Problem as Problem
-    from bitwalk.sampling.estimate import estimate as estimate
+    from bitwalk.results import Estimate as Estimate
+    from bitwalk.results import Result as Result
     from bitwalk.studies.bits import study_bits as study_bits
     from bitwalk.studies.convergence import study_convergence as study_convergence
     from bitwalk.studies.precision import study_precision as study_precision
@@ -30,19 +31,20 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "build": "bitwalk.api.build",
-    "cdf": "bitwalk.distributions.api",
-    "density": "bitwalk.distributions.api",
-    "quantile": "bitwalk.distributions.api",
+    "cdf": "bitwalk.api.laws",
+    "density": "bitwalk.api.laws",
+    "quantile": "bitwalk.api.laws",
     "Law": "bitwalk.distributions.result",
     "Probability": "bitwalk.distributions.result",
     "Quantile": "bitwalk.distributions.result",
     "BitwalkError": "bitwalk.errors",
     "DeviceError": "bitwalk.errors",
-    "Estimate": "bitwalk.estimators.result",
+    "Estimate": "bitwalk.results",
     "InputError": "bitwalk.errors",
     "PathError": "bitwalk.errors",
     "Problem": "bitwalk.problem",
-    "estimate": "bitwalk.sampling.estimate",
+    "Result": "bitwalk.results",
+    "estimate": "bitwalk.api.estimate",
     "Study": "bitwalk.studies.study",
     "study_bits": "bitwalk.studies.bits",
     "study_convergence": "bitwalk.studies.convergence",

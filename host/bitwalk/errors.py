@@ -1,5 +1,11 @@
 """The errors that users are meant to see, each with the command line's exit status."""
 
+GROWTH_ADVICE = (
+    "The solution may explode before T, or the steps may be too long for so stiff or steep an "
+    "equation. Check the signs and the parameters, or shorten T."
+)
+TOO_LARGE = f"the output is too large for its variance to be a number. {GROWTH_ADVICE}"
+
 
 class BitwalkError(Exception):
     """An expected failure whose message names the cause and the remedy."""
@@ -15,6 +21,12 @@ class InputError(BitwalkError, ValueError):
 
 class PathError(InputError):
     """A double-precision path met a NaN or an infinity."""
+
+
+class Overflow(PathError):
+    """A path outgrew the doubles, as opposed to leaving a domain. Shorter steps may cure it."""
+
+    step = 0  # in which it broke, counted from 1; 0 if that was in the output
 
 
 class DeviceError(BitwalkError):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -77,7 +78,7 @@ class Moments:
     def sums(self) -> tuple[Values, Values, Values, Values]:
         return self.mean, self.m2, self.m3, self.m4
 
-    @property
+    @cached_property
     def variance(self) -> Values:
         return self.m2 / max(self.count - 1, 1)
 
@@ -85,6 +86,23 @@ class Moments:
     def kurtosis(self) -> Values:
         """3 for a normal law; 0 where there is no spread to measure it by."""
         return self.count * ratio(ratio(self.m4, self.m2), self.m2)
+
+    @cached_property
+    def squared_outlier(self) -> Values:
+        """The squared size of the deviations that make up most of the variance.
+
+        For a rare event that is the square of its payoff, however rare it is.
+        """
+        # Tiny deviations underflow in the fourth power; they are then taken for normal ones.
+        return np.where(self.m4 > 0, ratio(self.m4, self.m2), 3 * self.variance)
+
+    @cached_property
+    def effective_count(self) -> Values:
+        """How many samples the variance really rests on: the count over the kurtosis.
+
+        For a rare event that is the number of times that it has happened.
+        """
+        return ratio(self.m2, self.squared_outlier)
 
 
 def ratio(above: Values, below: Values) -> Values:

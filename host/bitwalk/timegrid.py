@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
 
 from bitwalk.errors import InputError
 
@@ -76,6 +79,11 @@ class TimeGrid:
         """The time at which a fine step begins. The step after the last begins at the horizon."""
         interval, before = self.locate(level, step)
         return self.edges[interval] + (before * self.step_length(level, interval) if before else 0)
+
+    def times(self, level: int) -> np.ndarray:
+        """The times at which all the fine steps begin."""
+        count = self.interval_steps(level)
+        return np.concatenate([np.linspace(*ends, count, False) for ends in pairwise(self.edges)])
 
     def level_with(self, steps: int) -> int:
         """The level whose paths have this many fine steps. Raises `ValueError` if none has."""

@@ -12,13 +12,14 @@ from bitwalk import Problem
 from bitwalk.expr import apply, param, state
 from bitwalk.kernels import DRAW_BITS
 from bitwalk.randombit.adaptive import run_adaptively
-from bitwalk.randombit.costs import measure
-from bitwalk.randombit.paths import Paths
+from bitwalk.randombit.paths import IncrementPaths
 from bitwalk.randombit.samplers import Classical, LevyCiesielski
-from bitwalk.sampling.options import check_options
-from bitwalk.sampling.workers import Workers
+from bitwalk.runs.options import check_options
+from bitwalk.runs.run import Run
+from bitwalk.runs.workers import Workers
 from bitwalk.schemes import step_graph
 from bitwalk.schemes.stepgraph import StepRegister
+from bitwalk.studies.bits_costs import measure
 from tests.support.cases import EXPECTED
 from tests.support.mayer import PROBLEMS, root_mean_square
 
@@ -35,7 +36,7 @@ class Summary(NamedTuple):
     calls: float
 
 
-class GridMaximum(Paths):
+class GridMaximum(IncrementPaths):
     """The maximum of X over the grid points with no boundary shift, as Mayer takes it."""
 
     weak_order = 0.5
@@ -54,7 +55,7 @@ class GridMaximum(Paths):
             if state(r.name) in ends.outputs(coupled=True)
         )
         fine, coarse = (state(f"{end.name}.max") for end in ends.outputs(coupled=True))
-        return replace(ends, registers=ends.registers + highest, fine=fine, coarse=coarse)
+        return replace(ends, registers=ends.registers + highest, fine=(fine,), coarse=(coarse,))
 
 
 def as_shipped(problem, method, eps, seed):
@@ -66,7 +67,7 @@ def on_the_grid(problem, method, eps, seed):
     sampler, bits_a_call = (Classical, DRAW_BITS) if method == "classical" else (LevyCiesielski, 1)
     with Workers(threads=1) as workers:
         options = check_options(eps=eps, seed=seed)
-        result = run_adaptively(sampler(GridMaximum(problem)), options, workers)
+        result = run_adaptively(sampler(GridMaximum(problem)), options, Run(workers, eps))
     return result, result.random_bits / bits_a_call
 
 

@@ -23,7 +23,7 @@ def test_json_has_the_documented_keys_and_the_digits_of_the_api():
     assert (outcome.status, outcome.stderr, result["converged"]) == (0, "", True)
     assert set(result) == {
         *("estimate", "rmse", "std_error", "bias", "eps", "converged", "seed", "seconds"),
-        *("warnings", "random_bits", "scheme", "method", "levels", "interval"),
+        *("warnings", "random_bits", "scheme", "method", "levels", "interval", "results"),
     }
     assert {"level", "device_samples", "cpu_samples"} <= set(result["levels"][0])
     assert abs(result["estimate"] - EXPECTED["european_call"].value) < 0.03

@@ -8,9 +8,9 @@ from scipy import special, stats
 
 from bitwalk.bits import xoshiro
 from bitwalk.bits.streams import GROUP, Block, generators, in_path_order, table_indices
-from bitwalk.errors import PathError
+from bitwalk.errors import Overflow, PathError
 from bitwalk.expr import ONE, TIME, apply, param
-from bitwalk.kernels import DoubleKernel, Overflow, native
+from bitwalk.kernels import DoubleKernel, native
 from bitwalk.kernels.layout import TILE, Phase
 from bitwalk.kernels.schedule import Schedule, Workspace
 from bitwalk.kernels.target import current_target

@@ -11,13 +11,13 @@ import pytest
 from bitwalk.bits.arrays import ARRAY_PATHS
 from bitwalk.bits.points import ENUMERATION, ORTHOGONAL_ARRAYS, POINT_SOURCES
 from bitwalk.bits.streams import Block
-from bitwalk.errors import InputError, PathError
+from bitwalk.errors import InputError, Overflow, PathError
 from bitwalk.fixed import reference
 from bitwalk.fixed.compiler import compile_datapath
 from bitwalk.fixed.design import derive_design
 from bitwalk.fixed.job import Binning, Job
 from bitwalk.fixed.profile import NARROW, WIDE, Profile
-from bitwalk.kernels import DoubleKernel, Overflow, Twin, correction_moments
+from bitwalk.kernels import DoubleKernel, Twin, correction_moments
 from bitwalk.moments import Moments
 from bitwalk.schemes import step_graph
 from tests.support.path_problems import CALL, GBM, problem, with_outputs

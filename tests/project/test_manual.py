@@ -10,6 +10,8 @@ from tests.support.manual import Reader, blocks
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
+pytestmark = pytest.mark.usefixtures("own_schemes")
+
 
 @pytest.fixture(autouse=True)
 def _scratch_folder(tmp_path, monkeypatch):

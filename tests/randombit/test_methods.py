@@ -7,7 +7,7 @@ import pytest
 from bitwalk import Problem, estimate
 from bitwalk.errors import InputError, PathError
 from bitwalk.fixed.profile import WIDE
-from bitwalk.randombit.costs import COMPARED, measure
+from bitwalk.studies.bits_costs import COMPARED, measure
 from tests.support.cases import EXPECTED
 from tests.support.cli import bitwalk
 from tests.support.mayer import brownian

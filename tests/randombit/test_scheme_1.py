@@ -10,8 +10,8 @@ from scipy import stats
 
 from bitwalk import Problem, estimate
 from bitwalk.randombit.batches import Batch, batches, pairwise_indices
-from bitwalk.randombit.paths import Paths
-from bitwalk.randombit.plan import Plan
+from bitwalk.randombit.paths import IncrementPaths
+from bitwalk.randombit.plan import FixedPlan
 from tests.support.cases import EXPECTED
 from tests.support.mayer import PROBLEMS, CountingGenerator, brownian, root_mean_square
 
@@ -32,7 +32,7 @@ def cells_of(batch):
     ],
 )
 def test_the_plan_equals_equations_76_and_77_worked_by_hand(eps, uniform_norm, expected):
-    plan = Plan.for_eps(eps, uniform_norm=uniform_norm, noises=1, pairwise=False)
+    plan = FixedPlan.for_eps(eps, uniform_norm=uniform_norm, noises=1, pairwise=False)
     assert plan.paths == expected
     assert plan.draw_bits == len(expected) - 1
 
@@ -82,14 +82,14 @@ def test_bakhvalovs_cells_equal_equation_104():
 
 
 def test_the_batches_of_a_pairwise_level_form_one_square():
-    plan = Plan((1,) * 11 + (400,), noises=3, pairwise=True)
+    plan = FixedPlan((1,) * 11 + (400,), noises=3, pairwise=True)
     parts = [cells_of(batch) for batch in batches(plan, seed=1, level=11)]
     assert len(parts) > 1
     assert np.array_equal(np.concatenate(parts, axis=-1), cells_of(Batch(plan, 1, 11, range(400))))
 
 
 def test_a_batch_equals_a_plain_euler_loop():
-    batch = Batch(Plan((1, 1, 1, 50, 1, 1), noises=1, pairwise=False), 1, 3, range(50))
+    batch = Batch(FixedPlan((1, 1, 1, 50, 1, 1), noises=1, pairwise=False), 1, 3, range(50))
     rises = stats.norm.ppf((cells_of(batch)[:, 0] + 0.5) / 2**5) / np.sqrt(8)
     ends = []
     for increments in (rises, rises[::2] + rises[1::2]):
@@ -98,7 +98,7 @@ def test_a_batch_equals_a_plain_euler_loop():
             x = x + (1 - x) / len(increments) + rise
         ends.append(x)
     problem = Problem.load("ornstein_uhlenbeck")
-    sample = batch.run(Paths(problem).graph, problem.values).sample
+    sample = batch.run(IncrementPaths(problem).graph, problem.values).sample[0]
     assert sample.mean == pytest.approx(np.mean(ends[0] - ends[1]))
     assert sample.variance == pytest.approx(np.var(ends[0] - ends[1], ddof=1))
 
@@ -106,7 +106,7 @@ def test_a_batch_equals_a_plain_euler_loop():
 @pytest.mark.parametrize("pairwise", [False, True])
 def test_long_paths_take_little_memory(pairwise):
     problem = Problem.load("brownian_max")
-    plan, graph = Plan((8,) * 19, noises=1, pairwise=pairwise), Paths(problem).graph
+    plan, graph = FixedPlan((8,) * 19, noises=1, pairwise=pairwise), IncrementPaths(problem).graph
     Batch(plan, 1, 1, range(8)).run(graph, problem.values)  # fills the caches
     tracemalloc.start()
     try:

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from bitwalk import Problem, estimate
-from bitwalk.randombit.paths import Paths
+from bitwalk.randombit.paths import IncrementPaths
 from bitwalk.randombit.rounding import measure_rounding_bias
 from bitwalk.randombit.samplers import LevyCiesielski
 from tests.support.cases import EXPECTED
@@ -32,16 +32,19 @@ class EveryBitString:
 
 
 def enumerated(problem, level):
-    sampler = LevyCiesielski(Paths(problem))
-    return sampler(level, 2 ** sampler.bits(level), EveryBitString(sampler.bits(level)))
+    sampler = LevyCiesielski(IncrementPaths(problem))
+    return sampler(level, 2 ** sampler.bits(level), EveryBitString(sampler.bits(level)))[:, 0]
 
 
 @pytest.mark.parametrize("name", [*PROBLEMS, "heston_call"])
 def test_a_path_takes_the_bits_of_equation_98(name):
-    sampler, noises = LevyCiesielski(Paths(Problem.load(name))), 1 + (name == "heston_call")
+    sampler, noises = (
+        LevyCiesielski(IncrementPaths(Problem.load(name))),
+        1 + (name == "heston_call"),
+    )
     for level in (0, 1, 5, 12):
         rng = CountingGenerator(level)
-        assert sampler(level, 50, rng).shape == (2, 50)
+        assert sampler(level, 50, rng).shape == (2, 1, 50)
         assert rng.bits == 50 * sampler.bits(level) == 50 * noises * (2 ** (level + 2) - 2)
 
 
@@ -119,7 +122,7 @@ def test_a_jump_inside_a_cell_is_not_mistaken_for_an_exact_scheme():
 def test_the_bias_of_few_bits_is_not_measured_on_levels_that_blow_up():
     """Euler's scheme is unstable below 100 steps, and the true output is of the order of 1."""
     problem = brownian("X", sde="dX = -200*X*dt + 20*dW", reflect="X >= 0")
-    rounding = measure_rounding_bias(Paths(problem), seed=1)
+    rounding = measure_rounding_bias(IncrementPaths(problem), seed=1)
     assert [level for level, _ in rounding.probes][:2] == [7, 9]
     assert rounding(12) < 0.05
 

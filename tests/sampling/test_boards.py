@@ -9,12 +9,13 @@ from bitwalk.fixed.design import derive_design
 from bitwalk.fixed.job import paths_per_second
 from bitwalk.fixed.profile import NARROW, WIDE, Profile
 from bitwalk.kernels import Twin
+from bitwalk.multilevel.report import estimate_means
+from bitwalk.runs.options import check_options
+from bitwalk.runs.run import Run
+from bitwalk.runs.workers import Workers
 from bitwalk.sampling.advice import advice_on_boards
 from bitwalk.sampling.hardware import Hardware
-from bitwalk.sampling.options import check_options
-from bitwalk.sampling.rounds import Run
 from bitwalk.sampling.sde import SdeSampler
-from bitwalk.sampling.workers import Workers
 from bitwalk_hw.schedule import steps_per_clock
 from tests.support.awkward import black_scholes
 from tests.support.cases import EXPECTED
@@ -40,12 +41,12 @@ def run(boards, eps, profiles=None, problem=CALL):
     """The result, the advice, and the CPU's nominal seconds."""
     sampler = SdeSampler(problem, "auto", Hardware(boards, profiles or {}), seed=1)
     with Workers(threads=2) as workers:
-        job = Run(sampler, check_options(eps=eps, seed=1), workers, None, None)
-        result = job.finish()
+        job = Run(workers, eps)
+        result, best = estimate_means(sampler, problem.outputs, check_options(eps=eps, seed=1), job)
     assert result.converged
     assert problem is not CALL or abs(result.estimate - PRICE) < 3 * eps
-    cpu = job.ledger.work / 1e9 - sum(board.seconds for board in boards)
-    return result, list(advice_on_boards(sampler, result)), cpu
+    cpu = job.drawn.work / 1e9 - sum(board.seconds for board in boards)
+    return result, list(advice_on_boards(sampler.hardware, best)), cpu
 
 
 @pytest.mark.parametrize("eps", [1, 0.02])
@@ -65,7 +66,7 @@ def test_a_board_and_the_cpu_finish_at_about_the_same_time():
 
 
 def test_a_board_that_beats_the_twin_gets_no_advice(monkeypatch):
-    monkeypatch.setattr("bitwalk.sampling.advice._LINK_SECONDS", 0.0)
+    monkeypatch.setattr("bitwalk.sampling.advice._LINK_TIME", 0.0)
     assert not run([Board(1e11)], 0.005)[1]
 
 
@@ -87,15 +88,15 @@ def test_the_twin_shares_the_work_with_a_board():
 def test_a_board_that_cannot_follow_the_problem_is_passed_over():
     result, advice, _ = run([Board(1e9)], 50, problem=CALL.with_values({"S": 1e4, "sigma": 0.5}))
     assert abs(result.estimate - (1e4 - 95.12)) < 150
-    assert "were of use" in advice[0]
+    assert "were of use" in advice[-1]
 
 
 def test_saturation_is_mentioned_and_costs_no_accuracy():
     # A real board would refuse numbers so far beyond its design.
     extreme = CALL.with_values({"S": 300, "sigma": 0.6, "r": 0.3, "T": 4})
-    result, _, _ = run([Board(1e10)], 1, problem=extreme)
+    result, advice, _ = run([Board(1e10)], 1, problem=extreme)
     assert abs(result.estimate - black_scholes(300, 100, 0.3, 0.6, 4)) < 3
-    assert "Saturation" in result.warnings[0]
+    assert "Saturation" in advice[0]
 
 
 def test_a_fault_of_a_board_ends_the_run():

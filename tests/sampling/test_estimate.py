@@ -8,9 +8,10 @@ import pytest
 from bitwalk import InputError, Problem, estimate
 from bitwalk.fixed.profile import Profile, save_profile
 from bitwalk.kernels import DRAW_BITS
-from bitwalk.sampling import blocks
+from bitwalk.sampling import nestings
 from bitwalk.sampling.hardware import Hardware
 from bitwalk.sampling.sde import SdeSampler
+from bitwalk.sampling.summation import MomentSummation
 from tests.support.cases import EXPECTED
 from tests.support.samplers import digits
 
@@ -31,14 +32,22 @@ def test_an_example_lands_within_three_eps(name, device):
     assert result.converged and not result.warnings
     assert result.rmse <= known.eps
     assert abs(result.estimate - known.value) < 3 * known.eps
-    assert (samples(result)[0] > 0) == (device == "twin")
+    assert device == "twin" or not samples(result)[0]
 
 
-@pytest.mark.parametrize("eps", [0.1, None, 0.002])
-@pytest.mark.parametrize("scheme", ["auto", "euler"])
-def test_most_samples_come_from_the_twin(eps, scheme):
-    device, cpu = samples(estimate(CALL, eps=eps, seed=1, scheme=scheme))
-    assert device > cpu
+@pytest.mark.parametrize(("scheme", "eps"), [("auto", 0.0001), ("euler", 0.001)])
+def test_the_twin_gets_the_samples_where_it_saves_time_and_only_there(scheme, eps):
+    result = estimate(CALL, eps=eps, seed=1, scheme=scheme)
+    assert any(level.device_samples > level.cpu_samples for level in result.levels)
+    assert samples(estimate(CALL, eps=0.1, seed=1, scheme=scheme))[0] == 0
+
+
+@pytest.mark.parametrize(("name", "eps", "most"), [("sinh", 0.004, 8), ("european_call", 0.001, 2)])
+def test_few_datapaths_are_derived_in_vain(name, eps, most, monkeypatch):
+    derived, derive = [], nestings.twin_datapath
+    monkeypatch.setattr(nestings, "twin_datapath", lambda *a: derived.append(a) or derive(*a))
+    result = estimate(Problem.load(name), eps=eps, seed=1)
+    assert 0 < len(derived) <= most + sum(level.route != "plain" for level in result.levels)
 
 
 def test_three_bits_are_visibly_wrong_until_corrected(tmp_path):
@@ -51,8 +60,8 @@ def test_three_bits_are_visibly_wrong_until_corrected(tmp_path):
     sampler = SdeSampler(CALL, "euler", Hardware(profiles={"custom": profile}), seed=1)
     uncorrected = variance = 0
     for level in range(7):
-        (pair,) = sampler.offers("euler", level, level > 0)[0].open()
-        cheap = pair.cheap.task(0, 2**22 >> level)().sample
+        (pipeline,) = sampler.nestings("euler", level, level > 0)[0].derive()
+        cheap = pipeline.cheap["nested"].block(0, 2**22 >> level)().samples[0]
         uncorrected, variance = uncorrected + cheap.mean, variance + cheap.variance / cheap.count
     assert abs(uncorrected - PRICE) > max(10 * 0.005, 4 * variance**0.5)
 
@@ -119,13 +128,13 @@ def test_ri6_on_the_finest_level_needs_fewer_levels(name):
 
 
 def test_random_bits_count_every_draw(monkeypatch):
-    draws, run = [], blocks.exact
+    draws, run = [], MomentSummation.exact
 
-    def counting(graph, values, block):
-        draws.append(block.paths * block.steps * len(graph.laws))
-        return run(graph, values, block)
+    def counting(self, paths, block):
+        draws.append(block.paths * block.steps * len(paths.graph.laws))
+        return run(self, paths, block)
 
-    monkeypatch.setattr(blocks, "exact", counting)
+    monkeypatch.setattr(MomentSummation, "exact", counting)
     assert estimate(CALL, eps=0.02, seed=1, device="none").random_bits == DRAW_BITS * sum(draws)
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from bitwalk import Problem, study_bits
-from bitwalk.randombit.costs import COMPARED
+from bitwalk.studies.bits_costs import COMPARED
 from bitwalk.studies.bits_findings import bits_for
 from bitwalk.studies.charts import grouped
 from tests.support.awkward import AWKWARD

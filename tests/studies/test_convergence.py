@@ -50,9 +50,9 @@ def test_the_runs_are_right_and_beat_plain_monte_carlo(study):
 def test_a_broken_coupling_fails_the_telescoping_check(monkeypatch):
     def broken(*args, **options):
         graph = step_graph(*args, **options)
-        return replace(graph, coarse=graph.coarse * 1.02)
+        return replace(graph, coarse=(graph.coarse[0] * 1.02,))
 
-    monkeypatch.setattr("bitwalk.studies.levels.step_graph", broken)
+    monkeypatch.setattr("bitwalk.sampling.sde.step_graph", broken)
     found = study_convergence(GROWTH, schemes="euler", eps=0.05, **QUICK)
     assert any("telescoping check fails" in warning for warning in found.warnings)
 

@@ -1,11 +1,14 @@
 """Closed forms of the laws on which the distribution estimators are measured."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 from scipy.special import ndtr
+
+import bitwalk
 
 LOGNORMAL = stats.lognorm(0.2, scale=np.exp(0.05 - 0.2**2 / 2))
 
@@ -38,3 +41,20 @@ def reflected_exit(t, start):
 def sup_error(law, truth):
     points = np.linspace(*law.interval, 2001)
     return np.abs(law(points) - truth(points)).max()
+
+
+_MAXIMUM = bitwalk.Problem.load("cdf_maximum")
+# One call of each kind, long enough to take several rounds.
+LAW_CALLS = {
+    "cdf": partial(bitwalk.cdf, _MAXIMUM, eps=0.001, seed=1),
+    "weighted cdf": partial(bitwalk.cdf, _MAXIMUM, weight="1/2", eps=0.001, seed=1),
+    "point": partial(bitwalk.cdf, _MAXIMUM, at=1.6, eps=0.0005, seed=1),
+    "density": partial(bitwalk.density, _MAXIMUM, eps=0.01, seed=1),
+    "quantiles": partial(bitwalk.quantile, _MAXIMUM, [0.5, 0.99], eps=0.004, seed=1),
+}
+
+
+def law_digits(found):
+    """All of a result about a law, or of several, that must repeat."""
+    results = found if isinstance(found, tuple) else [found]
+    return [result.to_json() | {"seconds": None} for result in results]

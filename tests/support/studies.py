@@ -5,8 +5,8 @@ from contextlib import contextmanager
 import numpy as np
 
 from bitwalk.studies.bench import Bench
-from bitwalk.studies.inquiry import Inquiry
-from bitwalk.studies.levels import Levels
+from bitwalk.studies.session import StudySession
+from bitwalk.studies.survey import Survey
 
 # Var(correction) / Var(level) of the European call under Euler, from a separate prototype, by the
 # table's bits and the fraction bits of S / S(0).
@@ -42,9 +42,9 @@ def measured_ratios(study):
 
 @contextmanager
 def bench_for(problem, eps, *, seed, effort=1):
-    inquiry = Inquiry(
+    session = StudySession(
         problem, eps=eps, seed=seed, effort=effort, threads=1, max_time=None, progress=None
     )
-    with inquiry.workers:
-        levels = Levels(inquiry, "euler", 5e6, smooth=False)
-        yield Bench(inquiry, levels, levels, eps, 1)
+    with session.workers:
+        survey = Survey(session, "euler", 5e6, smooth=False)
+        yield Bench(session, survey, survey, eps, 1)

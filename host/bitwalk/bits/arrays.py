@@ -28,11 +28,11 @@ _FIELD_POLYNOMIAL = 0x11D
 @cache
 def products() -> np.ndarray:
     """The multiplication table of GF(256)."""
-    doubled, table = np.arange(SYMBOLS), np.zeros((SYMBOLS, SYMBOLS), int)
+    doubled, table = np.arange(SYMBOLS), np.zeros((SYMBOLS, SYMBOLS), np.uint8)
     for bit in range(SYMBOL_BITS):
-        table ^= np.outer(np.arange(SYMBOLS) >> bit & 1, doubled)
+        table[np.arange(SYMBOLS) >> bit & 1 == 1] ^= doubled.astype(np.uint8)
         doubled = doubled << 1 ^ (doubled >> SYMBOL_BITS - 1) * _FIELD_POLYNOMIAL
-    return table.astype(np.uint8)
+    return table
 
 
 @cache
@@ -42,7 +42,9 @@ def scrambles() -> np.ndarray:
     Without them a few products of three draws would take all the error, and it would not be normal.
     """
     keys = np.frombuffer(hashlib.shake_128(b"bitwalk").digest(4 * SYMBOLS**2), "<u4")
-    return np.argsort(keys.reshape(SYMBOLS, SYMBOLS), kind="stable")
+    # With its symbol in the low bits, no two keys tie, so the quickest sort has only one answer.
+    keyed = keys.reshape(SYMBOLS, SYMBOLS).astype(np.int64) << SYMBOL_BITS | np.arange(SYMBOLS)
+    return np.sort(keyed) % SYMBOLS
 
 
 def shifts(block: Block, channels: int) -> np.ndarray:

@@ -13,7 +13,7 @@ from bitwalk.cli.estimating import EstimatorOptions
 from bitwalk.cli.printing import WarningPrinter, conclude, say, say_json
 from bitwalk.cli.progress import progress_bar
 from bitwalk.distributions import export
-from bitwalk.estimators.result import Progress
+from bitwalk.results import Progress
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from bitwalk.cli.estimating import EstimatorOptions
 from bitwalk.cli.groups import with_option_groups
 from bitwalk.cli.printing import WarningPrinter, conclude, say, say_json
 from bitwalk.cli.progress import progress_bar
-from bitwalk.estimators.result import Progress, meaningful
+from bitwalk.results import Progress, meaningful
 
 Method = Annotated[
     str,

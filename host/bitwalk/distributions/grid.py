@@ -3,7 +3,6 @@
 Counting N samples and smoothing at k knots then takes O(N + k): a knot reads at most 129 numbers.
 """
 
-import math
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -132,17 +131,3 @@ def finest_spacing(reach: int) -> int:
 
 def knots(spacing: int, low: int = 0, high: int = SPAN) -> range:
     return range(low, high + 1, spacing)
-
-
-def sup_noise(values: np.ndarray) -> float:
-    """The root-mean-square supremum of the sampling error, from the rows after the first."""
-    return float(np.sqrt(np.mean(np.max(values[1:] ** 2, axis=1))))
-
-
-def sup_signal(values: np.ndarray) -> float:
-    """The supremum of the first row, less what its sampling error adds on average."""
-    return math.sqrt(max(float(np.max(values[0] ** 2)) - sup_noise(values) ** 2, 0))
-
-
-def pointwise_noise(values: np.ndarray) -> np.ndarray:
-    return np.sqrt(np.mean(values[1:] ** 2, axis=0))

@@ -1,4 +1,4 @@
-"""Intervals: the user's, checked, and those that the survey suggests."""
+"""Intervals: the user's, checked, and those that a first look at the output suggests."""
 
 import math
 from collections.abc import Sequence
@@ -6,14 +6,12 @@ from numbers import Real
 
 import numpy as np
 
+from bitwalk.distributions import tuning
 from bitwalk.distributions.grid import SPAN
-from bitwalk.distributions.survey import Survey
+from bitwalk.distributions.location import Location
 from bitwalk.errors import InputError
 
 Interval = tuple[float, float]
-
-_TAILS = {False: 5e-4, True: 5e-3}  # left out at each end; a density needs room beside an edge
-_MOST_WIDTHS = 12  # from the median, or a heavy tail would squeeze the bulk into a few cells
 
 
 def finite(name: str, value: object) -> float:
@@ -41,7 +39,7 @@ def _resolvable(low: float, high: float) -> bool:
     return 1e300 > high - low > 4 * SPAN * math.ulp(max(abs(low), abs(high), 1e-290))
 
 
-def widened(low: float, high: float, found: Survey) -> Interval:
+def widened(low: float, high: float, found: Location) -> Interval:
     """The same interval, or one around it if it is too narrow for a grid."""
     if _resolvable(low, high):
         return low, high
@@ -49,15 +47,15 @@ def widened(low: float, high: float, found: Survey) -> Interval:
     return low - half, high + half
 
 
-def likely_interval(found: Survey, eps: float | None, *, density: bool) -> Interval:
+def likely_interval(found: Location, eps: float | None, *, density: bool) -> Interval:
     """Nearly all of the pilot's samples, between round numbers if that keeps clear of an edge."""
     pilot = found.pilot[~np.isin(found.pilot, found.atoms)] if density else found.pilot
     if len(pilot) < 64:
         raise InputError(
             "the output takes a few values only, so it has no density. Use `bitwalk cdf`"
         )
-    tail, middle = _TAILS[density], pilot[len(pilot) // 2]
-    far = _MOST_WIDTHS * found.width
+    tail, middle = tuning.LEFT_OUT["density" if density else "cdf"], pilot[len(pilot) // 2]
+    far = tuning.MOST_WIDTHS * found.width
     low = max(float(pilot[int(tail * len(pilot))]), middle - far)
     high = min(float(pilot[-1 - int(tail * len(pilot))]), middle + far)
     if low == high:
@@ -68,7 +66,9 @@ def likely_interval(found: Survey, eps: float | None, *, density: bool) -> Inter
     rounded = (float(f"{n * step:.15g}") for n in (math.floor(low / step), math.ceil(high / step)))
     smooth = pilot[~np.isin(pilot, found.atoms)]
     low, high = widened(next(rounded), next(rounded), found)
-    return _away_from_poles(smooth, low, high, (eps or 1e-3) * len(pilot) / max(len(smooth), 1))
+    return _away_from_poles(
+        smooth, low, high, (eps or tuning.CDF_EPS) * len(pilot) / max(len(smooth), 1)
+    )
 
 
 def _away_from_poles(pilot: np.ndarray, low: float, high: float, most: float) -> Interval:

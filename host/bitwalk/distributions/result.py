@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bitwalk.distributions.curves import Curve
-from bitwalk.estimators.result import meaningful
+from bitwalk.results import Z95, meaningful
 
 POINTS = 257
-NORMAL_95 = 1.96
 
 
 @dataclass(frozen=True)
@@ -30,13 +29,13 @@ class Errors:
     @property
     def margin(self) -> float:
         """Half the width of a 95% interval."""
-        return self.systematic + NORMAL_95 * self.sampling
+        return self.systematic + Z95 * self.sampling
 
 
 @dataclass(frozen=True)
 class LawLevel:
     level: int
-    route: str  # "plain", "nested" or "enumerated"; "survey" if only the first look used it
+    route: str  # "plain", "nested" or "enumerated"; "survey" if it only had pilots
     device_samples: int
     cpu_samples: int
 

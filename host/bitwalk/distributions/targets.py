@@ -1,63 +1,115 @@
-"""What is wanted of a law, and so where on the grid an error counts and how much."""
+"""The targets for laws: where on the grid an error counts, how much, and at which smoothing.
 
-from dataclasses import dataclass
+The adaptive paper nests four loops, over the width, the knots, the finest level and the samples.
+Here the multilevel loop chooses the last two, and a target fits its width to the estimate as it
+grows. The sampling error in the supremum norm is measured on batches, in place of the paper's bound
+by equations 8 and 48.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Self
 
 import numpy as np
 
+from bitwalk.distributions import tuning
 from bitwalk.distributions.curves import Curve, non_decreasing
 from bitwalk.distributions.grid import SPAN, Grid, Masses, finest_spacing, knots
 from bitwalk.distributions.smoothing import Smoothing
+from bitwalk.distributions.totals import HistogramTotals
+from bitwalk.distributions.widths import Width, choose_width
+from bitwalk.moments import Moments, Values, ratio
+from bitwalk.multilevel.allocation import Hierarchy
+from bitwalk.multilevel.target import Goal
+from bitwalk.results import Progress
+from bitwalk.runs.sums import NO_SAMPLES, Batches
 
-_KNOTS_IN_REACH = 4
-_SURE = 3  # a quantile is to lie within this many eps with the certainty of as many deviations
 
+@dataclass(frozen=True, kw_only=True)
+class LawTarget:
+    """The distribution function, or the density, all over the grid's interval.
 
-@dataclass
-class Target:
-    """The distribution function, or the density, all over the interval."""
+    Its one result is a vector, whose errors are measured in the supremum norm. The smoothing error,
+    the interpolation error, the bias and the sampling error must add up to at most `eps`.
+    """
 
     grid: Grid
     smoothing: Smoothing
-    eps: float
+    eps: float = field(compare=False)
     density: bool = False
-    weight: float = 1.0  # the mean size of the weights
+    weight: float = 1.0  # the mean size of the paths' weights
     monotone: bool = True
-    ceiling: float = 1.0
-    least_paths: int = 0  # on each level, before its noise is believed
+    ceiling: float = 1.0  # of the distribution function
+    width: Width = Width(tuning.FIRST_REACH)  # noqa: RUF009
+    thorough: bool = False  # whether the width has been checked down to single cells
+    totals: HistogramTotals = field(default_factory=HistogramTotals, compare=False)
 
-    def read(self, masses: Masses, reach: int, positions: range) -> np.ndarray:
-        """The continuous part, in the estimate's row and in each row of noise."""
-        return masses.smoothed(self.smoothing, reach, positions, density=self.density)
+    def moments(self, parts: Sequence[Batches]) -> Moments:
+        if not (parts := [part for part in parts if part.count]):
+            return NO_SAMPLES
+        count = sum(part.count for part in parts)
+        sums = np.sum([self.watched(self.totals.masses(self.grid, part)) for part in parts], axis=0)
+        pooled = Batches(count, sums)
+        # The squared deviation of each batch's sum, at the point where it is largest.
+        squares = (pooled.noise() ** 2).max(axis=1, keepdims=True) * count**2 / len(sums)
+        m2 = squares.sum(axis=0)
+        outlier = np.minimum(ratio((squares**2).sum(axis=0), m2), self.largest_outlier() ** 2)
+        return Moments(count, pooled.mean, m2, 0 * m2, m2 * outlier)
 
-    def positions(self, reach: int) -> range:
-        """Where the errors are measured."""
-        return knots(max(reach // _KNOTS_IN_REACH, 1))
+    def norm(self, mean: Values, error: Values) -> np.ndarray:
+        """The supremum, less what the sampling error adds to it on average."""
+        return np.sqrt(np.maximum(np.max(np.square(mean)) - error**2, 0))
 
-    def neighbourhood(self, reach: int) -> range:
-        """Where the effect of smoothing is measured."""
-        return self.positions(reach)
+    def rough_eps(self, outputs: Moments) -> np.ndarray:
+        return np.array([self.eps])
 
-    def watched(self, masses: Masses, reach: int) -> np.ndarray:
-        """The values whose errors count."""
-        positions = self.positions(reach)
-        values = self.read(masses, reach, positions)
+    def largest_outlier(self) -> np.ndarray:
+        return np.array([self._one_path(self.width.reach)])
+
+    def fitted(self, best: Hierarchy) -> Self:
+        total, thorough = self.total(best), self.thorough or bool(best.rmse[0] <= self.eps)
+        # While the noise is far above eps, the smoothing error need only be small beside the noise.
+        budget = tuning.SMOOTHING * max(self.eps, tuning.SMOOTHING * best.std_error[0])
+        halving = partial(self._halving, total, best.routes[0].paths(cheap=False))
+        width = choose_width(halving, self.smoothing.order, budget, thorough=thorough)
+        return replace(self, width=width, thorough=thorough)
+
+    def goal(self, best: Hierarchy) -> Goal:
+        # Bias and sampling error add up here, where the loop joins them as a root of squares.
+        joined = ratio(best.rmse, best.bias + best.std_error) + (best.rmse == 0)
+        room = (1 - tuning.INTERPOLATION) * self.eps - self.width.error
+        # A smoothing error that leaves little room may still be noise, which halving will tell.
+        goal = Goal(np.maximum(room * joined, best.rmse / 2 * (room <= self.eps / 2)))
+        if self.width.stuck_at is not None:
+            # What no width resolves sets a floor, below which more samples would be wasted.
+            floor = self.width.error / tuning.SMOOTHING - self.width.error
+            goal.limit(0, floor * joined[0], self._unresolved(self.width.stuck_at))
+        return goal
+
+    def progress(self, best: Hierarchy) -> Progress:
+        return Progress(fraction=0.0)
+
+    def total(self, best: Hierarchy) -> Masses:
+        """The estimate by slot in the first row, and a draw of its sampling error in each other."""
+        return self.totals.of(self.grid, best)
+
+    def watched(self, masses: Masses) -> np.ndarray:
+        """For each row, the values whose errors count."""
+        positions = self._positions(self.width.reach)
+        values = self._read(masses, self.width.reach, positions)
         if self.density or not self.grid.atoms:
             return values
         return values + masses.jumps(self.grid.at(positions))
 
-    def one_path(self, reach: int) -> float:
-        """The most that one path adds to a sum."""
-        return self.weight / (reach * self.grid.cell) if self.density else self.weight
-
-    def tolerance(self, total: Masses, reach: int) -> float:
-        """The error that `watched` may have."""
-        return self.eps
-
-    def curve(self, total: Masses, reach: int, budget: float) -> Curve:
+    def curve(self, total: Masses, budget: float = 0.0) -> Curve:
         """The estimate through the fewest knots whose interpolation error is within `budget`."""
-        finest = finest_spacing(reach)
-        positions = knots(finest)
-        values = self.read(Masses(self.grid, total.rows[:1]), reach, positions)[0]
+        reach = self.width.reach
+        positions = knots(finest_spacing(reach))
+        values = self._read(Masses(self.grid, total.rows[:1]), reach, positions)[0]
         atoms, masses = np.array(self.grid.atoms), total.atoms[0]
         if self.density:
             values = np.maximum(values, 0) if self.monotone else values
@@ -68,55 +120,118 @@ class Target:
                 values, max(self.ceiling - masses[atoms <= self.grid.high].sum(), 0)
             )
         points = self.grid.at(positions)
-        every = reach // finest
+        every = reach // positions.step if budget else 1
         while True:
             curve = Curve(points[::every], values[::every], atoms, masses)
-            error = float(np.abs(curve.continuous(points) - values).max())
-            if error <= budget or every == 1:
-                return Curve(curve.knots, curve.values, atoms, masses, error)
+            error = float(np.abs(curve.continuous(points) - values).max()) if every > 1 else 0.0
+            if error <= budget:
+                return replace(curve, error=error)
             every //= 2
 
+    def _one_path(self, reach: int) -> float:
+        """The most that one path adds to a sum."""
+        return self.weight / (reach * self.grid.cell) if self.density else self.weight
 
-@dataclass
-class PointTarget(Target):
-    """The distribution function at one position, by default the middle of the grid."""
+    def _read(self, masses: Masses, reach: int, positions: range) -> np.ndarray:
+        """The continuous part of each row."""
+        return masses.smoothed(self.smoothing, reach, positions, density=self.density)
 
-    position: int = SPAN // 2
-    point: float = 0.0  # the same place as an output, which decides on which side an atom lies
+    def _positions(self, reach: int) -> range:
+        """Where the errors are measured."""
+        return knots(max(reach // tuning.KNOTS_IN_REACH, 1))
 
-    def positions(self, reach: int) -> range:
+    def _neighbourhood(self, reach: int) -> range:
+        """Where the effect of smoothing is measured."""
+        return self._positions(reach)
+
+    def _halving(self, total: Masses, paths: int, reach: int) -> tuple[range, np.ndarray, float]:
+        positions = self._neighbourhood(reach // 2)
+        wider, narrower = (self._read(total, each, positions) for each in (reach, reach // 2))
+        return positions, wider - narrower, self._one_path(reach) / paths
+
+    def _unresolved(self, position: int) -> str:
+        digits = max(2 - math.floor(math.log10(self.grid.high - self.grid.low)), -300)
+        what = "the law has an atom, or is very steep,"
+        return (
+            f"{'the density jumps or has a pole' if self.density else what} near "
+            f"{round(float(self.grid.at(position)), digits) + 0.0:.12g}, and no smoothing resolves "
+            "it. Choose an --interval that leaves the place out or is narrower, or a larger --eps"
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class PointTarget(LawTarget):
+    """The distribution function at one point, and just below it."""
+
+    point: float
+
+    @property
+    def position(self) -> int:
+        return round((self.point - self.grid.low) / self.grid.cell)
+
+    def watched(self, masses: Masses) -> np.ndarray:
+        reach, sides = self.width.reach, np.array([self.point, np.nextafter(self.point, -np.inf)])
+        return self._read(masses, reach, self._positions(reach)) + masses.jumps(sides)
+
+    def _positions(self, reach: int) -> range:
         return self._around(finest_spacing(reach), 0)
 
-    def neighbourhood(self, reach: int) -> range:
+    def _neighbourhood(self, reach: int) -> range:
         # More than the point itself, where two widths may agree by chance.
-        return self._around(max(reach // _KNOTS_IN_REACH, 1), 2)
+        return self._around(max(reach // tuning.KNOTS_IN_REACH, 1), 2)
 
     def _around(self, spacing: int, each_side: int) -> range:
         middle, far = round(self.position / spacing) * spacing, each_side * spacing
         return knots(spacing, max(middle - far, 0), min(middle + far, SPAN))
 
-    def watched(self, masses: Masses, reach: int) -> np.ndarray:
-        sides = np.array([self.point, np.nextafter(self.point, -np.inf)])
-        return self.read(masses, reach, self.positions(reach)) + masses.jumps(sides)
 
-
-@dataclass
+@dataclass(frozen=True, kw_only=True)
 class QuantileTarget(PointTarget):
-    """The point where the distribution function reaches p (Remark 10 of the densities paper)."""
+    """The point where the distribution function reaches p (Remark 10 of the densities paper).
 
-    p: float = 0.5
+    `point` follows the estimate, and `eps` is how far the distribution function may be off there
+    before the quantile moves by `quantile_eps`.
+    """
 
-    def tolerance(self, total: Masses, reach: int) -> float:
-        """How far the distribution function may be off before the quantile moves by eps.
+    p: float
+    quantile_eps: float
 
-        This also follows the quantile to its latest estimate.
-        """
-        curve = self.curve(total, reach, 0.0)
-        self.point = float(np.nan_to_num(curve.inverse(self.p, clamp=True)))
-        self.position = round((self.point - self.grid.low) / self.grid.cell)
-        slack = []
-        for side in (-1, 1):
-            other = min(max(self.point + side * _SURE * self.eps, self.grid.low), self.grid.high)
-            if other != self.point:
-                slack.append(side * (float(curve(other)) - self.p) / abs(other - self.point))
-        return max(min(slack), 0.0) * self.eps
+    @property
+    def tail(self) -> float:
+        return min(self.p, 1 - self.p)
+
+    @property
+    def inside(self) -> bool:
+        """Whether the quantile lies within the grid's interval."""
+        return 0 < self.position < SPAN
+
+    def fitted(self, best: Hierarchy) -> Self:
+        return PointTarget.fitted(self.centred(best), best)
+
+    def centred(self, best: Hierarchy) -> Self:
+        """The target at the latest estimate of the quantile."""
+        curve = self.curve(self.total(best))
+        point = float(np.nan_to_num(curve.inverse(self.p, clamp=True)))
+        # The slopes out to 3 eps, within which the quantile is to lie at 3 standard deviations.
+        others = np.clip(point + 3 * self.quantile_eps * np.array([-1, 1]), *curve.knots[[0, -1]])
+        slopes = [(curve(x) - self.p) / (x - point) for x in others if x != point]
+        eps = min(max(min(slopes), 0.0) * self.quantile_eps, tuning.TAIL_ERROR * self.tail)
+        return replace(self, point=point, eps=float(eps))
+
+    def rough_eps(self, outputs: Moments) -> np.ndarray:
+        return np.array([self.eps or tuning.FLAT * self.tail])
+
+    def goal(self, best: Hierarchy) -> Goal:
+        goal = super().goal(best)
+        if not self.inside:
+            goal.fail(0, "the quantile moves with every level", at=tuning.TAIL_ERROR * self.tail)
+        elif (error := best.std_error[0]) <= tuning.FLAT * self.tail:
+            curve = self.curve(self.total(best))
+            low, high = curve.inverse([self.p - 2 * error, self.p + 2 * error], clamp=True)
+            if high - low > tuning.GAP * self.grid.cell:
+                reason = (
+                    f"the distribution function is flat where it reaches {self.p:g}, so the "
+                    "quantile is not determined. `bitwalk cdf` shows the gap"
+                )
+                goal.limit(0, math.inf, reason)
+        return goal

@@ -5,23 +5,29 @@ the kernel's full order. Here the order is measured, and noise is told from sign
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from bitwalk.distributions.grid import MARGIN, Masses, pointwise_noise, sup_noise, sup_signal
-from bitwalk.distributions.targets import Target
+from bitwalk.distributions import tuning
+from bitwalk.distributions.grid import MARGIN
 
 # Kernel reaches in cells. The two widest and two narrowest only serve to judge the others.
-_LADDER = [MARGIN >> n for n in range(MARGIN.bit_length())]
-_NARROW = 32  # a change that does not fade by this reach comes from a jump, not from a peak
+_REACHES = [MARGIN >> n for n in range(MARGIN.bit_length())]
+
+# For a reach: some positions, what halving it changes there, and the most that one path could. The
+# first row is the change of the estimate, and each other a draw of that change's sampling error.
+Halving = Callable[[int], tuple[range, np.ndarray, float]]
 
 
 @dataclass(frozen=True)
 class Width:
-    reach: int
-    error: float
-    stuck_at: int | None = None  # the position of a jump that no width resolves
+    """A smoothing width, and the error that it causes."""
+
+    reach: int  # of the kernel on each side, in cells
+    error: float = field(default=math.inf, compare=False)
+    stuck_at: int | None = field(default=None, compare=False)  # a jump that no width resolves
 
 
 @dataclass(frozen=True)
@@ -34,32 +40,39 @@ class _Change:
     position: int
 
 
-def _change(total: Masses, target: Target, reach: int) -> _Change:
-    positions = target.neighbourhood(reach // 2)
-    change = target.read(total, reach, positions) - target.read(total, reach // 2, positions)
+def _change(positions: range, rows: np.ndarray, one_path: float) -> _Change:
+    squares = rows[1:] ** 2
+    noise = math.sqrt(squares.max(axis=1).mean())
+    size = math.sqrt(max(np.max(rows[0] ** 2) - noise**2, 0))
+    # Under a narrow kernel a position may have no path by chance, and so show no noise of its own.
+    pointwise = squares.mean(axis=0)
+    window = min(tuning.NOISE_NEIGHBOURS, len(pointwise))
+    nearby = np.convolve(pointwise, np.full(window, 1 / window), "same")
+    # The largest of n normal deviations is about √(2 log n), and seldom 1.5 more.
     deviations = math.sqrt(2 * math.log(len(positions) + 1)) + 1.5
-    certain = np.abs(change[0]) - deviations * pointwise_noise(change)
-    place = int(positions[certain.argmax()])
-    return _Change(sup_signal(change), sup_noise(change), max(float(certain.max()), 0), place)
+    certain = np.abs(rows[0]) - deviations * np.sqrt(np.maximum(pointwise, nearby)) - one_path
+    return _Change(size, noise, max(float(certain.max()), 0), positions[int(certain.argmax())])
 
 
-def choose_width(total: Masses, target: Target, budget: float, *, thorough: bool) -> Width:
-    """The widest smoothing that is not seen to exceed `budget`, or else the best there is.
+def choose_width(halving: Halving, order: int, budget: float, *, thorough: bool) -> Width:
+    """The widest smoothing whose error is not seen to exceed `budget`, or else the best there is.
 
-    Only a `thorough` look goes down to single cells, where a small atom would show.
+    Args:
+        order: The rate at which the kernel's error falls with its width, for a smooth law.
+        thorough: Go down to single cells, where a small atom would show. That is slow.
     """
     changes: list[_Change] = []
-    full_order = 2.0**target.smoothing.order
-    for n in range(2, len(_LADDER) - 2):
-        wanted = _LADDER[len(changes) : -1 if thorough else n + 2]
-        changes += [_change(total, target, reach) for reach in wanted]
+    for n in range(2, len(_REACHES) - 2):
+        wanted = _REACHES[len(changes) : -1 if thorough else n + 2]
+        changes += [_change(*halving(reach)) for reach in wanted]
         earlier, last = changes[n - 2], changes[n - 1]
-        ratio = min(max(earlier.size / last.certain, 2), full_order) if last.certain else full_order
+        ratio = min(max(earlier.size / last.certain, 2), 2**order) if last.certain else 2**order
         finer = sum(change.certain for change in changes[n:])
-        width = Width(_LADDER[n], max(last.size / (ratio - 1), finer))
+        width = Width(_REACHES[n], max(last.size / (ratio - 1), finer))
         if max((last.size - last.noise) / (ratio - 1), finer) <= budget:
             return width
-        if _LADDER[n] <= _NARROW and last.certain > max(0.8 * earlier.size, budget):
+        fades = last.certain <= max(tuning.FADING * earlier.size, budget)
+        if width.reach <= tuning.NARROW_REACH and not fades:
             break
     worst = max(changes[n - 1 :], key=lambda change: change.certain)
     return Width(width.reach, width.error, worst.position)

@@ -111,7 +111,7 @@ def draw(channel: int) -> Expr:
 ZERO = const(0)
 ONE = const(1)
 HORIZON = param("T")
-STEP = Expr("step")  # the length of a fine step, T / 2^level
+STEP = Expr("step")  # the length of a fine step, which the time grid knows
 TIME = Expr("time")  # t; in a step graph, the start of the fine step
 COARSE_TIME = Expr("coarse_time")  # the start of the coarse step that holds the fine step
 

@@ -1,7 +1,6 @@
 """The CPU kernels: the datapath's twin and the double-precision paths, as vector machine code."""
 
 from bitwalk.kernels.correction import Correction, correction_moments
-from bitwalk.kernels.diagnosis import Overflow
 from bitwalk.kernels.double import DoubleKernel
 from bitwalk.kernels.layout import DRAW_BITS, TILE
 from bitwalk.kernels.twin import BlockSums, Twin
@@ -12,7 +11,6 @@ __all__ = [
     "BlockSums",
     "Correction",
     "DoubleKernel",
-    "Overflow",
     "Twin",
     "correction_moments",
 ]

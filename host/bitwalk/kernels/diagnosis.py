@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bitwalk.errors import PathError
+from bitwalk.errors import GROWTH_ADVICE, Overflow, PathError
 from bitwalk.expr import (
     COARSE_TIME,
     TIME,
@@ -22,22 +22,11 @@ from bitwalk.expr import (
 from bitwalk.expr.evaluate import uniform_leaves
 from bitwalk.schemes.stepgraph import StepGraph
 
-_GROWTH = (
-    "The solution may explode before T, or the steps may be too long for so stiff or steep an "
-    "equation. Check the signs and the parameters, or shorten T."
-)
 # The kernel and the replay round differently, which decides at the very edge of a domain.
 _BY_ROUNDING = (
     "a path met a NaN or an infinity through rounding. Keep the arguments of sqrt and log "
     "inside their domains with max(…, 0), and divisors away from 0."
 )
-TOO_LARGE = f"the output is too large for its variance to be a number. {_GROWTH}"
-
-
-class Overflow(PathError):
-    """A path outgrew the doubles, as opposed to leaving a domain. Shorter steps may cure it."""
-
-    step = 0  # in which it broke, counted from 1; 0 if that was in the output
 
 
 def diagnose_steps(
@@ -143,5 +132,5 @@ def _cause(node: Expr, known: Mapping[Expr, Any]) -> tuple[type[PathError], str]
     elif node.op in ("div", "pow") and value == 0:
         remedy = f"Keep it away from 0, for instance with max({text}, 1e-12)."
     else:
-        return Overflow, f"it overflows, where {text} is {value:.6g}. {_GROWTH}"
+        return Overflow, f"it overflows, where {text} is {value:.6g}. {GROWTH_ADVICE}"
     return PathError, f"{text} is {value:.6g}. {remedy}"

@@ -6,8 +6,8 @@ import numpy as np
 
 from bitwalk.bits.streams import GROUP, slot_bits
 from bitwalk.bits.tables import Law
+from bitwalk.errors import TOO_LARGE, Overflow
 from bitwalk.kernels import native
-from bitwalk.kernels.diagnosis import TOO_LARGE, Overflow
 from bitwalk.kernels.layout import STREAMS, Phase, row_bytes
 from bitwalk.kernels.program import ProgramKey
 from bitwalk.kernels.real_program import RealPrograms

@@ -18,6 +18,7 @@ from bitwalk.problem.document import read_document
 from bitwalk.problem.equations import read_output
 from bitwalk.problem.files import check_size, find_problem
 from bitwalk.problem.grammar import check_length
+from bitwalk.problem.limits import MAX_OUTPUTS
 from bitwalk.problem.meaning import Scope
 from bitwalk.problem.model import Model
 from bitwalk.problem.outputs import DEFAULT_NAME
@@ -145,10 +146,25 @@ class Problem:
         Example:
             >>> put = Problem.load("european_call").with_output("max(K - S, 0)")
         """
-        node = output if isinstance(output, Expr) else self.expression(output)
-        model = replace(self.model, outputs=(node,))
+        return self.with_outputs({DEFAULT_NAME: output})
+
+    def with_outputs(self, outputs: Mapping[str, str | Expr]) -> Problem:
+        """Return the same SDE with these outputs, by name, in place of its own.
+
+        Example:
+            >>> calls = {f"call {k}": f"max(S - {k}, 0)" for k in (90, 110)}
+            >>> Problem.load("european_call").with_outputs(calls).outputs
+            ('call 90', 'call 110')
+        """
+        if not (isinstance(outputs, Mapping) and 0 < len(outputs) <= MAX_OUTPUTS):
+            raise InputError(
+                f"with_outputs takes a dict of 1 to {MAX_OUTPUTS} expressions by name, such as "
+                "{'mean': 'X'}."
+            )
+        nodes = (x if isinstance(x, Expr) else self.expression(x) for x in outputs.values())
+        model = replace(self.model, outputs=tuple(nodes))
         check_values(model, self._values, {})
-        return self._changed(model=model, outputs=(DEFAULT_NAME,))
+        return self._changed(model=model, outputs=tuple(map(str, outputs)))
 
     def select(self, name: str) -> Problem:
         """Return the same problem with only one of its outputs, which keeps its name.

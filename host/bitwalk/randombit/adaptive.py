@@ -1,71 +1,43 @@
-"""Runs a level sampler of Mayer's on the adaptive estimator, and accounts for every path."""
+"""Runs a level sampler of Mayer's on the multilevel loop, and accounts for every path."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import product
 
-from bitwalk.estimators.ledger import Ledger
-from bitwalk.estimators.protocol import Scheme, Source
-from bitwalk.estimators.result import Estimate, Level, Progress
+from bitwalk.multilevel.report import estimate_means
+from bitwalk.multilevel.sampler import SchemeChoice
 from bitwalk.randombit.rounding import RoundingBias, measure_rounding_bias
 from bitwalk.randombit.samplers import IncrementSampler, LevyCiesielski
-from bitwalk.sampling import structure
-from bitwalk.sampling.checkpoint import Checkpoint
-from bitwalk.sampling.options import Options
+from bitwalk.results import Estimate, Level
+from bitwalk.runs.options import Options
+from bitwalk.runs.run import Run
+from bitwalk.runs.terms import Term
 from bitwalk.sampling.own import OwnSampler
-from bitwalk.sampling.rounds import Run
-from bitwalk.sampling.workers import Workers
 
 _TAIL_LEVEL = 8  # coarser paths have so few end values that no tail looks heavy
 
 
-class _ProblemSampler(OwnSampler):
-    """Tells the estimator what the equations say."""
-
-    def __init__(self, function: IncrementSampler, seed: int) -> None:
-        super().__init__(function, seed)
-        paths = function.paths
-        few_bits = isinstance(function, LevyCiesielski)
-        self.rounding = measure_rounding_bias(paths, seed) if few_bits else RoundingBias()
-        self.schemes = [Scheme(paths.scheme, paths.scheme, paths.weak_order, self.rounding)]
-        self.random, self.scale = paths.random, structure.output_scale(paths.problem)
-        self.may_explode = self.random and structure.drifts_outward(paths.problem)
-        self.erratic = structure.jumps_at_fixed_times(paths.problem, random=self.random)
-        self.feature_level = structure.feature_level(paths.problem)
-        self.tail_level = max(self.feature_level + 2, _TAIL_LEVEL)
-
-    def tail(self, level: int) -> Source:
-        # The ledger does not say on which level it looked at the tail, and the count of bits must.
-        return super().tail(self.tail_level)
+class _FewBitsSampler(OwnSampler):
+    def tail(self, level: int) -> Term:
+        return super().tail(max(level, _TAIL_LEVEL))
 
 
-def run_adaptively(
-    function: IncrementSampler,
-    options: Options,
-    workers: Workers,
-    *,
-    checkpoint: Checkpoint | None = None,
-    progress: Callable[[Progress], None] | None = None,
-) -> Estimate:
-    sampler = _ProblemSampler(function, options.seed)
-    run = Run(sampler, options, workers, checkpoint, progress)
-    result = run.finish()
-    levels = *result.levels, *_probes(sampler, run.ledger, result)
-    bits = sum(level.cpu_samples * function.bits(level.level) for level in levels)
-    return replace(result, levels=levels, random_bits=bits)
+def run_adaptively(function: IncrementSampler, options: Options, run: Run) -> Estimate:
+    """The result has a row "probe" for the paths that only served to plan: they took bits too."""
+    paths, seed = function.paths, options.seed
+    few_bits = isinstance(function, LevyCiesielski)
+    rounding = measure_rounding_bias(paths, seed) if few_bits else RoundingBias()
+    sampler = _FewBitsSampler(function, seed, structure=paths.structure)
+    sampler.schemes = [SchemeChoice(paths.scheme, paths.scheme, paths.weak_order, rounding)]
+    result, _ = estimate_means(sampler, paths.problem.outputs, options, run)
 
-
-def _probes(sampler: _ProblemSampler, ledger: Ledger, result: Estimate) -> Iterator[Level]:
-    """Rows for the paths that only served to plan the run, since they took bits too."""
-    counts = Counter(dict(sampler.rounding.probes))
-    counts[sampler.tail_level] += ledger[sampler.tail(sampler.tail_level)].tally.sample.count
-    for level, coupled in product(range(sampler.max_level + 1), (False, True)):
-        counts[level] += ledger[sampler.exact(result.scheme, level, coupled)].tally.sample.count
-    counts -= Counter({level.level: level.cpu_samples for level in result.levels})
-    for level, count in sorted(counts.items()):
-        yield Level(
-            level=level, route="probe", cpu_samples=count, mean=0.0, variance=0.0, std_error=0.0
-        )
+    counts = Counter(dict(rounding.probes)) + run.drawn.paths_by_level(cheap=False)
+    counts -= Counter({row.level: row.cpu_samples for row in result.levels})
+    probes = (
+        Level(level=level, route="probe", cpu_samples=count, mean=0.0, variance=0.0, std_error=0.0)
+        for level, count in sorted(counts.items())
+    )
+    bits = sum(count * function.bits(level) for level, count in rounding.probes)
+    bits += result.random_bits or 0
+    return replace(result, levels=(*result.levels, *probes), random_bits=bits)

@@ -163,7 +163,7 @@ class ScalarSDE(Approximation):
             self._problem.values, self.level, lambda step: [draws[:, step]], coupled=False
         )
         return np.stack(
-            [np.broadcast_to(known[self._graph.fine], len(draws)) for known in trace], 1
+            [np.broadcast_to(known[self._graph.fine[0]], len(draws)) for known in trace], 1
         )
 
     def _spread(self, starts: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 
 from bitwalk.moments import Moments
 from bitwalk.randombit.normals import bit_normal
-from bitwalk.randombit.plan import Plan
+from bitwalk.randombit.plan import FixedPlan
 from bitwalk.sampling.hardware import double_kernel
 from bitwalk.schemes import StepGraph
 
@@ -47,7 +47,7 @@ class Outcome:
 class Batch:
     """Consecutive paths of one level."""
 
-    plan: Plan
+    plan: FixedPlan
     seed: int
     level: int
     paths: range
@@ -72,8 +72,8 @@ class Batch:
             values, self.level, segments, self.level > 0
         )
         with np.errstate(over="ignore", invalid="ignore"):  # the total is checked
-            sample, rounded = np.split(fine - coarse, 2)
-            return Outcome(*map(Moments.of, (sample, fine[: len(sample)], sample - rounded)))
+            sample, rounded = np.split(fine - coarse, 2, axis=1)
+            return Outcome(*map(Moments.of, (sample, fine[:, : len(self.paths)], sample - rounded)))
 
     def _with_fewer_bits(self, cells: np.ndarray) -> np.ndarray:
         """The paths' draws, and beside them the same draws without their last bits."""
@@ -82,7 +82,7 @@ class Batch:
         return np.concatenate([bit_normal(cells, bits), rounded], axis=-1)
 
 
-def batches(plan: Plan, seed: int, level: int) -> Iterator[Batch]:
+def batches(plan: FixedPlan, seed: int, level: int) -> Iterator[Batch]:
     size = min(max((_BATCH_DRAWS >> level) // max(plan.noises, 1), _FEWEST_PATHS), _MOST_PATHS)
     if plan.pairwise:
         size = max(size, plan.side(level))  # or replaying the bits would be most of the work

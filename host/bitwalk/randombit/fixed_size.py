@@ -11,20 +11,19 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import chain, islice
 
-from bitwalk.errors import PathError
-from bitwalk.estimators.accuracy import default_eps
-from bitwalk.estimators.bias import remaining_bias, stagnant
-from bitwalk.estimators.evidence import FEW_EVENTS
-from bitwalk.estimators.result import Estimate, Level, Progress
-from bitwalk.estimators.terms import events
-from bitwalk.kernels.diagnosis import TOO_LARGE
+import numpy as np
+
+from bitwalk.errors import TOO_LARGE, PathError
 from bitwalk.moments import Moments
+from bitwalk.multilevel.bias import remaining_bias, stagnant
+from bitwalk.multilevel.mean import default_eps
+from bitwalk.multilevel.tuning import FEW_EVENTS, NEGLIGIBLE
 from bitwalk.randombit.batches import Batch, Outcome, batches
-from bitwalk.randombit.paths import Paths
-from bitwalk.randombit.plan import Plan
-from bitwalk.sampling import structure
-from bitwalk.sampling.options import Options
-from bitwalk.sampling.workers import Stopped, Workers
+from bitwalk.randombit.paths import IncrementPaths
+from bitwalk.randombit.plan import FixedPlan
+from bitwalk.results import Estimate, Level, Progress, Result, about_output
+from bitwalk.runs.options import Options
+from bitwalk.runs.workers import Stopped, Workers
 
 # Without an eps: sizes that give about three digits of any output, in some 10^8 steps.
 _DEFAULT_EPS, _DEFAULT_EPS_UNIFORM_NORM, _DEFAULT_LEEWAY = 0.002, 0.005, 3
@@ -33,7 +32,7 @@ _REPORT_SECONDS = 0.1
 
 
 def run_to_plan(
-    paths: Paths,
+    paths: IncrementPaths,
     options: Options,
     workers: Workers,
     *,
@@ -41,30 +40,45 @@ def run_to_plan(
     progress: Callable[[Progress], None] | None = None,
 ) -> Estimate:
     uniform_norm = paths.has_extremes
-    plan = Plan.for_eps(
+    plan = FixedPlan.for_eps(
         options.eps or (_DEFAULT_EPS_UNIFORM_NORM if uniform_norm else _DEFAULT_EPS),
         uniform_norm=uniform_norm,
         noises=paths.noises,
         pairwise=pairwise,
     )
     outcomes = [Outcome()] * len(plan.paths)
-    planned = sum(count << level for level, count in enumerate(plan.paths))
+    planned = sum(count * paths.steps(level) for level, count in enumerate(plan.paths))
     reported, stop = -math.inf, []
     try:
         for level, outcome in _outcomes(paths, plan, options.seed, workers):
-            outcomes[level] += outcome
+            with np.errstate(over="ignore", invalid="ignore"):  # the total is checked
+                outcomes[level] += outcome
             if progress and workers.seconds - reported >= _REPORT_SECONDS:
                 reported = workers.seconds
-                done = sum(each.sample.count << n for n, each in enumerate(outcomes))
+                done = sum(each.sample.count * paths.steps(n) for n, each in enumerate(outcomes))
                 progress(Progress(fraction=done / planned))
     except Stopped as stopped:
         stop = [str(stopped)]
     outcomes = [outcome for outcome in outcomes if outcome.sample.count]
-    return _result(paths, plan, outcomes, options, workers.seconds, stop)
+    names, results, warnings = paths.problem.outputs, [], list(stop)
+    for output, name in enumerate(names):
+        result, doubts = _result(paths, output, outcomes, options.eps, stopped=bool(stop))
+        results.append(result)
+        warnings += (about_output(name, names, doubt) for doubt in doubts)
+    levels = tuple(_level(level, outcome.sample[0]) for level, outcome in enumerate(outcomes))
+    return Estimate.of(
+        results,
+        seed=options.seed,
+        seconds=workers.seconds,
+        warnings=tuple(warnings),
+        random_bits=sum(plan.random_bits(level.level, level.cpu_samples) for level in levels),
+        scheme=paths.graph.scheme,
+        levels=levels,
+    )
 
 
 def _outcomes(
-    paths: Paths, plan: Plan, seed: int, workers: Workers
+    paths: IncrementPaths, plan: FixedPlan, seed: int, workers: Workers
 ) -> Iterator[tuple[int, Outcome]]:
     """Coarse levels first: they hold the most variance, and a stopped run has no gap."""
 
@@ -77,56 +91,56 @@ def _outcomes(
         yield from (result for _, result in workers.map(tasks(chosen), stoppable=stoppable))
 
 
-def _run_batch(paths: Paths, batch: Batch) -> tuple[int, Outcome]:
+def _run_batch(paths: IncrementPaths, batch: Batch) -> tuple[int, Outcome]:
     return batch.level, batch.run(paths.graph, paths.problem.values)
 
 
 def _result(
-    paths: Paths,
-    plan: Plan,
-    outcomes: list[Outcome],
-    options: Options,
-    seconds: float,
-    stop: list[str],
-) -> Estimate:
-    levels = tuple(_level(level, outcome.sample) for level, outcome in enumerate(outcomes))
-    outputs = sum((outcome.fine for outcome in outcomes), Moments())
-    std_error = math.hypot(*(level.std_error for level in levels))
+    paths: IncrementPaths, output: int, outcomes: list[Outcome], eps: float | None, *, stopped: bool
+) -> tuple[Result, list[str]]:
+    """The result for one output, and the reasons why it has not converged."""
+    levels = [_level(level, outcome.sample[output]) for level, outcome in enumerate(outcomes)]
+    outputs = sum((outcome.fine[output] for outcome in outcomes), Moments())
+    std_error, random = math.hypot(*(n.std_error for n in levels)), paths.structure.random[output]
     if not math.isfinite(std_error + outputs.m4):
         raise PathError(TOO_LARGE)
-    if paths.random and not outputs.m2:
-        std_error = structure.output_scale(paths.problem) / outputs.count  # one unseen event
+    if random and not outputs.m2:
+        std_error = float(paths.structure.scale()[output]) / outputs.count  # one unseen event
     estimate = math.fsum(level.mean for level in levels)
     means, errors = [level.mean for level in levels[1:]], [level.std_error for level in levels[1:]]
     # With ever more bits the sum telescopes again and tends to the classical estimator. Two bits
     # at least halve the distance (Theorem 4), so what the last two changed bounds what is left.
-    rounding_bias = abs(math.fsum(outcome.rounding.mean for outcome in outcomes))
+    rounding_bias = abs(math.fsum(outcome.rounding[output].mean for outcome in outcomes))
     bias = remaining_bias(means, errors, paths.weak_order) + rounding_bias
     rmse = math.hypot(std_error, bias)
+    eps = eps or _DEFAULT_LEEWAY * default_eps(max(abs(estimate), math.sqrt(outputs.variance)))
 
-    size = max(abs(estimate), math.sqrt(outputs.variance))
-    eps = options.eps or _DEFAULT_LEEWAY * default_eps(size)
-    warnings = stop + list(_doubts(paths, len(means), outputs, stagnant(means, errors, eps / 100)))
-    if rmse > eps and not stop:
-        warnings.append(
+    doubts = []
+    if random and outputs.effective_count < FEW_EVENTS:
+        doubts.append(
+            f"Fewer than {FEW_EVENTS} of the {outputs.count:,} paths carry the output's variance, "
+            "so the error is itself uncertain. Choose a smaller eps, or cap or smooth the output."
+        )
+    if stagnant(means, errors, NEGLIGIBLE * eps) or len(means) < paths.structure.feature_level + 2:
+        doubts.append(
+            f"Bias not resolved: 2^{len(means)} steps do not yet follow the equation. Choose a "
+            "smaller eps, or the adaptive method 'levy-ciesielski'."
+        )
+    if rmse > eps and not stopped:
+        doubts.append(
             f"The measured error is {rmse:.2g}, and eps is {eps:.2g}. Scheme 1 fixes its sizes "
             "beforehand and reaches eps only up to a constant. Choose a smaller eps for a smaller "
             "error, or the adaptive method 'levy-ciesielski'."
         )
-    return Estimate(
+    result = Result(
+        output=paths.problem.outputs[output],
         estimate=estimate,
-        rmse=rmse,
         std_error=std_error,
         bias=bias,
         eps=eps,
-        converged=not warnings,
-        seed=options.seed,
-        seconds=seconds,
-        warnings=tuple(warnings),
-        random_bits=sum(plan.random_bits(level.level, level.cpu_samples) for level in levels),
-        scheme=paths.graph.scheme,
-        levels=levels,
+        converged=not (doubts or stopped),
     )
+    return result, doubts
 
 
 def _level(level: int, sample: Moments) -> Level:
@@ -137,17 +151,3 @@ def _level(level: int, sample: Moments) -> Level:
         variance=sample.variance,
         std_error=math.sqrt(sample.variance / sample.count),
     )
-
-
-def _doubts(paths: Paths, finest: int, outputs: Moments, stagnating: bool) -> Iterator[str]:
-    """The reasons not to believe the measured error."""
-    if paths.random and events(outputs) < FEW_EVENTS:
-        yield (
-            f"Fewer than {FEW_EVENTS} of the {outputs.count:,} paths carry the output's variance, "
-            "so the error is itself uncertain. Choose a smaller eps, or cap or smooth the output."
-        )
-    if stagnating or finest < structure.feature_level(paths.problem) + 2:
-        yield (
-            f"Bias not resolved: 2^{finest} steps do not yet follow the equation. Choose a smaller "
-            "eps, or the adaptive method 'levy-ciesielski'."
-        )

@@ -8,14 +8,15 @@ from functools import cached_property
 import numpy as np
 
 from bitwalk.expr import walk
+from bitwalk.multilevel.sampler import Structure
 from bitwalk.problem import Problem
-from bitwalk.sampling import structure
 from bitwalk.sampling.hardware import double_kernel
+from bitwalk.sampling.structure import structure_of
 from bitwalk.schemes import SCHEMES, StepGraph, step_graph
 
 
 @dataclass(frozen=True)
-class Paths:
+class IncrementPaths:
     problem: Problem
     scheme: str = "euler"
 
@@ -28,13 +29,16 @@ class Paths:
     def noises(self) -> int:
         return len(self.problem.model.noises)
 
+    def steps(self, level: int) -> int:
+        return self.graph.grid(self.problem.values).steps(level)
+
     @cached_property
-    def random(self) -> bool:
-        return structure.is_random(self.graph, self.problem.values)
+    def structure(self) -> Structure:
+        return structure_of(self.problem, self.graph)
 
     @property
     def has_extremes(self) -> bool:
-        """Whether the output feels a path's largest error, which costs a logarithm (Theorem 2)."""
+        """Whether an output feels a path's largest error, which costs a logarithm (Theorem 2)."""
         return self._output_uses("maximum", "minimum", "first_time")
 
     @property
@@ -46,8 +50,8 @@ class Paths:
         return SCHEMES[self.scheme].weak_order(self.problem.model)
 
     def outputs(self, draws: np.ndarray, *, coupled: bool) -> tuple[np.ndarray, np.ndarray]:
-        """The fine and coarse outputs for the increments `draws[step, noise, path]`, over √step."""
+        """Fine and coarse `[output, path]` for standardised increments `[step, noise, path]`."""
         return double_kernel(self.graph).outputs_from(self.problem.values, draws, coupled)
 
     def _output_uses(self, *operations: str) -> bool:
-        return any(node.op in operations for node in walk([self.problem.model.output]))
+        return any(node.op in operations for node in walk(self.problem.model.outputs))

@@ -13,7 +13,7 @@ _FINEST_LEVEL = 30  # some 10^12 steps in all
 
 
 @dataclass(frozen=True)
-class Plan:
+class FixedPlan:
     """N_0 … N_L. With `pairwise`, the paths of a level come from Bakhvalov's trick."""
 
     paths: tuple[int, ...]
@@ -21,7 +21,7 @@ class Plan:
     pairwise: bool
 
     @classmethod
-    def for_eps(cls, eps: float, *, uniform_norm: bool, noises: int, pairwise: bool) -> Plan:
+    def for_eps(cls, eps: float, *, uniform_norm: bool, noises: int, pairwise: bool) -> FixedPlan:
         """Equations 76 and 77: the case F∞ with `uniform_norm`, else the case Fp."""
         if eps >= _LARGEST_EPS:
             raise InputError(

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from bitwalk.errors import PathError
-from bitwalk.randombit.paths import Paths
+from bitwalk.moments import Values
+from bitwalk.randombit.paths import IncrementPaths
 from bitwalk.randombit.samplers import DROPPED_BITS, chunk_sizes, draw_cells, scheme_2_output
-from bitwalk.sampling import structure
 
 _FIRST_LEVEL, _LAST_LEVEL, _PATHS = 7, 13, 2048
-_STREAM = 3  # the estimator's blocks take 0 to 2
+_STREAM = 3  # the blocks of the levels take 0 to 2
 
 
 @dataclass(frozen=True)
@@ -28,17 +28,18 @@ class RoundingBias:
     a row may agree on every path and yet be wrong by half a cell.
     """
 
-    rough: float = 0.0
-    jump: float = 0.0
+    rough: Values = 0.0  # for each output
+    jump: Values = 0.0
     probes: tuple[tuple[int, int], ...] = ()  # the levels and paths that it took to measure
 
-    def __call__(self, level: int) -> float:
+    def __call__(self, level: int) -> Values:
         return self.rough * 2 ** (-level / 2) + self.jump * 4.0 ** -(level + 1) / 2
 
 
-def measure_rounding_bias(paths: Paths, seed: int) -> RoundingBias:
-    jump = structure.output_scale(paths.problem) if paths.has_jumps and paths.random else 0.0
-    if not (paths.random and (paths.has_extremes or paths.problem.model.walls)):
+def measure_rounding_bias(paths: IncrementPaths, seed: int) -> RoundingBias:
+    random = paths.structure.random
+    jump = paths.structure.scale() * random if paths.has_jumps else 0.0
+    if not (random.any() and (paths.has_extremes or paths.problem.model.walls)):
         return RoundingBias(jump=jump)
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_STREAM,)))
     rough, probes = 0.0, []
@@ -51,15 +52,15 @@ def measure_rounding_bias(paths: Paths, seed: int) -> RoundingBias:
         with np.errstate(all="ignore"):
             change = more_bits - coarse
             # Two more bits halve the strong error (Theorem 4), so they remove half of the bias.
-            bias = 2 * (abs(change.mean()) + change.std() / math.sqrt(_PATHS))
-            if math.isfinite(bias):
-                rough = float(bias * 2 ** ((level - 1) / 2))
-                if (fine - coarse).var() <= fine.var():  # else the steps are too long to judge by
-                    break
+            bias = 2 * (abs(change.mean(axis=1)) + change.std(axis=1) / math.sqrt(_PATHS))
+            if np.isfinite(bias).all():
+                rough = bias * 2 ** ((level - 1) / 2)
+                if ((fine - coarse).var(axis=1) <= fine.var(axis=1))[random].all():
+                    break  # else the steps are too long to judge by
     return RoundingBias(rough, jump, tuple(probes))
 
 
-def _probe(paths: Paths, level: int, rng: np.random.Generator) -> np.ndarray:
+def _probe(paths: IncrementPaths, level: int, rng: np.random.Generator) -> np.ndarray:
     """Fine outputs, coarse ones, and coarse ones whose coefficients keep the fine path's bits."""
     chunks = []
     for count in chunk_sizes(paths, level, _PATHS):
@@ -67,4 +68,4 @@ def _probe(paths: Paths, level: int, rng: np.random.Generator) -> np.ndarray:
         coarse = [cells >> DROPPED_BITS for cells in fine[:-1]]
         variants = (fine, level), (coarse, level - 1), (fine[:-1], level)
         chunks.append([scheme_2_output(paths, *variant) for variant in variants])
-    return np.hstack(chunks)
+    return np.dstack(chunks)

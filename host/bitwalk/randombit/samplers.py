@@ -11,24 +11,24 @@ import numpy as np
 from bitwalk.kernels import DRAW_BITS
 from bitwalk.randombit import schauder
 from bitwalk.randombit.normals import bit_normal, bit_normal_variance
-from bitwalk.randombit.paths import Paths
+from bitwalk.randombit.paths import IncrementPaths
+from bitwalk.sampling.own import NUMPY_STEP_COST
 
 Outputs = tuple[np.ndarray, np.ndarray]
 
 DROPPED_BITS = 2  # from each coefficient, for the level below
 _CHUNK_DRAWS = 2**17
-_STEP_COST = 20.0  # nominal nanoseconds for one noise
 
 
 @dataclass(frozen=True)
 class IncrementSampler(ABC):
     """`(level, n, rng) -> (fine, coarse)`, with costs in proportion to the generator calls."""
 
-    paths: Paths
+    paths: IncrementPaths
 
     def __call__(self, level: int, count: int, rng: np.random.Generator) -> np.ndarray:
         sizes = chunk_sizes(self.paths, level, count)
-        return np.hstack([self._chunk(level, (self.paths.noises, n), rng) for n in sizes])
+        return np.dstack([self._chunk(level, (self.paths.noises, n), rng) for n in sizes])
 
     @abstractmethod
     def bits(self, level: int) -> int:
@@ -43,13 +43,14 @@ class Classical(IncrementSampler):
     """Every increment is one random number."""
 
     def bits(self, level: int) -> int:
-        return DRAW_BITS * self.paths.noises << level
+        return DRAW_BITS * self.paths.noises * self.paths.steps(level)
 
     def cost(self, level: int) -> float:
-        return _STEP_COST * max(self.paths.noises, 1) * 2**level
+        return NUMPY_STEP_COST * max(self.paths.noises, 1) * self.paths.steps(level)
 
     def _chunk(self, level: int, shape: tuple[int, int], rng: np.random.Generator) -> Outputs:
-        return self.paths.outputs(rng.standard_normal((2**level, *shape)), coupled=level > 0)
+        draws = rng.standard_normal((self.paths.steps(level), *shape))
+        return self.paths.outputs(draws, coupled=level > 0)
 
 
 class LevyCiesielski(IncrementSampler):
@@ -64,7 +65,7 @@ class LevyCiesielski(IncrementSampler):
         return self.paths.noises * (2 ** (level + 2) - 2)
 
     def cost(self, level: int) -> float:
-        return _STEP_COST * max(self.paths.noises, 1) * (2**level - 0.5)
+        return NUMPY_STEP_COST * max(self.paths.noises, 1) * (self.paths.steps(level) - 0.5)
 
     def _chunk(self, level: int, shape: tuple[int, int], rng: np.random.Generator) -> Outputs:
         cells = draw_cells(level, shape, rng)
@@ -74,9 +75,9 @@ class LevyCiesielski(IncrementSampler):
         return fine, scheme_2_output(self.paths, [c >> DROPPED_BITS for c in cells[:-1]], level - 1)
 
 
-def chunk_sizes(paths: Paths, level: int, count: int) -> Iterator[int]:
+def chunk_sizes(paths: IncrementPaths, level: int, count: int) -> Iterator[int]:
     """Divides `count` paths so that the draws of a chunk stay small."""
-    size = max((_CHUNK_DRAWS >> level) // max(paths.noises, 1), 1)
+    size = max(_CHUNK_DRAWS // paths.steps(level) // max(paths.noises, 1), 1)
     return (min(size, count - start) for start in range(0, count, size))
 
 
@@ -88,7 +89,7 @@ def draw_cells(level: int, shape: tuple[int, int], rng: np.random.Generator) -> 
     ]
 
 
-def scheme_2_output(paths: Paths, cells: list[np.ndarray], level: int) -> np.ndarray:
+def scheme_2_output(paths: IncrementPaths, cells: list[np.ndarray], level: int) -> np.ndarray:
     """The outputs of the paths with these layers, whose cells have the bits of `level`."""
     bits = [schauder.layer_bits(level, layer) for layer in range(len(cells))]
     draws = schauder.increments(

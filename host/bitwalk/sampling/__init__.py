@@ -1,1 +1,1 @@
-"""From a problem, a scheme and devices to samplers, and the workers that run their blocks."""
+"""Samplers: from a problem and its devices, or a user's function, to the terms of an estimate."""

@@ -1,33 +1,39 @@
-"""What a run's boards were worth, by the cost models."""
+"""What a user should hear about the devices and the precision that they chose."""
 
 from collections.abc import Iterator
 
-from bitwalk.estimators.result import Estimate
-from bitwalk.fixed.job import paths_per_second
-from bitwalk.sampling.sde import SdeSampler
+from bitwalk.multilevel.allocation import Hierarchy
+from bitwalk.sampling.hardware import Hardware
+from bitwalk.sampling.nestings import WIDE_SAVING
 
-_TWIN_SAVING = 6  # an exact path's cost over one on the twin
-_LINK_SECONDS = 0.1  # connecting, checking, and the ends of the rounds
+_NOTABLE_SATURATION = 0.01  # the share of saturated paths that begins to cost time
+_LINK_TIME = 1e8  # nanoseconds for connecting, checking, and the ends of the rounds
 
 
-def advice_on_boards(sampler: SdeSampler, result: Estimate) -> Iterator[str]:
-    hardware = sampler.hardware
-    if not (hardware.boards and hardware.scheme):
+def advice_on_boards(hardware: Hardware, best: Hierarchy) -> Iterator[str]:
+    """Remarks on saturation, and on what the boards were worth by the cost models."""
+    for route in (route for routes in best.levels.routes.values() for route in routes):
+        if route.nesting and route.nesting.chosen and route.saturation > _NOTABLE_SATURATION:
+            yield (
+                f"Saturation: {route.saturation:.0%} of the low-precision paths on level "
+                f"{route.level} left their range. That costs time but no accuracy. Build the board "
+                "for these parameters, or let the twin choose its own precision."
+            )
+            break
+    if not (names := ", ".join(board.name for board in hardware.boards)):
         return
-    names = ", ".join(board.name for board in hardware.boards)
-    if not any(level.device_samples for level in result.levels):
-        if result.converged:
+    if not any(route.nesting for route in best.routes):
+        if best.allowed:
             yield (
                 f"No samples of {names} were of use: its datapath does not follow this problem "
                 "closely enough. Build it with more precision, or use the twin."
             )
         return
-    cpu = twin = boards = 0.0  # seconds, if each had done all of its kind of work
-    for position, level in enumerate(result.levels):
-        seconds = sampler.exact(hardware.scheme, level.level, position > 0).cost / 1e9
-        cpu += level.cpu_samples * seconds
-        twin += level.device_samples * seconds / _TWIN_SAVING
-        boards += level.device_samples / paths_per_second(hardware.boards, level.level)
-    share = twin / (twin + boards) if hardware.profiles else 1.0  # the boards' of the cheap work
-    if cpu + twin < max(boards * share, cpu + twin * (1 - share)) + _LINK_SECONDS:
+    times = dict.fromkeys([each.term.device for each in best.terms], 0.0)
+    on_twin = 0.0  # the boards' paths
+    for route in best.routes:
+        for each in route.terms:
+            times[each.term.device] += each.paths * each.cost
+            on_twin += bool(each.term.device) * each.paths * route.plain.cost / WIDE_SAVING
+    if times[""] + on_twin < max(times.values()) + _LINK_TIME:
         yield f"The twin alone would have been faster than with {names}; leave out --device."

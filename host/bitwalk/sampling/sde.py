@@ -1,85 +1,108 @@
-"""The sampler of a problem: double-precision paths, and the offers of its twin and boards."""
+"""The sampler of a problem: double-precision paths, and their versions on the twin and boards."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from functools import cache, cached_property, partial
+from collections.abc import Callable
+from functools import cache, partial
 
-from bitwalk.bits.streams import Block
-from bitwalk.estimators.protocol import TAIL_KEY, Offer, Scheme, Source, Tally
+import numpy as np
+
 from bitwalk.kernels import DRAW_BITS, TILE
+from bitwalk.multilevel.sampler import TAIL_KEY, Nesting, SchemeChoice
 from bitwalk.problem import Problem
-from bitwalk.sampling import blocks, structure
+from bitwalk.runs.sums import TAIL_BLOCKS
+from bitwalk.runs.terms import Term
 from bitwalk.sampling.hardware import Hardware
-from bitwalk.sampling.pipelines import EXACT, TAIL, Place, board_offer, twin_offers
-from bitwalk.schemes import SCHEMES, StepGraph, candidates, step_graph
+from bitwalk.sampling.nestings import on_boards, on_twin
+from bitwalk.sampling.paths import EXACT, LOOK, LevelPaths
+from bitwalk.sampling.structure import structure_of
+from bitwalk.sampling.summation import MomentSummation, Summation, catching_faults, tail_sums
+from bitwalk.schemes import SCHEMES, candidates, step_graph
 
-_TAIL_BLOCKS = 2**12, 2**16  # their outputs are held in memory
 
-
-def schemes_for(problem: Problem, scheme: str) -> list[Scheme]:
+def schemes_for(problem: Problem, scheme: str) -> list[SchemeChoice]:
     """For "auto", all that apply, the likeliest first: strong order 1 pays from the start."""
     model = problem.model
     if scheme != "auto":
         if SCHEMES[scheme].objection(model):
             step_graph(model, scheme)  # raises, with the reason
-        base = "euler" if SCHEMES[scheme].finest_only else scheme
-        return [Scheme(scheme, base, SCHEMES[scheme].weak_order(model))]
-    found = [Scheme(c.scheme, c.base, c.weak_order) for c in candidates(model)]
+        return [SchemeChoice(scheme, SCHEMES[scheme].base, SCHEMES[scheme].weak_order(model))]
+    found = [SchemeChoice(c.scheme, c.base, c.weak_order) for c in candidates(model)]
     return sorted(found, key=lambda s: (s.name != s.base, -SCHEMES[s.name].strong_order(model)))
 
 
 class SdeSampler:
+    """The levels of a problem.
+
+    Args:
+        scheme: A scheme's name, or "auto" for all that the problem and the hardware allow.
+        summation: What the paths are reduced to. By default, the moments of the outputs.
+        smooth: Whether an output that jumps may be replaced by a continuous one with the same
+            mean. By default it is, unless the law is wanted or a board runs the paths.
+    """
+
     max_level = max_coarsest = 22
     probe_level = 16
 
-    def __init__(self, problem: Problem, scheme: str, hardware: Hardware, seed: int) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        scheme: str,
+        hardware: Hardware,
+        seed: int,
+        summation: Summation | None = None,
+        *,
+        smooth: bool | None = None,
+    ) -> None:
         self.problem, self.hardware, self.seed = problem, hardware, seed
-        self.values = problem.values
+        self.summation = summation or MomentSummation()
+        self.smooth = (
+            not (hardware.boards or self.summation.keeps_law) if smooth is None else smooth
+        )
         self.schemes = schemes_for(problem, (scheme == "auto" and hardware.scheme) or scheme)
-        self.graph = cache(self._graph)
-        self.exact, self.offers = cache(self._exact), cache(self._offers)
-        self.random = structure.is_random(self.graph(self.schemes[0].base), self.values)
-        self.may_explode = self.random and structure.drifts_outward(problem)
-        self.erratic = structure.jumps_at_fixed_times(problem, random=self.random)
-        self.feature_level = structure.feature_level(problem)
+        self._values = problem.values
+        self._graph = cache(partial(step_graph, problem.model))
+        self.paths, self.exact = cache(self._paths), cache(self._exact)
+        self.nestings = cache(self._nestings)
+        self.structure = structure_of(problem, self.paths(self.schemes[0].base, 0, False).graph)
 
-    @cached_property
-    def scale(self) -> float:
-        return structure.output_scale(self.problem)
+    def _paths(self, scheme: str, level: int, coupled: bool) -> LevelPaths:
+        graph = self._graph(scheme, smooth=self.smooth)
+        return LevelPaths(graph, self._values, self.seed, level, coupled)
 
-    def _graph(self, scheme: str) -> StepGraph:
-        return step_graph(self.problem.model, scheme, smooth=not self.hardware.boards)
+    def _exact(self, scheme: str, level: int, coupled: bool) -> Term:
+        paths, overheads = self.paths(scheme, level, coupled), self.summation.overheads
+        run = partial(catching_faults, self.summation.exact, paths)
+        return Term(
+            f"{paths.key}/exact",
+            level,
+            lambda index, count: partial(run, paths.block(EXACT, index, count)),
+            paths.cost + overheads.exact * (1 + coupled),
+            DRAW_BITS * paths.draws,
+            TILE,
+            overheads.most,
+            block_time=overheads.block_time,
+        )
 
-    def _place(self, scheme: str, level: int, coupled: bool) -> Place:
-        return Place(self.graph(scheme), self.values, self.seed, level, coupled)
-
-    def _exact(self, scheme: str, level: int, coupled: bool) -> Source:
-        place = self._place(scheme, level, coupled)
-        return _source(f"{place}/exact", blocks.exact, place, EXACT, TILE)
-
-    def tail(self, level: int) -> Source:
-        # A smoothed rare event looks heavy-tailed although the output itself is bounded.
-        graph = step_graph(self.problem.model, self.schemes[0].base)
-        place = Place(graph, self.values, self.seed, level, False)
-        return _source(TAIL_KEY, blocks.tail, place, TAIL, *_TAIL_BLOCKS)
-
-    def _offers(self, scheme: str, level: int, coupled: bool) -> list[Offer]:
-        place, hardware = self._place(scheme, level, coupled), self.hardware
+    def _nestings(self, scheme: str, level: int, coupled: bool) -> list[Nesting]:
+        paths, hardware = self.paths(scheme, level, coupled), self.hardware
         if hardware.boards:
-            return [board_offer(place, hardware)] if scheme == hardware.scheme else []
-        return twin_offers(place, hardware.profiles) if hardware.profiles and self.random else []
+            return [on_boards(paths, hardware, self.summation)] * (scheme == hardware.scheme)
+        profiles = hardware.profiles if self.structure.random.any() else {}
+        return on_twin(paths, profiles, self.summation)
 
+    def look(
+        self, level: int, coupled: bool, index: int, count: int
+    ) -> Callable[[], list[np.ndarray]]:
+        """A task that gives outputs with their true law, from bits that no level uses."""
+        graph = self._graph(self.schemes[0].base, smooth=False)
+        paths = LevelPaths(graph, self._values, self.seed, level, coupled)
+        return partial(paths.outputs, paths.block(LOOK, index, count))
 
-def _source(
-    key: str,
-    run: Callable[[StepGraph, Mapping[str, float], Block], Tally],
-    place: Place,
-    slot: int,
-    least: int,
-    most: int = Source.most,
-) -> Source:
-    def task(index: int, paths: int) -> Callable[[], Tally]:
-        return partial(run, place.graph, place.values, place.block(slot, index, paths))
+    def tail(self, level: int) -> Term:
+        # A smoothed rare event would look heavy-tailed although the output itself is bounded.
+        def block(index: int, count: int) -> partial:
+            return partial(catching_faults, tail_sums, self.look(level, False, index, count))
 
-    return Source(key, task, place.cost, DRAW_BITS * place.draws, least, most)
+        exact = self.exact(self.schemes[0].base, level, False)
+        return Term(TAIL_KEY, level, block, exact.cost, exact.bits, *TAIL_BLOCKS)

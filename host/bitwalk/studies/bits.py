@@ -7,14 +7,13 @@ from collections.abc import Iterator
 from itertools import count
 
 from bitwalk.errors import InputError
-from bitwalk.estimators.result import Estimate
 from bitwalk.problem import Problem
-from bitwalk.randombit.costs import COMPARED, measure
+from bitwalk.studies.bits_costs import COMPARED, measure
 from bitwalk.studies.bits_findings import chart, recommendation, summary
 from bitwalk.studies.charts import Row
-from bitwalk.studies.inquiry import Inquiry, Report
-from bitwalk.studies.levels import Levels, rounded
+from bitwalk.studies.session import Report, StudySession
 from bitwalk.studies.study import Study
+from bitwalk.studies.survey import Survey, rounded
 
 _SURVEY_BUDGET = 1e6
 # A method's last run is the first to take this many steps of one noise, or 64 times as many if the
@@ -44,7 +43,7 @@ def study_bits(
         max_time: Seconds after which the study ends with what it has, as on Ctrl-C.
         progress: Called with the share that is done, and a few words.
     """
-    inquiry = Inquiry(
+    session = StudySession(
         problem,
         eps=eps,
         seed=seed,
@@ -54,20 +53,20 @@ def study_bits(
         progress=progress,
     )
     runs: list[Row] = []
-    with inquiry.workers:
-        inquiry.report(0.0, "measuring the levels")
-        levels = Levels(inquiry, "euler", _SURVEY_BUDGET, smooth=False)
-        if not levels.spread:
-            advice = f"{levels.without_spread()} There are no bits to save."
-            return inquiry.conclude("bits", eps=inquiry.eps, recommendation=advice, tables={})
-        with inquiry.until_stopped():
+    with session.workers:
+        session.report(0.0, "measuring the levels")
+        survey = Survey(session, "euler", _SURVEY_BUDGET, smooth=False)
+        if not survey.spread:
+            advice = f"{survey.without_spread()} There are no bits to save."
+            return session.conclude("bits", eps=session.eps, recommendation=advice, tables={})
+        with session.until_stopped():
             for done, method in enumerate(COMPARED):
-                inquiry.report(done / len(COMPARED), f"running the method {method}")
-                for row in _runs(inquiry, method, levels.spread):
+                session.report(done / len(COMPARED), f"running the method {method}")
+                for row in _runs(session, method, survey):
                     runs.append(row)  # one by one, in case the study is stopped
-    return inquiry.conclude(
+    return session.conclude(
         "bits",
-        eps=inquiry.eps,
+        eps=session.eps,
         recommendation=recommendation(runs),
         tables={"runs": tuple(runs)},
         _summary=summary(runs),
@@ -75,33 +74,36 @@ def study_bits(
     )
 
 
-def _runs(inquiry: Inquiry, method: str, spread: float) -> Iterator[Row]:
+def _runs(session: StudySession, method: str, survey: Survey) -> Iterator[Row]:
     """Runs to ever smaller errors, each on random bits of its own."""
-    first = _FIRST_SIZE if method in _FIXED_PLANS else rounded(_FIRST_SHARE * spread)
-    if inquiry.eps and method not in _FIXED_PLANS:
-        first = next(e for e in (inquiry.eps * 2**n for n in count(2)) if e >= first)
-    budget = _STEPS[method] * inquiry.effort * (_FOR_AN_EPS if inquiry.eps else 1)
+    first = _FIRST_SIZE if method in _FIXED_PLANS else rounded(_FIRST_SHARE * survey.spread)
+    if session.eps and method not in _FIXED_PLANS:
+        first = next(e for e in (session.eps * 2**n for n in count(2)) if e >= first)
+    budget = _STEPS[method] * session.effort * (_FOR_AN_EPS if session.eps else 1)
     for number in range(_MOST_RUNS):
-        eps, seed = first / 2**number, (inquiry.seed + number) % 2**128
+        eps, seed = first / 2**number, (session.seed + number) % 2**128
         name = f"The run of the method {method} to eps = {eps:g}"
-        patience = inquiry.patience()
+        patience = session.patience()
         try:
             cost = measure(
-                inquiry.problem,
+                session.problem,
                 method,
                 eps=eps,
                 seed=seed,
-                threads=inquiry.threads,
+                threads=session.threads,
                 max_time=patience,
             )
         except InputError as error:
-            inquiry.warnings.append(f"{name} failed: {error}")
+            session.warnings.append(f"{name} failed: {error}")
             return
         result = cost.result
-        inquiry.workers.check()
+        session.workers.check()
         planned = method in _FIXED_PLANS and result.seconds < (patience or math.inf)
-        if not (planned or inquiry.accepts(result, name)):
+        if not (planned or session.accepts(result, name)):
             return
+        steps = sum(
+            (n.cpu_samples + n.device_samples) * survey.grid.steps(n.level) for n in result.levels
+        )
         yield {
             "method": method,
             "eps": eps,
@@ -110,18 +112,14 @@ def _runs(inquiry: Inquiry, method: str, spread: float) -> Iterator[Row]:
             "rmse": result.rmse,
             "random_bits": cost.random_bits,
             "generator_calls": cost.generator_calls,
-            "steps": _steps(result),
+            "steps": steps,
         }
-        if inquiry.eps and result.rmse <= inquiry.eps:
+        if session.eps and result.rmse <= session.eps:
             return
-        if _steps(result) * max(len(inquiry.problem.model.noises), 1) >= budget and number:
+        if steps * max(len(session.problem.model.noises), 1) >= budget and number:
             break
-    if inquiry.eps:
-        inquiry.warnings.append(
+    if session.eps:
+        session.warnings.append(
             f"The method {method} was stopped at an error of {result.rmse:.2g}, short of eps. A "
             "larger --effort takes it further."
         )
-
-
-def _steps(result: Estimate) -> int:
-    return sum((n.cpu_samples + n.device_samples) << n.level for n in result.levels)

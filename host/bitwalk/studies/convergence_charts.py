@@ -39,7 +39,7 @@ def _levels(rows: Sequence[Row]) -> Chart:
     gaps = tuple(replace(series, style="points") for series in by_scheme("telescoping"))
     return Chart(
         "levels",
-        "Levels",
+        "Survey",
         "Solid lines are the difference between a fine path and its coarse one, dashed lines the "
         "output itself; bars are one standard error. A level's coarse paths must have the mean of "
         "the level below, so the telescoping gap should stay within about 3. For ri6, the mean is "

@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bitwalk.estimators.evidence import FEW_EVENTS
-from bitwalk.estimators.terms import events
+from bitwalk.multilevel.tuning import FEW_EVENTS
 from bitwalk.studies.charts import Row
-from bitwalk.studies.levels import Levels, mean_error, variance_error
+from bitwalk.studies.survey import Survey, SurveyedLevel, mean_error, variance_error
 
 HIGH_KURTOSIS, TELESCOPING_LIMIT = 100, 4
 _CLEAR = 3  # standard errors by which a mean must stand out to be fitted
@@ -25,12 +24,12 @@ class Diagnosis(NamedTuple):
     warnings: list[str]
 
 
-def diagnose(levels: Levels, eps: float | None) -> Diagnosis:
-    rows = list(_level_rows(levels))
-    coarsest = levels.ladder(eps).rungs[0].level if eps else levels.first
+def diagnose(survey: Survey, eps: float | None) -> Diagnosis:
+    rows = list(_level_rows(survey))
+    coarsest = survey.hierarchy(eps)[0].level if eps else survey.first
     # The rates are those of fine steps, which unstable levels would spoil.
     usable = [row for row in rows if row["level"] > coarsest]
-    noise = _ROUNDING * (abs(levels.outputs.mean) + levels.spread)
+    noise = _ROUNDING * (abs(survey.outputs.mean) + survey.spread)
     clear = [row for row in usable if abs(row["mean"]) > max(_CLEAR * row["mean_error"], noise)]
     varied = [
         row
@@ -38,31 +37,29 @@ def diagnose(levels: Levels, eps: float | None) -> Diagnosis:
         if row["variance"] > noise**2 and row["paths"] >= FEW_EVENTS * row["kurtosis"]
     ]
     rates = {
-        "scheme": levels.scheme.name,
+        "scheme": survey.scheme.name,
         "coarsest_level": coarsest,
         **decay_rate("alpha", clear, "mean"),
         **decay_rate("beta", varied, "variance"),
         "gamma": math.log2(rows[-1]["cost"] / rows[-2]["cost"]),
         "kurtosis": max(row["kurtosis"] * (row["variance"] > noise**2) for row in usable),
-        "telescoping": max(abs(row["telescoping"]) for row in usable),
+        "telescoping": max(abs(row["telescoping"]) for row in rows[1:]),
     }
-    return Diagnosis(rows, rates, list(_warnings(levels, rates)))
+    return Diagnosis(rows, rates, list(_warnings(survey, rates)))
 
 
-def _level_rows(levels: Levels) -> Iterator[Row]:
+def _level_rows(survey: Survey) -> Iterator[Row]:
     # With RI6, successive finest levels differ by more than one level's mean.
-    numbers, means, errors = levels.stairs.level_means()
-    differences = dict(zip(numbers, zip(means, errors, strict=True), strict=True))
-    for level in range(levels.first, levels.top + 1):
-        rung = levels.finest.coupled.get(level) if level > levels.first else None
-        fine = rung.fine if rung else levels.finest.single[level].exact
-        sample = rung.exact if rung else None
-        mean, error = differences.get(level, (math.nan, math.nan))
+    differences, name = survey.levels.differences, survey.scheme.name
+    for level in range(survey.first, survey.top + 1):
+        each = survey.level(name, level, level > survey.first)
+        fine, sample = each.fine, each.exact if each.coupled else None
+        mean, error = (float(x[0]) for x in differences.get(level, ([math.nan], [math.nan])))
         yield {
-            "scheme": levels.scheme.name,
+            "scheme": survey.scheme.name,
             "level": level,
             "paths": fine.count,
-            "cost": levels.cost(levels.scheme.name, level, rung is not None) / 1e9,
+            "cost": each.cost / 1e9,
             "output_mean": fine.mean,
             "output_variance": fine.variance,
             "mean": mean,
@@ -70,18 +67,18 @@ def _level_rows(levels: Levels) -> Iterator[Row]:
             "variance": sample.variance if sample else math.nan,
             "variance_error": variance_error(sample) if sample else math.nan,
             "kurtosis": sample.kurtosis if sample else math.nan,
-            "telescoping": _telescoping(levels, level) if rung else math.nan,
+            "telescoping": _telescoping(survey, each) if each.coupled else math.nan,
         }
 
 
-def _telescoping(levels: Levels, level: int) -> float:
+def _telescoping(survey: Survey, each: SurveyedLevel) -> float:
     """A level's coarse mean less the mean of separate paths one level down, in standard errors."""
-    rung, below = levels.finest.coupled[level], levels.base.single[level - 1].exact
-    if not all(events(seen) >= FEW_EVENTS or not levels.spread for seen in (rung.fine, below)):
+    below = survey.level(survey.scheme.base, each.level - 1, False).exact
+    if survey.spread and min(each.fine.effective_count, below.effective_count) < FEW_EVENTS:
         return 0.0  # too few events for a standard error
-    gap = rung.fine.mean - rung.exact.mean - below.mean
-    error = math.hypot(mean_error(rung.fine) + mean_error(rung.exact), mean_error(below))
-    return gap / (error + _ROUNDING * (abs(below.mean) + abs(rung.fine.mean))) if gap else 0.0
+    gap = each.fine.mean - each.exact.mean - below.mean
+    error = math.hypot(mean_error(each.fine) + mean_error(each.exact), mean_error(below))
+    return gap / (error + _ROUNDING * (abs(below.mean) + abs(each.fine.mean))) if gap else 0.0
 
 
 def decay_rate(name: str, rows: Sequence[Row], column: str) -> dict[str, float]:
@@ -102,14 +99,14 @@ def decay_rate(name: str, rows: Sequence[Row], column: str) -> dict[str, float]:
     return {name: float(-slope), f"{name}_error": math.sqrt(max(scatter, sampling))}
 
 
-def _warnings(levels: Levels, rates: Row) -> Iterator[str]:
-    name = levels.scheme.name
-    if levels.first:
-        yield f"Under {name}, paths break below level {levels.first}, so the study starts there."
+def _warnings(survey: Survey, rates: Row) -> Iterator[str]:
+    name = survey.scheme.name
+    if survey.first:
+        yield f"Under {name}, paths break below level {survey.first}, so the study starts there."
     if rates["telescoping"] > TELESCOPING_LIMIT:
         yield (
             f"Under {name}, the telescoping check fails by {rates['telescoping']:.2g} standard "
             "errors. If the output is not heavy-tailed, please report this as a bug."
         )
-    if levels.stairs.stagnant:
+    if survey.levels.stagnant[0]:
         yield f"Under {name}, the level means have stopped falling, so the bias is unknown."

@@ -6,22 +6,21 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from bitwalk.errors import InputError
-from bitwalk.estimators.evidence import FEW_EVENTS
-from bitwalk.estimators.terms import events
 from bitwalk.fixed.profile import Profile
+from bitwalk.multilevel.tuning import FEW_EVENTS
 from bitwalk.problem import Problem
-from bitwalk.sampling.hardware import open_hardware
-from bitwalk.sampling.options import check_choice
+from bitwalk.runs.options import check_choice
+from bitwalk.sampling.hardware import TWIN_PROFILES
 from bitwalk.schemes import SCHEMES, step_graph
 from bitwalk.studies import optimiser, sweep
 from bitwalk.studies.bench import Bench
-from bitwalk.studies.boards import Board
-from bitwalk.studies.inquiry import Inquiry, Report
-from bitwalk.studies.levels import Levels, rounded
 from bitwalk.studies.precision_charts import charts_of
 from bitwalk.studies.precision_findings import Findings
 from bitwalk.studies.sensitivities import widest_profile
+from bitwalk.studies.session import Report, StudySession
 from bitwalk.studies.study import Study
+from bitwalk.studies.survey import Survey, rounded
+from bitwalk_hw.boards.board import Board
 
 _SURVEY_BUDGET = 5e6
 _EPS_SHARE = 1e-4  # of the output's spread: a run that is long enough to want a device
@@ -56,7 +55,7 @@ def study_precision(
     if type(host_cores) is not int or host_cores < 1:
         raise InputError(f"host_cores (--host-cores) must be 1 or more, not {host_cores!r}")
     boards = _checked(boards)
-    inquiry = Inquiry(
+    session = StudySession(
         problem,
         eps=eps,
         seed=seed,
@@ -65,23 +64,23 @@ def study_precision(
         max_time=max_time,
         progress=progress,
     )
-    with inquiry.workers:
-        inquiry.report(0.0, "measuring the levels")
-        levels = on_cpu = Levels(inquiry, scheme, _SURVEY_BUDGET, smooth=False)
-        if step_graph(problem.model, scheme, smooth=True) != levels.graph:
-            on_cpu = Levels(inquiry, scheme, _SURVEY_BUDGET, smooth=True)
-        if not (levels.spread and on_cpu.spread):
-            advice = f"{levels.without_spread()} Low precision has nothing to speed up."
-            return inquiry.conclude("precision", eps=inquiry.eps, recommendation=advice, tables={})
-        eps = inquiry.eps or rounded(max(_EPS_SHARE * levels.spread, levels.least_eps))
-        inquiry.warnings += _doubts(levels, eps)
-        findings = Findings(Bench(inquiry, levels, on_cpu, eps, host_cores), boards)
-        with inquiry.until_stopped():
+    with session.workers:
+        session.report(0.0, "measuring the levels")
+        survey = on_cpu = Survey(session, scheme, _SURVEY_BUDGET, smooth=False)
+        if step_graph(problem.model, scheme, smooth=True) != step_graph(problem.model, scheme):
+            on_cpu = Survey(session, scheme, _SURVEY_BUDGET, smooth=True)
+        if not (survey.spread and on_cpu.spread):
+            advice = f"{survey.without_spread()} Low precision has nothing to speed up."
+            return session.conclude("precision", eps=session.eps, recommendation=advice, tables={})
+        eps = session.eps or rounded(max(_EPS_SHARE * survey.spread, survey.least_eps))
+        session.warnings += _doubts(survey, eps)
+        findings = Findings(Bench(session, survey, on_cpu, eps, host_cores), boards)
+        with session.until_stopped():
             _sweep(findings)
             if boards:
                 _optimise(findings, boards[0])
     chosen, tables = findings.chosen, findings.tables()
-    return inquiry.conclude(
+    return session.conclude(
         "precision",
         eps=eps,
         recommendation=findings.recommendation(),
@@ -92,13 +91,13 @@ def study_precision(
     )
 
 
-def _doubts(levels: Levels, eps: float) -> Iterator[str]:
-    if levels.stairs.bias[levels.top] > eps:
+def _doubts(survey: Survey, eps: float) -> Iterator[str]:
+    if survey.bias[survey.top] > eps:
         yield (
-            f"eps = {eps:g} needs levels beyond {levels.top}, which the study leaves out. It "
+            f"eps = {eps:g} needs levels beyond {survey.top}, which the study leaves out. It "
             "understates the times, and perhaps the bits that are needed."
         )
-    if events(levels.ladder(eps).rungs[0].exact) < FEW_EVENTS:
+    if survey.hierarchy(eps)[0].exact.effective_count < FEW_EVENTS:
         yield (
             "A few paths make most of the output's variance, so all figures are rough. A larger "
             "--effort helps with a rare event, but not with a tail that has no finite variance."
@@ -123,10 +122,9 @@ def _sweep(findings: Findings) -> None:
         base = replace(base, function_bits=target.profile.function_bits)
         base = sweep.with_products(base, operand_bits)
     profiles = sweep.swept_profiles(base)
-    with open_hardware(bench.inquiry.problem, "twin") as hardware:
-        findings.twin_gain = bench.gain_on_twin(hardware.profiles)
+    findings.twin_gain = bench.gain_on_twin(TWIN_PROFILES)
     for done, profile in enumerate(profiles):
-        bench.inquiry.report(0.05 + 0.45 * done / len(profiles), "sweeping tables and word lengths")
+        bench.session.report(0.05 + 0.45 * done / len(profiles), "sweeping tables and word lengths")
         if trial := bench.trial(profile):
             findings.sweep.append(sweep.sweep_row(bench, trial, boards))
             findings.levels += sweep.level_rows(trial)
@@ -142,7 +140,7 @@ def _optimise(findings: Findings, board: Board) -> None:
         return
 
     def report(share: float) -> None:
-        bench.inquiry.report(0.5 + 0.5 * share, f"optimising for the {board.name}")
+        bench.session.report(0.5 + 0.5 * share, f"optimising for the {board.name}")
 
     default = replace(board.profile, histogram_bits=0)
     findings.candidates += optimiser.assess(bench, board, "default", default)

@@ -104,7 +104,7 @@ class Findings:
 
     def recommendation(self) -> str:
         bench = self.bench
-        first, last = (bench.ladder.rungs[n].level for n in (0, -1))
+        first, last = (bench.hierarchy[n].level for n in (0, -1))
         lines = [
             f"With the scheme {bench.scheme}, eps = {bench.eps:g} takes levels {first} to {last} "
             f"and about {duration(bench.plain_nanoseconds)} of one core in double precision."

@@ -120,7 +120,7 @@ class Probe:
             return Effect(math.inf, 0.0)
         pairs = zip(self._bench.cheap_samples(datapath), self._samples, strict=True)
         ratios = np.array([np.var(short - wide) for short, wide in pairs])
-        noise = pooled_ratio(self._bench.ladder, ratios)
+        noise = pooled_ratio(self._bench.hierarchy, ratios)
         return Effect(noise, self._area_of(datapath) - self._area)
 
     def _word(self, name: str, widest: int) -> Knob:

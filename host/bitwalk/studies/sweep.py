@@ -7,8 +7,8 @@ from typing import Any, get_args
 from bitwalk.bits.tables import TableKind
 from bitwalk.fixed.profile import WIDE, Profile, Rounding
 from bitwalk.studies.bench import Bench, Residue, Trial
-from bitwalk.studies.boards import Board
 from bitwalk.studies.charts import Row
+from bitwalk_hw.boards.board import Board
 
 BASE = Profile(table_bits=8, operand_bits=18, output_bits=18)
 _TABLE_BITS = (4, 6, 8, 10, 12)
@@ -75,9 +75,9 @@ def level_rows(trial: Trial) -> Iterator[Row]:
         yield {
             **settings_of(trial.profile),
             "state_resolution": 2.0**first.exponent,
-            "level": residue.rung.level,
-            "paths": residue.tally.sample.count,
-            "level_variance": residue.rung.exact.variance,
+            "level": residue.level.level,
+            "paths": residue.correction.count,
+            "level_variance": residue.level.exact.variance,
             "correction_variance": residue.variance,
             **measures_of(residue),
         }

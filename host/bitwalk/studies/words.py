@@ -2,7 +2,7 @@
 
 import math
 
-from bitwalk.estimators.result import meaningful
+from bitwalk.results import meaningful
 
 _LEAST_FACTOR = 0.01
 _UNITS = (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60), ("s", 1))

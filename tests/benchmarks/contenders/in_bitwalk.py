@@ -41,18 +41,18 @@ def _load(problem):
     return basket(problem) if isinstance(problem, int) else bitwalk.Problem.load(problem)
 
 
-def blocks_for(kernel, level):
-    """Coupled blocks by index, about as long as the estimator's."""
-    paths = 2 ** max(round(math.log2(_BLOCK_NANOSECONDS / kernel.cost(level, True))), 9)
+def blocks_for(cost, level):
+    """Coupled blocks by index, of paths that cost so much, about as long as the estimator's."""
+    paths = 2 ** max(round(math.log2(_BLOCK_NANOSECONDS / cost)), 9)
     return lambda index: Block(1, 0, level, index, paths, coupled=True)
 
 
 def _double(problem, level):
     kernel = DoubleKernel(step_graph(problem.model))
-    block = blocks_for(kernel, level)
+    block = blocks_for(kernel.cost(problem.values, level, True), level)
 
     def summary(results):
-        moments = sum(results[1:], results[0])
+        moments = sum(results[1:], results[0])[0]
         return moments.mean, math.sqrt(moments.variance / moments.count)
 
     steps = block(0).paths << level
@@ -63,7 +63,7 @@ def _twin(problem, level, *, fused):
     graph, values = step_graph(problem.model), problem.values
     datapath = compile_datapath(graph, values, NARROW, levels=(level, level))
     twin, constants = Twin(datapath, fused=fused), datapath.bind(values, level)
-    block = blocks_for(twin, level)
+    block = blocks_for(twin.cost(level, True), level)
     unit, _ = datapath.scale(datapath.difference, values, level)
 
     def summary(results):

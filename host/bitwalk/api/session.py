@@ -1,0 +1,171 @@
+"""From the options that all estimators share to a session: checked once, and opened."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+from bitwalk.errors import InputError
+from bitwalk.fixed.compiler import ForeignLabel, Unrepresentable, compile_datapath
+from bitwalk.fixed.design import LEVELS
+from bitwalk.fixed.job import Device
+from bitwalk.fixed.profile import Profile, load_profile
+from bitwalk.problem import Problem
+from bitwalk.results import Progress
+from bitwalk.runs.checkpoint import Checkpoint
+from bitwalk.runs.options import check_choice, check_options
+from bitwalk.runs.workers import Workers
+from bitwalk.sampling.hardware import TWIN_PROFILES, Hardware
+from bitwalk.sampling.own import LevelSampler, OwnSampler
+from bitwalk.sampling.sde import schemes_for
+from bitwalk.sampling.session import Session
+from bitwalk.schemes import SCHEMES, step_graph
+from bitwalk.wording import quoted
+
+Precision = Profile | str | os.PathLike[str] | None
+MOST_BOARDS = 16
+
+
+@contextmanager
+def open_session(
+    source: Problem | LevelSampler,
+    *,
+    eps: float | None = None,
+    seed: int | None = None,
+    device: str | Sequence[str] = "twin",
+    threads: int | None = None,
+    max_time: float | None = None,
+    scheme: str = "auto",
+    precision: Precision = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    client: Any = None,
+    progress: Callable[[Progress], None] | None = None,
+    histogram: bool = False,
+    identity: dict[str, Any] | None = None,
+) -> Iterator[Session]:
+    """Most arguments are those of `bitwalk.estimate`.
+
+    Args:
+        histogram: Whether the boards must be able to count their outputs.
+        identity: What else, beside the problem and the seed, a checkpoint must agree on.
+    """
+    check_choice("scheme", scheme, ("auto", *SCHEMES))
+    if not isinstance(source, Problem):
+        _check_level_sampler(source, device, scheme, precision)
+        threads = 1 if threads is None and client is None else threads
+    file = None if checkpoint is None else Checkpoint(checkpoint)
+    seed = file.seed if file and seed is None else seed
+    options = check_options(eps=eps, seed=seed, threads=threads, max_time=max_time)
+    workers = Workers(threads=options.threads, max_time=options.max_time, client=client)
+    if file:
+        file.claim((identity or {}) | _identity(source), options.seed)
+    with ExitStack() as stack:
+        hardware = Hardware()
+        if isinstance(source, Problem):
+            base = None if scheme == "auto" else schemes_for(source, scheme)[0].base
+            hardware = _open_hardware(stack, source, device, base, precision, histogram)
+        stack.enter_context(workers)
+        yield Session(source, scheme, hardware, options, workers, file, progress)
+
+
+def names_boards(device: str | Sequence[str]) -> bool:
+    """Whether any of the devices is a board, real or simulated."""
+    return bool(set(_device_names(device)) - {"twin"})
+
+
+def _identity(source: Problem | LevelSampler) -> dict[str, Any]:
+    if isinstance(source, Problem):
+        return {"equations": source.model.digest, "numbers": source.values}
+    return {"equations": OwnSampler(source, 0).fingerprint()}
+
+
+def _check_level_sampler(
+    sampler: object, device: str | Sequence[str], scheme: str, precision: Precision
+) -> None:
+    if not callable(sampler):
+        advice = " Read a file or an example with Problem.load()."
+        raise InputError(
+            "the first argument must be a Problem or a function (level, n, rng) -> (fine, coarse), "
+            f"not a {type(sampler).__name__}." + advice * isinstance(sampler, str | os.PathLike)
+        )
+    given = {
+        "device": names_boards(device),
+        "scheme": scheme != "auto",
+        "precision": precision is not None,
+    }
+    for name in filter(given.get, given):
+        raise only_for_problems(name)
+
+
+def only_for_problems(option: str) -> InputError:
+    return InputError(f"{option} applies to a Problem, not to a level sampler. Leave it out.")
+
+
+def _device_names(device: str | Sequence[str] | None) -> list[str]:
+    """The devices as a list, without "none"."""
+    if device is None:
+        return ["twin"]
+    names = [device] if isinstance(device, str | os.PathLike) else device
+    if not isinstance(names, list | tuple) or not all(
+        isinstance(n, str | os.PathLike) for n in names
+    ):
+        raise InputError(f"device must be 'twin', 'sim', 'none', a port or a list, not {device!r}")
+    names = [os.fspath(name) for name in names] or ["twin"]
+    if "none" in names and len(set(names)) > 1:
+        raise InputError("the device 'none' cannot be combined with others. Leave it out.")
+    for name in names:
+        if name not in ("sim", "none") and names.count(name) > 1:
+            raise InputError(f"the device {quoted(name)} is named twice. Name it once.")
+    if len(names) > MOST_BOARDS:
+        raise InputError(f"a run can use at most {MOST_BOARDS} devices, not {len(names)}")
+    return [name for name in names if name != "none"]
+
+
+def _open_hardware(
+    stack: ExitStack,
+    problem: Problem,
+    device: str | Sequence[str],
+    scheme: str | None,
+    precision: Precision,
+    histogram: bool,
+) -> Hardware:
+    """Without a `scheme`, the first board's is taken, and the other boards must have it too."""
+    names, profile = _device_names(device), _read_precision(precision)
+    if profile and not names:
+        raise InputError("a precision profile has no effect with the device 'none'. Leave one out.")
+    profiles = {"custom": profile} if profile else TWIN_PROFILES
+    owner = _scheme_of(profile, problem, scheme) if profile and profile.widths else None
+    scheme = scheme or owner
+    boards: list[Device] = []
+    for name in (name for name in names if name != "twin"):
+        from bitwalk.api.devices import open_device
+
+        board = open_device(name, problem, scheme=scheme, profile=profile, histogram=histogram)
+        stack.callback(board.close)
+        boards.append(board)
+        scheme = board.datapath.scheme
+    return Hardware(boards, profiles if "twin" in names else {}, owner)
+
+
+def _scheme_of(profile: Profile, problem: Problem, wanted: str | None) -> str:
+    """The first scheme that has a signal for each of the profile's labels."""
+    refusals = []
+    for name in [wanted] if wanted else [n for n, s in SCHEMES.items() if not s.finest_only]:
+        try:
+            with suppress(Unrepresentable):
+                graph = step_graph(problem.model, name)
+                compile_datapath(graph, problem.values, profile, levels=LEVELS)
+            return name
+        except ForeignLabel as refusal:
+            refusals.append(refusal)
+    raise refusals[0]
+
+
+def _read_precision(precision: Precision) -> Profile | None:
+    if precision is None or isinstance(precision, Profile):
+        return precision
+    if not isinstance(precision, str | os.PathLike):
+        raise InputError(f"precision must be a profile or the path of one, not {precision!r}")
+    return load_profile(os.fspath(precision))

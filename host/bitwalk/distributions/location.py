@@ -1,0 +1,116 @@
+"""A first look at the output, which places the grid: where its law lies, and its atoms."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from bitwalk.distributions import tuning
+from bitwalk.errors import PathError
+from bitwalk.runs.workers import Workers
+from bitwalk.sampling.own import OwnSampler
+from bitwalk.sampling.sde import SdeSampler
+
+_BLOCK = 2**17  # paths, in the search of a thin tail
+
+
+@dataclass(frozen=True)
+class Location:
+    """What some outputs of one level show of the law."""
+
+    level: int
+    pilot: np.ndarray  # the outputs, sorted
+    atoms: tuple[float, ...]
+    weight: float  # the mean size of the weights
+    weights_positive: bool
+
+    @property
+    def width(self) -> float:
+        return _width(self.pilot)
+
+
+class FirstLook:
+    """Draws raw outputs. They are few, so a resumed run simply draws them again."""
+
+    def __init__(self, sampler: SdeSampler | OwnSampler, workers: Workers) -> None:
+        self._sampler, self._workers = sampler, workers
+        self._paths: Counter[int] = Counter()
+        self._blocks = 0
+
+    def locate(self) -> Location:
+        level = self._faithful_level()
+        ((fine, coarse),) = self._draw(level, True, 1, tuning.PILOT_PATHS)
+        weights = fine[1] if len(fine) > 1 else np.ones(1)
+        size, positive = float(np.abs(weights).mean()) or 1.0, bool(weights.min() >= 0)
+        return Location(level, np.sort(fine[0]), _atoms(fine[0], coarse[0]), size, positive)
+
+    def window(self, found: Location, p: float) -> tuple[float, float]:
+        """Outputs between which the p-quantile lies, with a share and a multiple of its tail."""
+        tail, sign = min(p, 1 - p), 1 if p <= 0.5 else -1
+        ordered, count = np.sort(sign * found.pilot), len(found.pilot)
+        if count * tail < tuning.TAIL_PATHS:
+            blocks = math.ceil(tuning.TAIL_PATHS / tail / _BLOCK)
+            ordered, count = np.empty(0), blocks * _BLOCK
+            for (outputs,) in self._draw(found.level, False, blocks, _BLOCK):
+                merged = np.concatenate([ordered, sign * outputs[0]])
+                ordered = np.sort(merged)[: int(tuning.WINDOW * tail * count) + 1]
+        shares = tail / tuning.WINDOW, min(tuning.WINDOW * tail, 1 - 0.5 / tuning.WINDOW)
+        low, high = sorted(sign * float(ordered[int(share * count)]) for share in shares)
+        return low, high
+
+    def take_account(self) -> tuple[Counter[int], int]:
+        """The paths by level, and their random bits, that have not been reported yet."""
+        paths, self._paths = self._paths, Counter()
+        scheme = self._sampler.schemes[0].base
+        bits = (n * (self._sampler.exact(scheme, at, False).bits or 0) for at, n in paths.items())
+        return paths, round(sum(bits))
+
+    def _faithful_level(self) -> int:
+        """The coarsest level worth a pilot whose paths stay close to those of much finer ones."""
+        sampler = self._sampler
+        lowest = max(tuning.PILOT_LEVEL, sampler.structure.feature_level + 2)
+        top = min(max(min(tuning.PROBE_LEVEL, sampler.probe_level), lowest), sampler.max_level)
+        for level in range(top, lowest - 1, -1):
+            try:
+                ((fine, coarse),) = self._draw(level, True, 1, tuning.PROBE_PATHS)
+            except PathError:
+                if level == top:
+                    raise
+                return min(level + 2, top)  # the level above may break on more paths
+            if np.median(np.abs(fine[0] - coarse[0])) > tuning.CLOSE * _width(np.sort(fine[0])):
+                return min(level + 1, top)
+        return min(lowest, top)
+
+    def _draw(
+        self, level: int, coupled: bool, blocks: int, paths: int
+    ) -> Iterator[list[np.ndarray]]:
+        first, self._blocks = self._blocks, self._blocks + blocks
+        self._paths[level] += blocks * paths
+        tasks = (self._sampler.look(level, coupled, n, paths) for n in range(first, self._blocks))
+        # There is no result to stop with yet, but a second Ctrl-C ends the search.
+        return (outputs for _, outputs in self._workers.map(tasks, stoppable=False))
+
+
+def _width(ordered: np.ndarray) -> float:
+    """The interquartile range, or a wider one where an atom holds the middle."""
+    for tail in (len(ordered) // 4, len(ordered) // 64, 0):
+        if width := float(ordered[-1 - tail] - ordered[tail]):
+            return width
+    return abs(float(ordered[0])) or 1.0
+
+
+def _atoms(fine: np.ndarray, coarse: np.ndarray) -> tuple[float, ...]:
+    """Values that recur about as often on two levels. The points of a time grid do not."""
+    values, counts = np.unique(fine, return_counts=True)
+    atoms = [
+        float(values[n])
+        for n in np.argsort(-counts, kind="stable")[: tuning.MOST_ATOMS]
+        if counts[n] >= tuning.FEWEST_REPEATS
+        and 2 * abs(np.count_nonzero(coarse == values[n]) - counts[n])
+        <= counts[n] + tuning.FEWEST_REPEATS
+    ]
+    return tuple(sorted(atoms))

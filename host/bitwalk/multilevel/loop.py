@@ -1,0 +1,219 @@
+"""The adaptive multilevel algorithm (Giles, "Multilevel Monte Carlo methods", Algorithm 1).
+
+Every choice is a function of the samples alone. So the digits depend only on the blocks, and not on
+who computed them, in what order, or with what interruptions.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import takewhile
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from bitwalk.errors import PathError
+from bitwalk.multilevel import tuning
+from bitwalk.multilevel.allocation import Hierarchy, Plan, Planner, most_accurate
+from bitwalk.multilevel.levels import Levels
+from bitwalk.multilevel.pilots import closer_look, pilots
+from bitwalk.multilevel.sampler import Sampler
+from bitwalk.multilevel.target import Goal, Target
+from bitwalk.runs.run import Run
+from bitwalk.runs.terms import PathRequest, Samples
+
+T = TypeVar("T", bound=Target)
+_REFITS = 2  # a target's parameters and the best hierarchy depend on each other, and soon agree
+
+
+@dataclass(frozen=True)
+class Assessment(Generic[T]):
+    """What the samples so far add up to."""
+
+    target: T  # with its parameters fitted
+    candidates: Sequence[Levels]  # one for each scheme that has been piloted and found sound
+    untried: Sequence[str]  # the other schemes
+    best: Hierarchy
+    goal: Goal
+
+    @property
+    def converged(self) -> np.ndarray:
+        """For each result, whether it has reached its target."""
+        believed = self.best.allowed and not self.goal.pilots
+        return believed & (self.best.rmse <= self.goal.tolerance)
+
+    @property
+    def finished(self) -> bool:
+        """Whether every result has converged or has been given up."""
+        believed = self.best.allowed and not self.goal.pilots
+        return believed and bool((self.best.rmse <= self.goal.aim).all())
+
+    @property
+    def reasons(self) -> dict[int, str]:
+        """Why each result that has been given up has not converged."""
+        given_up = ~self.converged & (self.best.rmse <= self.goal.give_up)
+        return {n: reason for n, reason in self.goal.reasons.items() if given_up[n]}
+
+
+def solve(sampler: Sampler, target: T, run: Run) -> Assessment[T]:
+    """Draw samples until the target's errors are reached, or cannot be, or the run is stopped.
+
+    Raises:
+        PathError: If paths break under every scheme, however short the steps.
+    """
+    with run:
+        # Pilot every level, and estimate its variance and the bias that remains beyond it.
+        state = survey(sampler, target, run)
+        while not state.finished:
+            # Choose the levels and the numbers of paths that reach the target at the least cost.
+            planner = Planner(state.candidates, state.goal.aim)
+            plan = planner.quickest()
+            run.expect(plan.duration)
+            # Draw them, or as many as the samples so far can vouch for.
+            if not _draw_round(state, planner, plan, run):
+                break
+            # Estimate the variances and the bias again, and test for convergence.
+            state = survey(sampler, target, run)
+    if run.stopped:
+        # The blocks of the unfinished round count too, unless they call for new pilots.
+        last = _assess(sampler, target, run.drawn)
+        return last if isinstance(last, Assessment) else state
+    return state
+
+
+def survey(sampler: Sampler, target: T, run: Run) -> Assessment[T]:
+    """Draw the pilots that are due, and assess all the samples."""
+    while not isinstance(found := _assess(sampler, target, run.samples), Assessment):
+        run.draw(found)
+    run.so_far = found.target.progress(found.best)
+    return found
+
+
+def forecast(sampler: Sampler, target: Target, run: Run, *, cores: int = 1) -> Plan:
+    """The plan of a new run on so many cores. Only pilots are drawn, and none on a board."""
+    while True:
+        state = survey(sampler, target, run)
+        plan = Planner(state.candidates, state.goal.aim, cores=cores, afresh=True).quickest()
+        if _derive_datapaths(plan, run):
+            continue
+        # What paths that balance each other gain can only be told from their own replicates.
+        terms = (each for each in plan.hierarchy.terms if not each.term.exhaustive)
+        if not (new := [each for each in terms if each.term.replicate > 1 and not each.paths]):
+            return plan
+        run.draw(PathRequest(each.term, each.least) for each in new)
+
+
+@np.errstate(all="ignore")
+def _assess(
+    sampler: Sampler, target: T, samples: Samples, refits: int = _REFITS
+) -> Assessment[T] | list[PathRequest]:
+    """What the samples add up to, or else the pilots that are needed to tell."""
+    candidates: list[Levels] = []
+    untried, errors = [], []
+    for scheme in sampler.schemes:
+        if candidates and scheme.name not in samples.tried:
+            untried.append(scheme.name)
+            continue
+        levels = Levels(sampler, target, samples, scheme)
+        try:
+            if requests := pilots(levels) or closer_look(levels):
+                return requests
+            candidates.append(levels)
+        except PathError as error:
+            errors.append(error)
+    if not candidates:
+        raise errors[-1]
+    candidates = [each for each in candidates if not each.stagnant.any()] or candidates
+    best = most_accurate(candidates, candidates[0].eps)
+
+    if (fitted := target.fitted(best)) == target:
+        target = fitted  # which may know more, though it reads the samples in the same way
+    elif refits:
+        return _assess(sampler, fitted, samples, refits - 1)
+    goal = _goal(target, best, candidates, untried)
+    if len(goal.aim) > 1 and np.isfinite(goal.aim).any():
+        # Which hierarchy is best depends on how the results' errors are weighed.
+        best = most_accurate(candidates, goal.aim)
+        goal = _goal(target, best, candidates, untried)
+    return Assessment(target, candidates, untried, best, goal)
+
+
+def _goal(
+    target: Target, best: Hierarchy, candidates: Sequence[Levels], untried: Sequence[str]
+) -> Goal:
+    """The target's goal, limited by the bias that the finest level there is would leave."""
+    goal, levels = target.goal(best), best.levels
+    for result in levels.stagnant.nonzero()[0].tolist():
+        goal.fail(
+            result,
+            f"Bias not resolved: the result still changes as much as ever at 2^{levels.top} "
+            "steps. The solution may explode, the mean may be infinite, or the equation may be "
+            "too stiff. Check the signs and the parameters, or shorten T.",
+        )
+    least = np.min([each.bias[each.sampler.max_level] for each in candidates], axis=0)
+    least = tuning.UNREACHABLE * np.sqrt(least**2 + best.rounding)
+    for result in (least > goal.tolerance).nonzero()[0].tolist() if not untried else ():
+        goal.limit(
+            result,
+            least[result],
+            f"Bias not resolved: {best.bias[result]:.2g} is left on level {best.routes[-1].level}, "
+            "and even the finest level there is cannot bring the error below eps. Choose a larger "
+            "eps, or a scheme of higher order.",
+        )
+    return goal
+
+
+def _draw_round(state: Assessment[T], planner: Planner, plan: Plan, run: Run) -> bool:
+    """Do the next round of work towards `plan`. Returns False if there is none to do."""
+    work, goal = run.samples.work, state.goal
+    if goal.pilots:
+        run.draw(goal.pilots)
+        return True
+    out_of_levels = plan.hierarchy.routes[-1].level == plan.hierarchy.levels.sampler.max_level
+    if state.untried and (plan.duration > tuning.ANOTHER_SCHEME_TIME or out_of_levels):
+        run.draw([], trying=state.untried[:1])
+        return True
+
+    if (slack := _slack(state, plan, work)) != 1:
+        plan = planner.quickest(slack)
+    if _derive_datapaths(plan, run):
+        return True
+    if requests := plan.requests:
+        run.draw(requests + pilots(plan.hierarchy.levels, work + plan.duration))
+    return bool(requests)
+
+
+def _slack(state: Assessment[T], plan: Plan, work: float) -> float:
+    """The multiple of eps at which the next round aims, on the way to `plan`.
+
+    Each round is the best plan for its own error, so a run that is stopped has balanced errors, and
+    the finest levels are put off until good measurements still call for them.
+    """
+    if work + plan.duration < tuning.SHORT_RUN:
+        return 2**-0.5  # planning dwarfs so short a run, which gets a margin for next to nothing
+    error = float((state.best.rmse / state.goal.aim).max())
+    slack = max(error / tuning.SHRINK, tuning.STOP_SHORT if plan.duration > work else 1)
+    # The time goes with the inverse square of the error.
+    shortest = tuning.BOARD_ROUND if plan.board_time else tuning.SHORT_ROUND
+    slack = min(slack, math.sqrt(plan.duration / shortest))
+    slack = max(slack, math.sqrt(plan.duration / state.goal.longest_round))
+    return max(min(slack, error), 1.0)
+
+
+def _derive_datapaths(plan: Plan, run: Run) -> bool:
+    """Derive datapaths that the plan wants, and pilot them. Returns False if it has them all.
+
+    A precision is first tried on the coarsest level that wants it. The finer levels wait for what
+    that foretells, and their datapaths are never derived if they turn out not to be worth it.
+    """
+    coarsest, *finer = plan.hierarchy.routes
+    due = [coarsest] * (coarsest.known != "here")
+    waiting = [route for route in finer if route.known != "here"]
+    due += list(takewhile(lambda route: route.known == "nearby", waiting)) or waiting[:1]
+    if nestings := [route.nesting for route in due if route.nesting]:
+        corrections = (each.correction for nesting in nestings for each in nesting.derive())
+        requests = [PathRequest(term, tuning.CORRECTION_PILOT) for term in corrections]
+        run.draw(requests, trying=[nesting.key for nesting in nestings])
+    return bool(nestings)

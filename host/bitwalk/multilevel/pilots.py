@@ -1,0 +1,89 @@
+"""Pilot samples: a few paths on every level, far beyond those that the estimate will use.
+
+A coupled sample on a fine level has little variance, so a few hundred of them expose what coarse
+grids miss. They also give the first variances, and count towards the estimate.
+"""
+
+from __future__ import annotations
+
+import math
+
+from bitwalk.errors import PathError
+from bitwalk.multilevel import tuning
+from bitwalk.multilevel.levels import Levels, SampledLevel
+from bitwalk.runs.terms import PathRequest
+
+
+def pilots(levels: Levels, work: float = 0.0) -> list[PathRequest]:
+    """The pilots that are due once a run has done this much work, in nanoseconds.
+
+    A longer run can afford more paths on each level, and finer levels.
+    """
+    sampler, time = levels.sampler, max(tuning.PROBE_SHARE * work, tuning.PILOT_TIME)
+    always = min(tuning.PILOTED_LEVELS, sampler.probe_level)
+    depth = max(always, sampler.structure.feature_level + 3, levels.top)
+    affordable = max(tuning.PROBE_TIME, time)
+    while depth < sampler.probe_level and _smallest_pilot(levels, depth + 1) <= affordable:
+        depth += 1
+    return spend(levels, depth, time, most=tuning.PILOT_PATHS * time / tuning.PILOT_TIME)
+
+
+def spend(levels: Levels, depth: int, time: float, most: float = math.inf) -> list[PathRequest]:
+    """What the levels up to `depth` lack of `time` nanoseconds each, or of `most` paths."""
+    wanted = [each for each in levels.all_coupled if each.level <= depth]
+    # The coarsest level is the only one that no coupled level samples in passing.
+    wanted += [levels.single[levels.first]] if wanted else []
+    time *= levels.sampler.structure.random.any()
+    return [order for each in wanted for order in _top_up(each, min(time / each.term.cost, most))]
+
+
+def closer_look(levels: Levels) -> list[PathRequest]:
+    """Further paths, while the finest levels are broken or have not settled down.
+
+    Long steps may overflow on a stiff equation, or overshoot the edge of a domain, and those levels
+    are simply left out.
+
+    Raises:
+        PathError: If paths break in a way that shorter steps do not cure.
+    """
+    sampler, sound = levels.sampler, levels.top - levels.first
+    faults = [each.fault for each in levels.broken if each.fault]
+    # A level with short steps that passed its pilot and broke later has met a rare fault.
+    late = [each for each in levels.broken if each.exact.count and each.level >= tuning.FINE_LEVEL]
+    if len({each.level for each in late}) >= tuning.STRIKES or levels.first > sampler.max_coarsest:
+        raise PathError(faults[-1].message)
+
+    if sound >= tuning.TREND_LEVELS:
+        last_two = levels.surprises[levels.top] | levels.surprises[levels.top - 1]
+        go_finer = (levels.stagnant | last_two).any()
+    else:
+        # Stiffness overflows within a few steps, however short; an explosion comes at its own time.
+        stiff = any(fault.overflow and fault.step < tuning.STIFF_STEPS for fault in faults[-2:])
+        go_finer = sound > 0 or stiff
+    if go_finer and _smallest_pilot(levels, levels.top + 1) <= tuning.DEEPEST_PROBE_TIME:
+        finer = (each for each in levels.all_coupled if each.level == levels.top + 1)
+        return [request for each in finer for request in _top_up(each, 0)]
+    if faults and sound < min(tuning.TREND_LEVELS - 1, sampler.max_level):
+        raise PathError(faults[-1].message)
+
+    # Coarse steps cannot follow a path to infinity, and the ordinary pilots are too few. And a rare
+    # fault must get the paths to show again, unless shorter steps have really made it rarer.
+    each = levels.coupled[min(max(tuning.FINE_LEVEL, levels.first) + 1, levels.top)]
+    paths = tuning.SUSPICION_TIME / each.term.cost * sampler.structure.may_explode
+    if late:
+        paths = max(paths, tuning.RETRIES * late[-1].exact.count)
+    return _top_up(each, paths)
+
+
+def _smallest_pilot(levels: Levels, level: int) -> float:
+    """Nanoseconds for the smallest block of a level; infinite if there is no such level."""
+    if level not in levels.coupled:
+        return math.inf
+    term = levels.coupled[level].term
+    return term.least * term.cost
+
+
+def _top_up(each: SampledLevel, paths: float) -> list[PathRequest]:
+    """A level that has more than half of the paths is not worth a round."""
+    wanted = max(int(paths) // each.term.least, 1) * each.term.least
+    return [PathRequest(each.term, wanted - each.exact.count)] * (each.exact.count <= wanted // 2)

@@ -1,0 +1,79 @@
+"""What the estimator asks of a sampler: the terms that it may draw, and what is known of them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from bitwalk.runs.terms import Term
+
+TAIL_KEY = "tail"
+
+
+@dataclass(frozen=True)
+class NestedTerms:
+    """A low-precision version of one level: E[cheap] + E[correction] is the level's mean."""
+
+    cheap: Mapping[str, Term]  # ways to sample the same cheap mean, by the name of their route
+    correction: Term
+    share: float = 1.0  # of the level, where several devices divide it
+
+
+@dataclass(frozen=True, eq=False)
+class Nesting:
+    """The option of sampling one level in low precision, which takes a datapath to be derived."""
+
+    key: str  # names it among the things that a run has tried
+    precision: str  # the name of the profile, or those of the boards
+    derive: Callable[[], Sequence[NestedTerms]]  # one for each device; none if no datapath fits
+    forecast: Sequence[NestedTerms]  # what `derive` is expected to give. These cannot be sampled
+    variance_ratio: float  # the correction's variance over the level's, as expected
+    setup: float = 0.0  # nanoseconds that `derive` takes
+    chosen: bool = False  # by the user, who wants it used, and should hear if it works badly
+
+
+@dataclass(frozen=True)
+class SchemeChoice:
+    """The schemes of a hierarchy: its finest level steps with `name`, all others with `base`."""
+
+    name: str
+    base: str
+    weak_order: float = 1.0  # the rate at which theory says that the bias falls
+    # For each finest level, a bias of a kind that the level means do not show.
+    hidden_bias: Callable[[int], np.ndarray | float] = lambda level: 0.0
+
+
+@dataclass(frozen=True)
+class Structure:
+    """What is known of a problem before any path is drawn."""
+
+    random: np.ndarray  # for each output, False if all paths of a level are known to agree
+    scale: Callable[[], np.ndarray]  # how far apart two values of each output might be
+    feature_level: int = 0  # coarser levels are known to miss part of the problem
+    erratic: bool = False  # whether a level's mean may be 0 by where a jump meets the grid
+    may_explode: bool = False  # whether paths might run off to infinity, if only rarely
+
+
+class Sampler(Protocol):
+    """A family of levels. It must return the same objects when it is asked again."""
+
+    max_level: int
+    max_coarsest: int  # the finest level at which a hierarchy may begin
+    probe_level: int  # the finest level at which to look without a reason
+    structure: Structure
+
+    @property
+    def schemes(self) -> Sequence[SchemeChoice]:
+        """The schemes that apply, the most promising first."""
+
+    def exact(self, scheme: str, level: int, coupled: bool) -> Term:
+        """Double-precision samples of fine − coarse, or of fine alone if not `coupled`."""
+
+    def nestings(self, scheme: str, level: int, coupled: bool) -> Sequence[Nesting]:
+        """The ways to sample the same mean in low precision."""
+
+    def tail(self, level: int) -> Term:
+        """Unsmoothed outputs, summed with their extremes, under `TAIL_KEY`."""
