@@ -3,8 +3,8 @@
     python -m tests.benchmarks.generated [--count N] [--max-time SECONDS] [NUMBER ...]
 
 Exits with status 1 if a converged run is more than 4 eps off, or if more than a tenth of the
-problems are refused. A line for each run goes to standard error. Problems that are wrong, or that
-are given by number, are printed in full.
+problems are refused: by an error, by not converging or by running into the time limit. A line for
+each run goes to standard error. Problems that are wrong, or given by number, are printed in full.
 """
 
 import argparse
@@ -26,12 +26,8 @@ SEED = 1
 
 class Outcome(NamedTuple):
     error: float  # in units of eps; NaN if the run gave no number
-    refused: bool
+    verdict: str  # "ok", "refused" or "WRONG"
     message: str
-
-    @property
-    def wrong(self):
-        return not self.refused and not abs(self.error) <= WRONG
 
 
 def attempt(case, max_time=30):
@@ -42,14 +38,18 @@ def attempt(case, max_time=30):
     try:
         result = solve(bitwalk.Problem.parse(case.text), **dict(options), **settings)
     except bitwalk.InputError as error:
-        return Outcome(math.nan, True, f"{type(error).__name__}: {error}")
+        return Outcome(math.nan, "refused", f"{type(error).__name__}: {error}")
     if callable(answer):
         # Not at the ends, where rounding decides on which side of an atom a point lies.
         points = (result.points[:-1] + result.points[1:]) / 2
         error = np.abs(result(points) - answer(points)).max()
     else:
         error = result.estimate - answer
-    return Outcome(error / case.eps, not result.converged, " ".join(result.warnings))
+    if result.converged and not abs(error) <= WRONG * case.eps:
+        verdict = "WRONG"
+    else:
+        verdict = "ok" if result.converged and result.seconds < max_time else "refused"
+    return Outcome(error / case.eps, verdict, " ".join(result.warnings))
 
 
 def in_full(number, case):
@@ -61,7 +61,7 @@ def in_full(number, case):
 
 
 def row(kind, outcomes):
-    errors = np.abs([outcome.error for outcome in outcomes if not outcome.refused])
+    errors = np.abs([outcome.error for outcome in outcomes if outcome.verdict != "refused"])
     sizes = f"{math.sqrt(np.mean(errors**2)):.2f} | {errors.max():.2f}" if len(errors) else " | "
     return f"| {kind} | {len(outcomes)} | {sizes} | {len(outcomes) - len(errors)} |"
 
@@ -79,11 +79,10 @@ def main():
         outcome = outcomes[number] = attempt(case, given.max_time)
         for kind in case.kinds:
             by_kind[kind].append(outcome)
-        verdict = "refused" if outcome.refused else "WRONG" if outcome.wrong else "ok"
         figures = f"{outcome.error:+.2f} eps, {time.perf_counter() - start:.1f} s"
         remarks = " ".join([f"({', '.join(case.kinds)})", *outcome.message.split()])
-        print(f"{number}: {verdict}, {figures} {remarks}", file=sys.stderr)
-        if outcome.wrong or given.numbers:
+        print(f"{number}: {outcome.verdict}, {figures} {remarks}", file=sys.stderr)
+        if outcome.verdict == "WRONG" or given.numbers:
             print(in_full(number, case), flush=True)
 
     print("| Kind (a problem has several) | Problems | RMS error / eps | Worst / eps | Refused |")
@@ -91,8 +90,8 @@ def main():
     for kind in sorted(by_kind, key=lambda kind: -len(by_kind[kind])):
         print(row(kind, by_kind[kind]))
     print(row("**all**", outcomes.values()))
-    wrong = [number for number, outcome in outcomes.items() if outcome.wrong]
-    refused = sum(outcome.refused for outcome in outcomes.values())
+    wrong = [number for number, outcome in outcomes.items() if outcome.verdict == "WRONG"]
+    refused = sum(outcome.verdict == "refused" for outcome in outcomes.values())
     if wrong or refused > MOST_REFUSED * len(outcomes):
         sys.exit(f"failed: {refused} of {len(outcomes)} refused, and these wrong: {wrong}")
 

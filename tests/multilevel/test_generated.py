@@ -157,4 +157,4 @@ def test_the_answer_is_that_of_plain_sampling(number):
 @pytest.mark.parametrize("number", range(8))
 def test_bitwalk_is_within_four_eps(number):
     outcome = attempt(generate(number))
-    assert not outcome.refused and not outcome.wrong, outcome
+    assert outcome.verdict == "ok", outcome
