@@ -60,10 +60,10 @@ def test_a_fault_that_short_steps_do_not_cure_is_an_error(broken, words):
         run(broken, 0.01)
 
 
-def test_a_domain_that_only_long_steps_leave_is_mentioned():
+def test_a_domain_that_only_long_steps_leave_is_no_concern():
     result = run(problem("dX = 100*(1 - X)*dt + 0.3*sqrt(X)*dW", "X", X=2), 1e-3)
     assert result.converged and abs(result.estimate - 1) < 3e-3
-    assert "sqrt(X)" in result.warnings[0]
+    assert not result.warnings
 
 
 def test_a_narrow_window_in_time_is_not_resolved_by_luck():

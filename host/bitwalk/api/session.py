@@ -12,6 +12,7 @@ from bitwalk.fixed.compiler import ForeignLabel, Unrepresentable, compile_datapa
 from bitwalk.fixed.design import LEVELS
 from bitwalk.fixed.job import Device
 from bitwalk.fixed.profile import Profile, load_profile
+from bitwalk.preparation import prepared
 from bitwalk.problem import Problem
 from bitwalk.results import Progress
 from bitwalk.runs.checkpoint import Checkpoint
@@ -19,7 +20,6 @@ from bitwalk.runs.options import check_choice, check_options
 from bitwalk.runs.workers import Workers
 from bitwalk.sampling.hardware import TWIN_PROFILES, Hardware
 from bitwalk.sampling.own import LevelSampler, OwnSampler
-from bitwalk.sampling.sde import schemes_for
 from bitwalk.sampling.session import Session
 from bitwalk.schemes import SCHEMES, step_graph
 from bitwalk.wording import quoted
@@ -64,7 +64,7 @@ def open_session(
     with ExitStack() as stack:
         hardware = Hardware()
         if isinstance(source, Problem):
-            base = None if scheme == "auto" else schemes_for(source, scheme)[0].base
+            base = None if scheme == "auto" else SCHEMES[scheme].base
             hardware = _open_hardware(stack, source, device, base, precision, histogram)
         stack.enter_context(workers)
         yield Session(source, scheme, hardware, options, workers, file, progress)
@@ -155,7 +155,7 @@ def _scheme_of(profile: Profile, problem: Problem, wanted: str | None) -> str:
     for name in [wanted] if wanted else [n for n, s in SCHEMES.items() if not s.finest_only]:
         try:
             with suppress(Unrepresentable):
-                graph = step_graph(problem.model, name)
+                graph = step_graph(prepared(problem.model, problem.values, equal_steps=True), name)
                 compile_datapath(graph, problem.values, profile, levels=LEVELS)
             return name
         except ForeignLabel as refusal:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bitwalk.expr.graph import STEP, Expr, param
+from bitwalk.expr.graph import MIDDLE, STEP, Expr, param
 from bitwalk.expr.traversal import walk
 from bitwalk.timegrid import TimeGrid
 
@@ -63,11 +63,13 @@ def uniform_leaves(
 ) -> dict[Expr, Any]:
     """The leaves that are the same for all paths and steps in one interval of a level.
 
-    These are the parameters, initial values and `T` in `values`, and the length of a step. The
-    default `grid` has no breakpoints, so that its one interval is the whole path.
+    These are the parameters, initial values and `T` in `values`, the length of a step and the
+    interval's middle. The default `grid` has no breakpoints, so its interval is the whole path.
 
     >>> uniform_leaves({"T": 2.0}, level=3)[STEP]
     0.25
     """
-    step = (grid or TimeGrid(values["T"])).step_length(level, interval)
-    return {**{param(name): value for name, value in values.items()}, STEP: step}
+    grid = grid or TimeGrid(values["T"])
+    middle = (grid.edges[interval] + grid.edges[interval + 1]) / 2
+    given = {param(name): value for name, value in values.items()}
+    return given | {STEP: grid.step_length(level, interval), MIDDLE: middle}

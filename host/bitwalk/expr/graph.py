@@ -111,6 +111,7 @@ def draw(channel: int) -> Expr:
 ZERO = const(0)
 ONE = const(1)
 HORIZON = param("T")
+MIDDLE = param("t")  # the middle of the time grid's current interval; no parameter has this name
 STEP = Expr("step")  # the length of a fine step, which the time grid knows
 TIME = Expr("time")  # t; in a step graph, the start of the fine step
 COARSE_TIME = Expr("coarse_time")  # the start of the coarse step that holds the fine step
@@ -191,6 +192,15 @@ def substitute(root: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
         else:
             args = tuple(new[arg] for arg in node.args)
             new[node] = node if args == node.args else apply(node.op, *args)
+    return new[root]
+
+
+def rebuilt(root: Expr, rule: Callable[[Expr], Expr]) -> Expr:
+    """`root` with `rule` applied to each node, after it has been to the node's arguments."""
+    new: dict[Expr, Expr] = {}
+    for node in walk([root]):
+        args = tuple(new[arg] for arg in node.args)
+        new[node] = rule(node if args == node.args else apply(node.op, *args))
     return new[root]
 
 

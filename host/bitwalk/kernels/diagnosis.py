@@ -27,6 +27,8 @@ _BY_ROUNDING = (
     "a path met a NaN or an infinity through rounding. Keep the arguments of sqrt and log "
     "inside their domains with max(…, 0), and divisors away from 0."
 )
+# A root is guarded wherever the exact solution is seen to stay inside its domain.
+_CROSSES = "The drift or the noise seems to carry it across 0."
 
 
 def diagnose_steps(
@@ -124,11 +126,11 @@ def _cause(node: Expr, known: Mapping[Expr, Any]) -> tuple[type[PathError], str]
     operand = node.args[node.op == "div"]
     text, value = _as_written(operand, limit=80), float(known[operand])
     if node.op == "sqrt":
-        remedy = f"If it can dip below 0 between steps, write sqrt(max({text}, 0))."
+        remedy = f"{_CROSSES} If it is meant to stop there, write sqrt(max({text}, 0))."
     elif node.op == "log":
         remedy = f"Keep it above 0, as in log(max({text}, 1e-300))."
     elif node.op == "pow" and np.isnan(known[node]):
-        remedy = f"A fractional power needs a base ≥ 0, such as max({text}, 0)."
+        remedy = f"{_CROSSES} A fractional power needs a base ≥ 0, such as max({text}, 0)."
     elif node.op in ("div", "pow") and value == 0:
         remedy = f"Keep it away from 0, for instance with max({text}, 1e-12)."
     else:

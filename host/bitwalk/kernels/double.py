@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from typing import Any
 
@@ -101,6 +101,12 @@ class DoubleKernel:
     ) -> tuple[np.ndarray, np.ndarray]:
         """As `outputs`, for draws `[step, channel, path]` in segments of whole pairs of steps."""
         return self._given.outputs(values, level, segments, coupled)
+
+    def registers_along(
+        self, values: Values, level: int, segments: Iterable[np.ndarray]
+    ) -> Iterator[np.ndarray]:
+        """The fine paths' `[register, path]` after each such segment."""
+        return self._given.registers(values, level, segments, coupled=False)
 
     def tile(
         self, schedule: Schedule, key: ProgramKey, table_bits: int, watched: int | None = None

@@ -1,6 +1,7 @@
 """Double-precision paths on the caller's own draws, which may come a stretch of time at once."""
 
-from collections.abc import Iterable, Mapping
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache, partial
 
 import numpy as np
@@ -69,9 +70,10 @@ class GivenPaths:
         self._graph, self._programs = programs.graph, programs
         self._sweep = cache(partial(_Sweep, target, programs))
 
-    def outputs(
+    def registers(
         self, values: Mapping[str, float], level: int, segments: Iterable[np.ndarray], coupled: bool
-    ) -> tuple[np.ndarray, np.ndarray]:
+    ) -> Iterator[np.ndarray]:
+        """The contents `[register, path]` after each segment of draws."""
         key, uniforms = program_key(level, coupled), self._programs.uniforms(values, level)
         grid, done, after = self._graph.grid(values), 0, uniforms[0, self._programs.initial, None]
         for segment in segments:
@@ -95,14 +97,21 @@ class GivenPaths:
                     raise self._diagnose(
                         values, level, key, steps, before[:, broken], draws[..., broken]
                     )
+            yield after
         if done != grid.steps(level):
             raise ValueError(f"level {level} has {grid.steps(level)} steps, not {done}")
 
-        count = len(self._graph.fine)
-        outputs = np.zeros((2 * count, paths))
-        broken = self._sweep(key, True).run(uniforms[-1], level, range(1), after, draws, outputs)
-        if broken is not None:
-            raise diagnose_outputs(self._graph, values, level, after[:, broken], coupled=coupled)
+    def outputs(
+        self, values: Mapping[str, float], level: int, segments: Iterable[np.ndarray], coupled: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The fine and the coarse `[output, path]` after all the segments."""
+        (last,) = deque(self.registers(values, level, segments, coupled), maxlen=1)
+        count, paths = len(self._graph.fine), last.shape[1]
+        outputs, unread = np.zeros((2 * count, paths)), np.zeros((2, len(self._graph.laws), paths))
+        sweep = self._sweep(program_key(level, coupled), True)
+        uniforms = self._programs.uniforms(values, level)[-1]
+        if (broken := sweep.run(uniforms, level, range(1), last, unread, outputs)) is not None:
+            raise diagnose_outputs(self._graph, values, level, last[:, broken], coupled=coupled)
         return outputs[:count], outputs[count:]
 
     def _diagnose(

@@ -40,7 +40,7 @@ def weak_order(means: Sequence[float], errors: Sequence[float], expected: float)
         if ceiling := abs(means[later]) + 2 * errors[later]:
             order = max(order, _halvings(means[first], ceiling) / (later - first))
     agree = len(rates) + 1 == TREND_LEVELS and max(rates) - min(rates) < STAGNANT_ORDER
-    return max(min(order, expected), STAGNANT_ORDER if agree and min(rates) > 0 else SLOWEST_ORDER)
+    return min(max(order, STAGNANT_ORDER if agree and min(rates) > 0 else SLOWEST_ORDER), expected)
 
 
 def mean_sizes(

@@ -35,6 +35,9 @@ class Reader(Protocol):
     def largest_outlier(self) -> np.ndarray:
         """How much one path might differ from the others, for want of samples that show it."""
 
+    def highest_order(self) -> float:
+        """The best order that the bias can have for a reason of the target's own."""
+
 
 @dataclass(eq=False, slots=True)
 class SampledLevel:
@@ -272,9 +275,10 @@ class Levels:
         memory = tuning.ERRATIC_MEMORY if self.sampler.structure.erratic else tuning.MEMORY
         count = self.sampler.max_level + 1 - numbers[0]
         surprises = np.array([self.surprises[level] for level in numbers]).T
-        by_result = []
+        limits = self.sampler.structure.highest_order, self.reader.highest_order()
+        by_result, expected = [], min(self.scheme.weak_order, *limits)
         for (means, errors, eps), surprising in zip(self._trends, surprises, strict=True):
-            order = bias.weak_order(means, errors, self.scheme.weak_order)
+            order = bias.weak_order(means, errors, expected)
             breaks = surprising.nonzero()[0].tolist()
             sizes = bias.mean_sizes(means, errors, order, breaks=breaks, precise=eps, memory=memory)
             by_result.append(bias.biases(sizes, order, count, memory))

@@ -143,8 +143,12 @@ def _assess(
 def _goal(
     target: Target, best: Hierarchy, candidates: Sequence[Levels], untried: Sequence[str]
 ) -> Goal:
-    """The target's goal, limited by the bias that the finest level there is would leave."""
+    """The target's goal, limited by what even the finest level there is would leave."""
     goal, levels = target.goal(best), best.levels
+    precision = np.nan_to_num(levels.eps / np.sqrt(levels.outputs(0).variance), nan=1)
+    for result, share in enumerate(precision.tolist()):
+        if doubt := levels.sampler.structure.doubt(share):
+            goal.fail(result, doubt)
     for result in levels.stagnant.nonzero()[0].tolist():
         goal.fail(
             result,

@@ -49,6 +49,9 @@ class Mean:
         random = self.structure.random
         return self.structure.scale() * random if random.any() else np.zeros(len(random))
 
+    def highest_order(self) -> float:
+        return math.inf
+
     def fitted(self, best: Hierarchy) -> Mean:
         return self
 
@@ -96,7 +99,7 @@ class Mean:
                 goal.limit(output, math.inf, _UNFINISHED)
         if not self.eps:
             goal.longest_round = max(patience - work, work)
-        if (rare & (events > 0)).any():
+        if (rare & (events > 0) & np.logical_not(self.structure.bounded)).any():
             goal.pilots = _look_at_tail(levels)
         if not goal.pilots and (few & (indices >= tuning.HOPELESS_TAIL)).any():
             goal.pilots = _search_for_events(levels)
@@ -112,19 +115,23 @@ class Mean:
             )
         if self.structure.random[output]:
             yield from _rare_events(best, output, eps)
-        last = [each.exact[output] for each in best.levels.piloted[-tuning.TREND_LEVELS :]]
-        clear = all(each.effective_count >= tuning.FEW_EVENTS for each in last)
-        lower, upper = (sum(each.variance for each in half) for half in (last[:-2], last[-2:]))
-        decays = upper <= max(tuning.VARIANCE_DECAY[1] * lower, eps**2)
-        if clear and len(last) == tuning.TREND_LEVELS and not decays:
+        if not (self.structure.checked or _variances_decay(best.levels, output, eps)):
             yield (
-                "The level variances do not decay: fine and coarse paths part ways, so the levels "
-                "save no work and the bias is hard to judge. Shorten T if the equation is chaotic, "
-                "or make your sampler's fine and coarse values share their random numbers."
+                "The level variances do not decay: fine and coarse values part ways, so the levels "
+                "save no work and the bias is hard to judge. Make them share their random numbers."
             )
 
 
 _UNFINISHED = "Not even two significant digits came within the default effort. Set eps to go on."
+
+
+def _variances_decay(levels: Levels, output: int, eps: float) -> bool:
+    """Whether they do on the finest levels, or too few events have shown to tell."""
+    last = [each.exact[output] for each in levels.piloted[-tuning.TREND_LEVELS :]]
+    if len(last) < tuning.TREND_LEVELS or any(x.effective_count < tuning.FEW_EVENTS for x in last):
+        return True
+    lower, upper = (sum(each.variance for each in half) for half in (last[:-2], last[-2:]))
+    return bool(upper <= max(tuning.VARIANCE_DECAY[1] * lower, eps**2))
 
 
 def _no_mean(index: float) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -37,22 +37,12 @@ def estimate_means(
         ],
         seed=options.seed,
         seconds=run.workers.seconds,
-        warnings=(*warnings, *skipped_levels(best)),
+        warnings=tuple(warnings),
         random_bits=run.drawn.random_bits,
         scheme=best.levels.scheme.name,
         levels=tuple(map(_level, best.routes)),
     )
     return result, best
-
-
-def skipped_levels(best: Hierarchy) -> Iterator[str]:
-    """Where one or two huge steps overshoot, or a stiff drift overflows, nobody needs to hear."""
-    levels = best.levels
-    if levels.first > 2 and (fault := levels.broken[-1].fault) and not fault.overflow:
-        yield (
-            f"The levels below {levels.first} are left out, because their steps are too long: "
-            f"{fault.message}"
-        )
 
 
 def _level(route: Route) -> Level:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
+from bitwalk.multilevel import tuning
 from bitwalk.runs.terms import Term
 
 TAIL_KEY = "tail"
@@ -47,14 +49,41 @@ class SchemeChoice:
 
 
 @dataclass(frozen=True)
+class Feature:
+    """A part of a problem that coarse levels miss, though they may all agree with each other."""
+
+    level: int  # the first whose steps follow it
+    effect: float  # how far it may move the paths, as a share of their spread
+    what: str  # names it, as the subject of "needs so many steps"
+
+
+@dataclass(frozen=True)
 class Structure:
     """What is known of a problem before any path is drawn."""
 
     random: np.ndarray  # for each output, False if all paths of a level are known to agree
     scale: Callable[[], np.ndarray]  # how far apart two values of each output might be
+    bounded: np.ndarray | bool = False  # for each output, whether it is known to have no tail
+    checked: bool = False  # whether the next two are known, or coupling is the only evidence
     feature_level: int = 0  # coarser levels are known to miss part of the problem
+    unresolved: Sequence[Feature] = ()  # those that need finer levels than a pilot can afford
+    highest_order: float = math.inf  # at which the bias of a mean can fall
     erratic: bool = False  # whether a level's mean may be 0 by where a jump meets the grid
     may_explode: bool = False  # whether paths might run off to infinity, if only rarely
+
+    def doubt(self, precision: float) -> str | None:
+        """Why no error bar holds for a result that is wanted to this share of its spread."""
+        least = tuning.HARMLESS_EFFECT * min(precision, 1)
+        return next(
+            (
+                f"Not resolved: {each.what} needs about 2^{each.level} steps, too many to sample, "
+                "and coarser levels may all agree on a wrong answer. Widen or slow it, shorten T, "
+                "or put its average in its place."
+                for each in self.unresolved
+                if each.effect > least
+            ),
+            None,
+        )
 
 
 class Sampler(Protocol):

@@ -25,6 +25,12 @@ STRIKES = 3  # fine levels on which a rare fault must show, for the problem to b
 CORRECTION_PILOT = 4096  # paths: a table's outer cells carry much of a correction's variance
 FEWEST_REPLICATES = 16  # before their spread is believed
 
+# Features that coarse levels miss.
+BEYOND_FEATURE = 3  # levels that are piloted above the first to follow one: a trend needs three
+FEATURE_TIME = 5e9  # the most for the finest of these pilots. A narrower feature is refused...
+HARMLESS_EFFECT = 0.1  # ...unless it moves the paths by less than this share of the precision
+NO_EFFECT = 1e-4  # of the paths' spread: a feature that moves them less is not worth finer pilots
+
 # Variances.
 VARIANCE_DECAY = 0.25, 2**-0.5  # from level to level: orders 2 and 1/2 (Mayer, Remark 36)
 RISE = 1.5  # a spread this many times the one expected shows something new

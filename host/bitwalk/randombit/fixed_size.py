@@ -126,6 +126,8 @@ def _result(
             f"Bias not resolved: 2^{len(means)} steps do not yet follow the equation. Choose a "
             "smaller eps, or the adaptive method 'levy-ciesielski'."
         )
+    if doubt := paths.structure.doubt(eps / math.sqrt(outputs.variance) if outputs.m2 else 1):
+        doubts.append(doubt)
     if rmse > eps and not stopped:
         doubts.append(
             f"The measured error is {rmse:.2g}, and eps is {eps:.2g}. Scheme 1 fixes its sizes "

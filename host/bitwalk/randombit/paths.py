@@ -9,10 +9,13 @@ import numpy as np
 
 from bitwalk.expr import walk
 from bitwalk.multilevel.sampler import Structure
+from bitwalk.preparation import prepared
 from bitwalk.problem import Problem
+from bitwalk.problem.model import Model
 from bitwalk.sampling.hardware import double_kernel
 from bitwalk.sampling.structure import structure_of
 from bitwalk.schemes import SCHEMES, StepGraph, step_graph
+from bitwalk.schemes.algebra import WATCHING
 
 
 @dataclass(frozen=True)
@@ -20,10 +23,15 @@ class IncrementPaths:
     problem: Problem
     scheme: str = "euler"
 
+    @cached_property
+    def model(self) -> Model:
+        """Mayer's sizes and Schauder functions are those of equal steps."""
+        return prepared(self.problem.model, self.problem.values, self.scheme, equal_steps=True)
+
     @property
     def graph(self) -> StepGraph:
         # A Brownian bridge between the steps would take bits that Mayer's counts do not have.
-        return step_graph(self.problem.model, self.scheme, normal_only=True)
+        return step_graph(self.model, self.scheme, normal_only=True)
 
     @property
     def noises(self) -> int:
@@ -34,12 +42,12 @@ class IncrementPaths:
 
     @cached_property
     def structure(self) -> Structure:
-        return structure_of(self.problem, self.graph)
+        return structure_of(self.model, self.problem.values, self.graph)
 
     @property
     def has_extremes(self) -> bool:
         """Whether an output feels a path's largest error, which costs a logarithm (Theorem 2)."""
-        return self._output_uses("maximum", "minimum", "first_time")
+        return self._output_uses(*WATCHING)
 
     @property
     def has_jumps(self) -> bool:
@@ -47,7 +55,7 @@ class IncrementPaths:
 
     @property
     def weak_order(self) -> float:
-        return SCHEMES[self.scheme].weak_order(self.problem.model)
+        return SCHEMES[self.scheme].weak_order(self.model)
 
     def outputs(self, draws: np.ndarray, *, coupled: bool) -> tuple[np.ndarray, np.ndarray]:
         """Fine and coarse `[output, path]` for standardised increments `[step, noise, path]`."""

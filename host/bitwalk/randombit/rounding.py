@@ -39,7 +39,7 @@ class RoundingBias:
 def measure_rounding_bias(paths: IncrementPaths, seed: int) -> RoundingBias:
     random = paths.structure.random
     jump = paths.structure.scale() * random if paths.has_jumps else 0.0
-    if not (random.any() and (paths.has_extremes or paths.problem.model.walls)):
+    if not (random.any() and (paths.has_extremes or paths.model.walls)):
         return RoundingBias(jump=jump)
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_STREAM,)))
     rough, probes = 0.0, []

@@ -33,6 +33,11 @@ class Hardware:
         return self.boards[0].datapath.scheme if self.boards else self.profile_scheme
 
     @property
+    def is_named(self) -> bool:
+        """Whether the user has chosen a board or a precision, and so wants it used."""
+        return bool(self.boards or self.profiles.keys() - TWIN_PROFILES.keys())
+
+    @property
     def warnings(self) -> list[str]:
         return [warning for board in self.boards for warning in board.warnings]
 

@@ -90,6 +90,8 @@ def _graph_key(graph: StepGraph) -> str:
     parts = [part for r in graph.registers for part in (r.initial, r.update)]
     outputs = *graph.fine, *graph.coarse
     rows = [to_rows(*parts, *outputs)]
+    if graph.breakpoints:
+        rows.append(to_rows(*graph.breakpoints))
     if len(graph.fine) > 1:  # the rows alone do not tell which output is which
         rows += map(to_rows, outputs)
     return f"{graph.scheme}-{_fingerprint(*rows)}"

@@ -7,22 +7,26 @@ from functools import cache, partial
 
 import numpy as np
 
+from bitwalk.errors import DeviceError
 from bitwalk.kernels import DRAW_BITS, TILE
 from bitwalk.multilevel.sampler import TAIL_KEY, Nesting, SchemeChoice
+from bitwalk.preparation import prepared
 from bitwalk.problem import Problem
+from bitwalk.problem.model import Model
 from bitwalk.runs.sums import TAIL_BLOCKS
 from bitwalk.runs.terms import Term
 from bitwalk.sampling.hardware import Hardware
 from bitwalk.sampling.nestings import on_boards, on_twin
 from bitwalk.sampling.paths import EXACT, LOOK, LevelPaths
-from bitwalk.sampling.structure import structure_of
+from bitwalk.sampling.structure import finest_level, structure_of
 from bitwalk.sampling.summation import MomentSummation, Summation, catching_faults, tail_sums
-from bitwalk.schemes import SCHEMES, candidates, step_graph
+from bitwalk.schemes import SCHEMES, StepGraph, candidates, step_graph
+
+_UNPROBED_LEVELS = 6  # the finest ones, which take too long to be piloted without a reason
 
 
-def schemes_for(problem: Problem, scheme: str) -> list[SchemeChoice]:
+def schemes_for(model: Model, scheme: str) -> list[SchemeChoice]:
     """For "auto", all that apply, the likeliest first: strong order 1 pays from the start."""
-    model = problem.model
     if scheme != "auto":
         if SCHEMES[scheme].objection(model):
             step_graph(model, scheme)  # raises, with the reason
@@ -39,10 +43,8 @@ class SdeSampler:
         summation: What the paths are reduced to. By default, the moments of the outputs.
         smooth: Whether an output that jumps may be replaced by a continuous one with the same
             mean. By default it is, unless the law is wanted or a board runs the paths.
+        equal_steps: Whether to do without breakpoints, as a named board or precision must.
     """
-
-    max_level = max_coarsest = 22
-    probe_level = 16
 
     def __init__(
         self,
@@ -53,18 +55,37 @@ class SdeSampler:
         summation: Summation | None = None,
         *,
         smooth: bool | None = None,
+        equal_steps: bool = False,
     ) -> None:
         self.problem, self.hardware, self.seed = problem, hardware, seed
         self.summation = summation or MomentSummation()
         self.smooth = (
             not (hardware.boards or self.summation.keeps_law) if smooth is None else smooth
         )
-        self.schemes = schemes_for(problem, (scheme == "auto" and hardware.scheme) or scheme)
-        self._values = problem.values
-        self._graph = cache(partial(step_graph, problem.model))
+        scheme, self._values = (scheme == "auto" and hardware.scheme) or scheme, problem.values
+        equal_steps = equal_steps or hardware.is_named
+        self.model = prepared(problem.model, self._values, scheme, equal_steps=equal_steps)
+        self.schemes = schemes_for(self.model, scheme)
+        self._graph = cache(self._step_graph)
         self.paths, self.exact = cache(self._paths), cache(self._exact)
         self.nestings = cache(self._nestings)
-        self.structure = structure_of(problem, self.paths(self.schemes[0].base, 0, False).graph)
+        graph = self._graph(self.schemes[0].base, smooth=self.smooth)
+        self.structure = structure_of(self.model, self._values, graph)
+        self.max_level = self.max_coarsest = finest_level(graph.grid(self._values))
+        self.probe_level = self.max_level - _UNPROBED_LEVELS
+
+    def _step_graph(self, scheme: str, *, smooth: bool) -> StepGraph:
+        graph = step_graph(self.model, scheme, smooth=smooth)
+        # A board may have been built for values at which a wall acts, and so draw for its bridge.
+        for board in (each for each in self.hardware.boards if each.datapath.scheme == scheme):
+            if (laws := board.datapath.laws) != graph.laws:
+                if board is not self.hardware.boards[0] or not (fitted := graph.with_laws(laws)):
+                    raise DeviceError(
+                        f"{board.name} was built for values at which other walls act. Rebuild it "
+                        "for these with `bitwalk build`, then `bitwalk flash`"
+                    )
+                graph = fitted
+        return graph
 
     def _paths(self, scheme: str, level: int, coupled: bool) -> LevelPaths:
         graph = self._graph(scheme, smooth=self.smooth)

@@ -1,4 +1,4 @@
-"""What a problem's equations say about it before any path is drawn."""
+"""What a problem's equations say about it before any sample is drawn."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -21,27 +21,43 @@ from bitwalk.expr import (
 )
 from bitwalk.expr.evaluate import uniform_leaves
 from bitwalk.expr.graph import substitute
+from bitwalk.kernels import TILE
 from bitwalk.multilevel.sampler import Structure
-from bitwalk.problem import Problem
+from bitwalk.multilevel.tuning import BEYOND_FEATURE, FEATURE_TIME, NO_EFFECT
+from bitwalk.problem.model import Model
+from bitwalk.resolution import features_of
+from bitwalk.sampling.hardware import double_kernel
 from bitwalk.schemes import StepGraph
-from bitwalk.schemes.algebra import JUMPS
+from bitwalk.schemes.algebra import JUMPS, bounds, has_state, varying_nodes
 from bitwalk.timegrid import TimeGrid
 
-_FINEST_FEATURE = 16  # the level up to which features in time are looked for
-_TIMES = 2**15  # at which a forcing is compared with its values on a grid
-_GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, and lie on no grid
 
-
-def structure_of(problem: Problem, graph: StepGraph) -> Structure:
-    """All that the estimator wants to know of a problem whose paths follow `graph`."""
-    random = np.array(random_outputs(graph, problem.values))
+def structure_of(model: Model, values: Mapping[str, float], graph: StepGraph) -> Structure:
+    """All that the estimator wants to know of a prepared model whose paths follow `graph`."""
+    random, kernel = np.array(random_outputs(graph, values)), double_kernel(graph)
+    features = [each for each in features_of(model, values, kernel) if each.effect > NO_EFFECT]
+    unresolved = [
+        each
+        for each in features
+        if (level := each.level + BEYOND_FEATURE) > finest_level(graph.grid(values))
+        or TILE * kernel.cost(values, level, True) > FEATURE_TIME
+    ]
     return Structure(
         random,
-        cache(lambda: np.array([output_scale(problem, each) for each in problem.model.outputs])),
-        feature_level(problem, graph.grid(problem.values)),
-        erratic=jumps_at_fixed_times(problem, random=all(random)),
-        may_explode=any(random) and drifts_outward(problem),
+        cache(lambda: np.array([output_scale(model, values, each) for each in model.outputs])),
+        bounded=np.array([np.isfinite(bounds(each)).all() for each in model.outputs]),
+        checked=True,
+        feature_level=max((each.level for each in features if each not in unresolved), default=0),
+        unresolved=unresolved,
+        highest_order=model.highest_order,
+        erratic=jumps_at_fixed_times(model, random=all(random)),
+        may_explode=any(random) and drifts_outward(model, values),
     )
+
+
+def finest_level(grid: TimeGrid) -> int:
+    """The finest level there is, whose paths have at most 2^22 steps."""
+    return 22 - (grid.intervals - 1).bit_length()
 
 
 def random_outputs(graph: StepGraph, values: Mapping[str, float]) -> list[bool]:
@@ -54,68 +70,18 @@ def random_outputs(graph: StepGraph, values: Mapping[str, float]) -> list[bool]:
     return [bool(leaves((r.update for r in each.live_registers(False)), "draw")) for each in alone]
 
 
-def feature_level(problem: Problem, grid: TimeGrid) -> int:
-    """The coarsest level whose grid follows all that depends on time alone.
-
-    Coarser grids may alias periodic forcing or step over a pulse, and then agree with one another
-    on a wrong answer. The comparison uses times that lie on no grid.
-    """
-    if not (forcings := _forcings(problem)):
-        return 0
-    given = uniform_leaves(problem.values, 0)
-    times = problem.T * np.sort(np.arange(1, _TIMES + 1) * _GOLDEN % 1)
-    level = 0
-    for forcing in forcings:
-        true = evaluate(forcing, given | {TIME: times})
-        if not np.isfinite(true).all():
-            continue
-        variation = np.abs(true - np.median(true)).mean()
-        while level < _FINEST_FEATURE:
-            starts = grid.times(level)
-            held = evaluate(forcing, given | {TIME: starts})[
-                starts.searchsorted(times, "right") - 1
-            ]
-            if not np.abs(held - true).mean() > 0.5 * variation + 1e-12 * np.abs(true).max():
-                break
-            level += 1
-    return level
+def jumps_at_fixed_times(model: Model, *, random: bool) -> bool:
+    """Whether a coefficient jumps between grid points at the same time on every path."""
+    jumps = varying_nodes(model.along_path, JUMPS)
+    return any(not (random and has_state(jump)) for jump in jumps)
 
 
-def jumps_at_fixed_times(problem: Problem, *, random: bool) -> bool:
-    """Whether a coefficient jumps at the same time on every path."""
-    roots = _forcings(problem) if random else _along_path(problem)
-    return any(node.op in JUMPS for node in walk(roots))
-
-
-def _along_path(problem: Problem) -> list[Expr]:
-    """The expressions that every step evaluates."""
-    model = problem.model
-    watched = [node.args[0] for node in walk(model.outputs) if node.op in FUNCTIONALS]
-    return [*model.drift, *(b for row in model.diffusion for b in row), *model.walls, *watched]
-
-
-def _forcings(problem: Problem) -> list[Expr]:
-    """The largest subexpressions that vary with time and with nothing else."""
-    roots = _along_path(problem)
-    timed = {TIME}
-    moving: set[Expr] = set()
-    found = dict.fromkeys(roots)
-    for node in walk(roots):
-        if node.op == "state" or moving.intersection(node.args):
-            moving.add(node)
-            found |= dict.fromkeys(node.args)
-        elif timed.intersection(node.args):
-            timed.add(node)
-    return [node for node in found if node in timed]
-
-
-def drifts_outward(problem: Problem) -> bool:
+def drifts_outward(model: Model, values: Mapping[str, float]) -> bool:
     """Whether, far out in some direction, the drift pushes on faster than linearly.
 
     Only then can a path explode (Khasminskii's test with |x|²). States keep their initial signs.
     """
-    model, values = problem.model, problem.values
-    given = uniform_leaves(values, 0) | {TIME: problem.T / 3}
+    given = uniform_leaves(values, 0) | {TIME: values["T"] / 3}
     starts = np.array([values[name] for name in model.states])[:, None]
     directions = np.exp(np.outer(np.arange(1, len(starts) + 1) ** 0.5, np.arange(16)) % 1)
     signs = np.where(starts, np.sign(starts), (-1) ** np.arange(16))
@@ -132,9 +98,8 @@ def drifts_outward(problem: Problem) -> bool:
         return bool(((far > 10 * np.abs(near)) | np.isposinf(far)).any())
 
 
-def output_scale(problem: Problem, output: Expr) -> float:
+def output_scale(model: Model, values: Mapping[str, float], output: Expr) -> float:
     """How far an output moves when the states range over all the sizes that the problem names."""
-    model, values = problem.model, problem.values
     constants = [node.value for node in leaves([output], "const")]
     sizes = np.abs([size for size in (*values.values(), *constants) if size])
     choices = np.outer(sizes, [-2, -0.5, 0.5, 1.1, 2]).ravel()

@@ -7,7 +7,9 @@ from functools import partial, reduce
 
 from bitwalk.expr import FUNCTIONALS, ZERO, Expr, apply, const, is_uniform, walk
 from bitwalk.expr.derivative import factors, fraction
+from bitwalk.expr.intervals import enclose_all
 
+WATCHING = ("maximum", "minimum", "first_time")  # the functionals that one instant can decide
 COMPARISONS = ("less", "less_equal")
 JUMPS = (*COMPARISONS, "select")
 KINKS = (*JUMPS, "min", "max", "abs")
@@ -60,43 +62,45 @@ def is_whole(root: Expr) -> bool:
 
 def bounds(root: Expr) -> tuple[float, float]:
     """An interval that holds every value of `root`."""
-    known: dict[Expr, tuple[float, float]] = {}
-    for node in walk([root]):
-        known[node] = _bounds(node, [known[arg] for arg in node.args])
-    return known[root]
+    low, high = enclose_all(walk([root]), {})[root]
+    return float(low), float(high)
 
 
-def _bounds(node: Expr, args: list[tuple[float, float]]) -> tuple[float, float]:
-    if not args:
-        return (node.value, node.value) if node.op == "const" else (-math.inf, math.inf)
-    (a, b), (c, d) = args[0], args[-1]
-    match node.op:
-        case "add":
-            return a + c, b + d
-        case "sub":
-            return a - d, b - c
-        case "neg":
-            return -b, -a
-        case "mul" if node.args[0] is node.args[1]:
-            return 0, math.inf
-        case "mul":
-            corners = [x * y if x and y else 0 for x in (a, b) for y in (c, d)]
-            return min(corners), max(corners)
-        case "min":
-            return min(a, c), min(b, d)
-        case "max":
-            return max(a, c), max(b, d)
-        case "sqrt":
-            return math.sqrt(max(a, 0)), math.sqrt(max(b, 0))
-        case "pow" if a >= 0 or (is_whole(node.args[1]) and c % 2 == 0):
-            return 0, math.inf
-        case "abs" | "exp":
-            return 0, math.inf
-        case "sin" | "cos" | "tanh":
-            return -1, 1
-        case "less" | "less_equal" | "normal_cdf":
-            return 0, 1
-    return -math.inf, math.inf
+def is_affine(root: Expr) -> bool:
+    """Whether `root` is a sum of multiples of states and of the time, plus a constant."""
+    varying = ([item for item in term if not is_uniform(item[0])] for term in polynomial(root))
+    return all(
+        len(found) <= 1 and all(not x.args and n == 1 for x, n in found) for found in varying
+    )
+
+
+def nonlinear_nodes(roots: Iterable[Expr]) -> list[Expr]:
+    """The nodes at which a function takes on a shape that no polynomial or root has.
+
+    These are the other functions, and the sums and products of two of them in the same variable.
+    """
+    varies: dict[Expr, frozenset[Expr]] = {}  # the states, and the time, on which each depends
+    shaped: dict[Expr, frozenset[Expr]] = {}  # those on which it depends through such a function
+    found = []
+    for node in walk(roots):
+        own = [node] if node.op in ("state", "time") else []
+        varies[node] = frozenset(own).union(*(varies[arg] for arg in node.args))
+        shaped[node] = frozenset().union(*(shaped[arg] for arg in node.args))
+        if not (node.args and varies[node]):
+            continue
+        first, last = node.args[0], node.args[-1]
+        if node.op in ("add", "sub", "mul"):
+            found += [node] if first is not last and shaped[first] & shaped[last] else []
+        elif not _keeps_shape(node.op, last, last_varies=bool(varies[last])):
+            shaped[node] = varies[node]
+            found.append(node)
+    return found
+
+
+def _keeps_shape(op: str, last: Expr, *, last_varies: bool) -> bool:
+    if op in ("div", "pow") and not last_varies:
+        return op == "div" or bounds(last)[0] > 0
+    return op in ("neg", "sqrt")
 
 
 def is_defined_everywhere(roots: Iterable[Expr]) -> bool:

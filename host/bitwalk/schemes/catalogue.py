@@ -17,11 +17,8 @@ from bitwalk.schemes.algebra import (
     varying_nodes,
 )
 from bitwalk.schemes.conditions import (
-    Condition,
-    Junction,
-    faces,
+    has_corner,
     is_event,
-    is_noisy,
     margins,
     read_condition,
     with_events,
@@ -131,7 +128,7 @@ class RI6(Scheme):
     def is_worth_trying(self, model: Model) -> bool:
         entries = sum(b is not ZERO for row in model.diffusion for b in row)
         # Its stages evaluate the coefficients at points where no path goes.
-        safe = is_defined_everywhere(_coefficients(model))
+        safe = is_defined_everywhere(model.coefficients)
         return safe and self.weak_order(model) == 2 and entries <= _MOST_RI6_ENTRIES
 
     def objection(self, model: Model) -> str | None:
@@ -148,7 +145,7 @@ class RI6(Scheme):
         integrands = [
             n.args[0] for op in ("average", "integral") for n in leaves(model.outputs, op)
         ]
-        rough = varying_nodes(_coefficients(model), KINKS) or varying_nodes(integrands, JUMPS)
+        rough = varying_nodes(model.coefficients, KINKS) or varying_nodes(integrands, JUMPS)
         return 1.0 if rough else 2.0
 
     def strong_order(self, model: Model) -> float:
@@ -214,10 +211,6 @@ def _applicable(model: Model, scheme: str) -> Scheme:
     return SCHEMES[scheme]
 
 
-def _coefficients(model: Model) -> list[Expr]:
-    return [*model.drift, *(b for row in model.diffusion for b in row)]
-
-
 def _has_additive_noise(model: Model) -> bool:
     """Whether no noise moves a diffusion coefficient, so that Milstein's step is Euler's."""
     all_rows = rows(model)
@@ -248,18 +241,8 @@ def _resolves_crossings(model: Model) -> bool:
             curved = not is_flat(margin) and not walled.isdisjoint(gradient(margin))
             if jumps or (curved and floor_at_wall(margin, model.walls) is None):
                 return False
-        if (node.op == "first_time" or is_event(node)) and _has_corner(
+        if (node.op == "first_time" or is_event(node)) and has_corner(
             model, read_condition(node.args[0])
         ):
             return False
     return True
-
-
-def _has_corner(model: Model, condition: Condition) -> bool:
-    """Whether two faces that are not parallel must hold at once, which a bridge cannot tell."""
-    if not isinstance(condition, Junction):
-        return False
-    if not condition.needs_all:
-        return any(_has_corner(model, part) for part in condition.parts)
-    noisy = [face.margin for face in faces(condition) if is_noisy(model, face.margin)]
-    return any(ratio(margin, noisy[0]) is None for margin in noisy[1:])

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import TypeVar
 
-from bitwalk.expr import HORIZON, ONE, Expr, apply, is_uniform, walk
+from bitwalk.expr import HORIZON, ONE, Expr, apply, is_uniform, rebuilt, walk
 from bitwalk.problem.model import Model
-from bitwalk.schemes.algebra import COMPARISONS
+from bitwalk.schemes.algebra import COMPARISONS, ratio
 from bitwalk.schemes.noise import row_of
 
 T = TypeVar("T")
@@ -122,17 +122,22 @@ def is_noisy(model: Model, margin: Expr) -> bool:
     return bool(row_of(model, margin).terms)
 
 
+def has_corner(model: Model, condition: Condition) -> bool:
+    """Whether two faces that are not parallel must hold at once, which a bridge cannot tell."""
+    if not isinstance(condition, Junction):
+        return False
+    if not condition.needs_all:
+        return any(has_corner(model, part) for part in condition.parts)
+    noisy = [face.margin for face in faces(condition) if is_noisy(model, face.margin)]
+    return any(ratio(margin, noisy[0]) is None for margin in noisy[1:])
+
+
 def with_events(model: Model) -> list[Expr]:
     """The outputs, with each barrier written as an event: `maximum(condition)`.
 
     A crossing is cheaper to decide than an extremum is to find, and it has a probability.
     """
-    new: dict[Expr, Expr] = {}
-    for node in walk(model.outputs):
-        args = tuple(new[arg] for arg in node.args)
-        rebuilt = node if args == node.args else apply(node.op, *args)
-        new[node] = _as_event(model, rebuilt) or rebuilt
-    return [new[output] for output in model.outputs]
+    return [rebuilt(x, lambda node: _as_event(model, node) or node) for x in model.outputs]
 
 
 def _as_event(model: Model, node: Expr) -> Expr | None:

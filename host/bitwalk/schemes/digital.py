@@ -19,11 +19,10 @@ from bitwalk.expr import (
     substitute,
     walk,
 )
-from bitwalk.expr.derivative import derivative, gradient
 from bitwalk.problem.model import Model
 from bitwalk.schemes.algebra import COMPARISONS, JUMPS, is_defined_everywhere, total, varying_nodes
 from bitwalk.schemes.conditions import is_noisy
-from bitwalk.schemes.noise import columns, row_of, rows
+from bitwalk.schemes.noise import curvature, row_of, rows
 from bitwalk.schemes.pace import ROOT_STEP, Pace
 from bitwalk.schemes.stepgraph import StepRegister
 from bitwalk.schemes.steps import drifts
@@ -91,17 +90,10 @@ def _last_draw(noise: int, half: int) -> Expr:
 def _last_step(model: Model, pace: Pace, digital: Expr) -> tuple[Expr, Expr]:
     """The comparison after a Gaussian last step, and its mean over the last fine step's noise."""
     margin = digital.args[0] - digital.args[1]
-    slopes = gradient(margin)
-    curvature = total(
-        column[x] * derivative(slope, column)
-        for column in columns(model)
-        for x, slope in slopes.items()
-        if x in column
-    )
     drifted = {x: x + a * pace.length for x, a in drifts(model).items()}
     row = row_of(model, margin)
     *known, last = (ROOT_STEP * row.of(partial(_last_draw, half=n)) for n in range(pace.stride))
-    mean = substitute(margin, drifted) + 0.5 * pace.length * curvature + total(known)
+    mean = substitute(margin, drifted) + 0.5 * pace.length * curvature(model, margin) + total(known)
     noisy = apply("less", 0, row.variance)
     deviation = ROOT_STEP * apply("sqrt", apply("select", noisy, row.variance, 1))
     chance = apply(

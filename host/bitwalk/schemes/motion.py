@@ -50,7 +50,7 @@ class Motion:
         self.model = model
         self.pace = pace
         self.normal_only = normal_only
-        walls = () if normal_only else model.walls
+        walls = () if normal_only else [w for w in model.walls if w not in model.mirrors]
         self._levels = {
             m: [*watched.get(m, []), *[ZERO] * (m in walls)] for m in (*walls, *watched)
         }

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
-from bitwalk.expr import ONE, ZERO, Expr, is_uniform, leaves, state
-from bitwalk.expr.derivative import derivative
+from bitwalk.expr import ONE, TIME, ZERO, Expr, is_uniform, leaves, state
+from bitwalk.expr.derivative import derivative, gradient
 from bitwalk.problem.model import Model
 from bitwalk.schemes.algebra import polynomial, split, square, total
 
@@ -89,6 +89,23 @@ def columns(model: Model) -> list[dict[Expr, Expr]]:
 def row_of(model: Model, quantity: Expr) -> Row:
     """The noise of an expression of the states, by Itô's formula."""
     return Row.from_entries(derivative(quantity, column) for column in columns(model))
+
+
+def curvature(model: Model, quantity: Expr) -> Expr:
+    """Twice the drift that the noises give to an expression of the states, by Itô's formula."""
+    slopes = gradient(quantity)
+    return total(
+        column[x] * derivative(slope, column)
+        for column in columns(model)
+        for x, slope in slopes.items()
+        if x in column
+    )
+
+
+def drift_of(model: Model, quantity: Expr) -> Expr:
+    """The whole drift of an expression of the states and the time."""
+    rates = dict(zip(map(state, model.states), model.drift, strict=True)) | {TIME: ONE}
+    return derivative(quantity, rates) + 0.5 * curvature(model, quantity)
 
 
 @lru_cache(maxsize=16)

@@ -10,6 +10,7 @@ from bitwalk.expr import (
     STEP,
     TIME,
     Expr,
+    const,
     draw,
     param,
     state,
@@ -63,12 +64,14 @@ def coupled_paths(
         for n in (n for n, wanted in enumerate(antithetic) if wanted):
             # So that fine − coarse is the mean of both fine paths less the coarse one.
             partners[n] += 0.5 * (fine.outputs[n] - swapped.outputs[n])
-    graph = StepGraph(scheme, channels.laws, tuple(registers), tuple(fine.outputs), tuple(partners))
+    outputs, times = (tuple(fine.outputs), tuple(partners)), tuple(map(const, model.breakpoints))
+    graph = StepGraph(scheme, channels.laws, tuple(registers), *outputs, times)
     return replace(graph, registers=tuple(graph.live_registers(coupled=True)))
 
 
 def _path(model: Model, pace: Pace, stepper: Stepper, *, smooth: bool, normal_only: bool) -> _Path:
     """One path, with registers that are named as the model's states or have a dot in the name."""
+    model = replace(model, drift=tuple(substitute(a, {STEP: pace.length}) for a in model.drift))
     outputs = with_events(model)
     outputs, survivals = smoothed(model, outputs) if smooth else (outputs, [])
     functionals = [node for node in walk(outputs) if node.op in FUNCTIONALS]

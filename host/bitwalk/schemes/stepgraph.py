@@ -3,13 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from bitwalk.bits.tables import Law
-from bitwalk.expr import COARSE_TIME, TIME, Expr, draw, evaluate_all, leaves, param, state, walk
+from bitwalk.expr import (
+    COARSE_TIME,
+    TIME,
+    Expr,
+    draw,
+    evaluate_all,
+    leaves,
+    param,
+    state,
+    substitute,
+    walk,
+)
 from bitwalk.expr.evaluate import uniform_leaves
 from bitwalk.timegrid import TimeGrid
 
@@ -59,8 +71,18 @@ class StepGraph:
         """
         if not self.breakpoints:
             return TimeGrid(values["T"])
-        known = evaluate_all(walk(self.breakpoints), {param(x): values[x] for x in values})
-        return TimeGrid(values["T"], tuple(known[time] for time in self.breakpoints))
+        return _grid(self.breakpoints, tuple(values.items()))
+
+    def with_laws(self, laws: tuple[Law, ...]) -> StepGraph | None:
+        """The same paths on the channels of another graph, or None if those are too few."""
+        spare, moved = dict(enumerate(laws)), {}
+        for channel, law in enumerate(self.laws):
+            if (found := next((n for n in spare if spare[n] == law), None)) is None:
+                return None
+            moved[draw(channel)] = draw(found)
+            del spare[found]
+        registers = (replace(r, update=substitute(r.update, moved)) for r in self.registers)
+        return replace(self, laws=laws, registers=tuple(registers))
 
     def draw_count(self, values: Mapping[str, float], level: int) -> int:
         """The number of random draws in one path: one for each channel and fine step."""
@@ -134,3 +156,10 @@ class StepGraph:
         for row, output in enumerate(self.outputs(coupled)):
             results[row] += last[output]
         return results[: len(self.fine)], results[len(self.fine) :]
+
+
+@lru_cache(maxsize=16)
+def _grid(breakpoints: tuple[Expr, ...], values: tuple[tuple[str, float], ...]) -> TimeGrid:
+    given = {param(name): value for name, value in values}
+    known = evaluate_all(walk(breakpoints), given)
+    return TimeGrid(given[param("T")], tuple(known[time] for time in breakpoints))

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from bitwalk.api.estimate import estimate
 from bitwalk.errors import InputError, PathError
+from bitwalk.preparation import prepared
 from bitwalk.problem import Problem
 from bitwalk.results import Estimate
 from bitwalk.runs.options import check_choice
@@ -81,9 +82,10 @@ def study_convergence(
 
 def _chosen(problem: Problem, schemes: Sequence[str]) -> list[str]:
     names: list[str] = []
+    model = prepared(problem.model, problem.values, equal_steps=True)
     for name in [schemes] if isinstance(schemes, str) else list(schemes) or ["auto"]:
         check_choice("scheme", name, ("auto", *SCHEMES))
-        names += [c.scheme for c in candidates(problem.model)] if name == "auto" else [name]
+        names += [c.scheme for c in candidates(model)] if name == "auto" else [name]
     return list(dict.fromkeys(names))
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from bitwalk.multilevel.allocation import Plan, Planner
 from bitwalk.multilevel.levels import Levels
 from bitwalk.multilevel.loop import forecast, survey
 from bitwalk.multilevel.mean import Mean
+from bitwalk.multilevel.tuning import BEYOND_FEATURE
 from bitwalk.runs.run import Run
 from bitwalk.runs.terms import PathRequest, Samples
 from bitwalk.sampling.hardware import Hardware
@@ -65,13 +67,19 @@ class Survey:
 
     def __init__(self, session: StudySession, scheme: str, budget: float, *, smooth: bool) -> None:
         self._session = session
-        self._sampler = SdeSampler(session.problem, scheme, Hardware(), session.seed, smooth=smooth)
+        # A study is about datapaths, which take equal steps.
+        self._on = partial(
+            SdeSampler, session.problem, scheme, seed=session.seed, smooth=smooth, equal_steps=True
+        )
+        self._sampler = self._on(Hardware())
         self._sampler.probe_level = LEVELS[1]
         self.scheme, self.structure = self._sampler.schemes[0], self._sampler.structure
         self.grid = self._sampler.paths(scheme, 0, False).graph.grid(session.problem.values)
+        if doubt := self.structure.doubt(0):
+            session.warnings.append(doubt)
         self.samples = Samples()
         budget *= session.effort * self.structure.random.any()
-        depth, wanted = -1, max(LEVELS[1], self.structure.feature_level + 3)
+        depth, wanted = -1, max(LEVELS[1], self.structure.feature_level + BEYOND_FEATURE)
         while depth < wanted:  # the pilots may find a reason to look further
             self.levels = self._measure(range(depth + 1, wanted + 1), budget)
             depth, wanted = wanted, self.levels.top
@@ -122,10 +130,7 @@ class Survey:
 
     def sampler(self, hardware: Hardware) -> SdeSampler:
         """The sampler of the measured levels on other hardware."""
-        session, smooth = self._session, self._sampler.smooth
-        sampler = SdeSampler(
-            session.problem, self.scheme.name, hardware, session.seed, smooth=smooth
-        )
+        sampler = self._on(hardware)
         sampler.max_level = sampler.probe_level = self.top
         return sampler
 

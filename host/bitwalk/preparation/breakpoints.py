@@ -1,0 +1,157 @@
+"""The times that the grid must meet: where a comparison of t switches, and around narrow pulses."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from bitwalk.expr import (
+    FUNCTIONALS,
+    HORIZON,
+    MIDDLE,
+    TIME,
+    ZERO,
+    Expr,
+    apply,
+    evaluate,
+    is_uniform,
+    leaves,
+    param,
+    rebuilt,
+    state,
+    substitute,
+    walk,
+)
+from bitwalk.expr.evaluate import uniform_leaves
+from bitwalk.expr.intervals import enclose_all
+from bitwalk.problem.model import Model
+from bitwalk.schemes.algebra import COMPARISONS, WATCHING, nonlinear_nodes
+
+MOST_BREAKPOINTS = 2048  # beyond which equal steps are tried, and refused if they are too long
+_DATE = 2.0**-40  # of T: half the length of an instant, far above the rounding of any date
+_SPLIT, _SPLITS = 16, 25  # parts of a cell, and how often: switches are placed to 2^-100 of T
+_MOST_CELLS = 16 * MOST_BREAKPOINTS
+_WORTH_GRADING = 64  # times fewer steps than equal ones need, which low precision could take
+
+
+def without_clocks(model: Model) -> Model:
+    """The model with t in place of each state that only runs at a constant rate, as dC = dt."""
+    walled = leaves(model.walls, "state")
+    clocks = {
+        state(x): param(x) + drift * TIME
+        for x, drift, row in zip(model.states, model.drift, model.diffusion, strict=True)
+        if drift is not ZERO and is_uniform(drift) and set(row) <= {ZERO} and state(x) not in walled
+    }
+    inner = {
+        node: substitute(node, clocks) for node in walk(model.outputs) if node.op in FUNCTIONALS
+    }
+    changed = model.mapped(lambda root: substitute(root, clocks))
+    return replace(changed, outputs=tuple(substitute(output, inner) for output in model.outputs))
+
+
+def with_dates(model: Model) -> Model:
+    """Give each instant that an extremum or an exit time looks at, as `t == 0.3`, a tiny length.
+
+    A grid can then hold it, whatever rounding does to the date.
+    """
+
+    def widened(node: Expr) -> Expr:
+        if not _is_switch(node):
+            return node
+        margin = node.args[0] - node.args[1]
+        sides = (substitute(margin, {TIME: TIME + sign * _DATE * HORIZON}) for sign in (-1, 1))
+        return apply(node.op, apply("max" if node.op == "less" else "min", *sides), 0)
+
+    watching = (n for n in walk(model.outputs) if n.op in WATCHING)
+    changes = {node: rebuilt(node, widened) for node in watching}
+    return replace(model, outputs=tuple(substitute(output, changes) for output in model.outputs))
+
+
+def with_breakpoints(model: Model, values: Mapping[str, float]) -> Model:
+    """The model with its breakpoints. Each comparison of t is constant between two of them."""
+    edges, settled = np.array([0.0, values["T"]]), {}
+    given = uniform_leaves(values, 0)
+    for switch in filter(_is_switch, walk(model.along_path)):
+        times = _switching_times(switch, given, values["T"])
+        if times is not None and len(more := _joined(edges, times)) <= MOST_BREAKPOINTS:
+            edges, settled[switch] = more, substitute(switch, {TIME: MIDDLE})
+    inner = {n: substitute(n, settled) for n in walk(model.outputs) if n.op in FUNCTIONALS}
+    outputs = tuple(substitute(output, inner) for output in model.outputs)
+    model = replace(model.mapped(lambda root: substitute(root, settled)), outputs=outputs)
+    for forcing in filter(_is_forcing, nonlinear_nodes(model.along_path)):
+        edges = _graded(substitute(forcing, {MIDDLE: TIME}), given, edges)
+    return replace(model, breakpoints=tuple(edges[1:-1].tolist()))
+
+
+def _is_forcing(node: Expr) -> bool:
+    """Whether `node` varies with time and with nothing else."""
+    kinds = {each.op for each in walk([node])}
+    return "time" in kinds and kinds.isdisjoint(("state", "step", *FUNCTIONALS))
+
+
+def _is_switch(node: Expr) -> bool:
+    return node.op in COMPARISONS and _is_forcing(node)
+
+
+def _bounds(
+    root: Expr, given: Mapping[Expr, float], starts: np.ndarray, ends: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    box = {leaf: (value, value) for leaf, value in given.items()}
+    return enclose_all(walk([root]), box | {TIME: (starts, ends)})[root]
+
+
+def _switching_times(
+    switch: Expr, given: Mapping[Expr, float], horizon: float
+) -> np.ndarray | None:
+    """When a comparison changes its value, or None if it does so too often.
+
+    Only cells on which its bounds leave it undecided are split, so no pulse is too short to find.
+    """
+    starts, ends = np.zeros(1), np.full(1, horizon)
+    for _ in range(_SPLITS):
+        cuts = np.linspace(starts, ends, _SPLIT + 1)
+        starts, ends = cuts[:-1].ravel(), cuts[1:].ravel()
+        low, high = _bounds(switch, given, starts, ends)
+        undecided = (low != high) & (starts < ends)
+        starts, ends = starts[undecided], ends[undecided]
+        if len(starts) > _MOST_CELLS:
+            return None
+    before, after = (evaluate(switch, {**given, TIME: times}) for times in (starts, ends))
+    return np.asarray(ends[(before != after) & (starts > 0)])
+
+
+def _joined(edges: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """The edges of the intervals after more cuts. Times that only rounding parts are one."""
+    times = np.union1d(edges, times)
+    return times[np.append(np.diff(times) > 2 * np.spacing(times[:-1]), True)]
+
+
+def _graded(forcing: Expr, given: Mapping[Expr, float], edges: np.ndarray) -> np.ndarray:
+    """More edges around the narrow pulses of a function of time, if that saves many steps."""
+    cuts = edges
+    while True:
+        lengths = np.diff(cuts)
+        low, high = _bounds(forcing, given, cuts[:-1], cuts[1:])
+        # Off the middle, where a periodic function would show the same value in every cell.
+        seen = evaluate(forcing, {**given, TIME: cuts[:-1] + 0.618 * lengths})
+        if not np.isfinite([low, high, seen]).all() or len(cuts) > _MOST_CELLS:
+            return edges
+        variation = np.abs(seen - np.average(seen, weights=lengths)) @ lengths
+        unseen = (high - low) * lengths
+        split = (unseen >= unseen.max() / 4) & (lengths > 4 * np.spacing(cuts[1:]))
+        if unseen.sum() <= variation or not split.any():
+            break
+        cuts = np.union1d(cuts, (cuts[:-1] + lengths / 2)[split])
+
+    # Neighbouring cells are joined as long as they hide no more than the worst one does.
+    kept, least, most = [0.0], np.inf, -np.inf
+    for start, end, lower, upper in zip(cuts[:-1], cuts[1:], low, high, strict=True):
+        least, most = min(least, lower), max(most, upper)
+        if (most - least) * (end - kept[-1]) > unseen.max():
+            kept.append(start)
+            least, most = lower, upper
+    graded = _joined(edges, np.array(kept))
+    around = np.diff(edges)[edges.searchsorted(cuts[:-1], "right") - 1]
+    equal_steps = (len(edges) - 1) * (around / lengths).max()
+    pays = _WORTH_GRADING * (len(graded) - 1) <= equal_steps
+    return graded if pays and len(graded) <= MOST_BREAKPOINTS else edges

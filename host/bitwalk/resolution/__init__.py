@@ -1,0 +1,46 @@
+"""Which levels have steps short enough to follow an equation.
+
+Levels can agree with each other and all be wrong, when each of them steps over a thin barrier,
+aliases a fast phase or overshoots a stiff but bounded drift. The sums of the outputs cannot show
+that. A few paths can, together with the equations.
+"""
+
+from collections.abc import Mapping
+from functools import lru_cache
+
+import numpy as np
+
+from bitwalk.kernels import DoubleKernel
+from bitwalk.multilevel.sampler import Feature
+from bitwalk.problem.model import Model
+from bitwalk.resolution.features import narrow_features, suspects
+from bitwalk.resolution.snapshots import take_snapshots
+from bitwalk.resolution.stiffness import bounded_feedback, stiff_drifts
+from bitwalk.resolution.walls import tight_walls
+
+
+def features_of(
+    model: Model, values: Mapping[str, float], kernel: DoubleKernel
+) -> tuple[Feature, ...]:
+    """What coarse steps miss of a model whose paths `kernel` runs. The seed plays no part in it.
+
+    Polynomial coefficients hide nothing, and steps that are too long for them overflow. Such a
+    model costs no time here.
+    """
+    return _features_of(model, tuple(values.items()), kernel)
+
+
+@lru_cache(maxsize=64)
+def _features_of(
+    model: Model, numbers: tuple[tuple[str, float], ...], kernel: DoubleKernel
+) -> tuple[Feature, ...]:
+    if not (suspects(model) or bounded_feedback(model) or model.walls):
+        return ()
+    if (snapshots := take_snapshots(model, dict(numbers), kernel)) is None:
+        return ()  # the estimator meets the same broken paths, and says why
+    with np.errstate(all="ignore"):
+        return (
+            *narrow_features(model, snapshots),
+            *stiff_drifts(model, kernel.graph, snapshots),
+            *tight_walls(model, snapshots),
+        )
