@@ -144,15 +144,6 @@ def test_a_density_names_the_place_where_it_jumps():
     assert "atom at 1," in law.warnings[1]
 
 
-def test_a_pole_is_left_out_or_named():
-    square, truth = brownian("X^2"), stats.chi2(1).cdf
-    law = bitwalk.cdf(square, eps=3e-3, **RUN)
-    assert_meets(law, sup_error(law, truth))
-    law = bitwalk.cdf(square, (-5, 25), eps=1e-3, **RUN)
-    assert not law.converged
-    assert "very steep, near 0" in law.warnings[0]
-
-
 def test_a_law_without_noise():
     problem = Problem(T=1, sde="dX = X*dt", output="X", initial={"X": 1})
     with pytest.raises(InputError, match="does not vary"):

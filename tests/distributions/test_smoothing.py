@@ -49,7 +49,7 @@ def test_smoothing_counts_equals_smoothing_each_sample(kernel, reach):
     masses = Masses(
         grid, np.bincount(grid.slots(samples), minlength=grid.size)[None] / len(samples)
     )
-    positions, delta = knots(max(reach // 4, finest_spacing(reach))), reach * grid.cell
+    positions, delta = knots(max(reach // 4, finest_spacing(reach))), reach * grid.narrowest_cell
     values = masses.smoothed(kernel, reach, positions)[0]
     for n in (0, len(positions) // 3, -1):
         direct = 0.8 * kernel.step((normal - grid.at(positions[n])) / delta).mean()

@@ -8,13 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 
-def non_decreasing(values: np.ndarray, ceiling: float) -> np.ndarray:
+def non_decreasing(values: np.ndarray, ceiling: float, anchor: int | None = None) -> np.ndarray:
     """Values in [0, ceiling] that are no further from any distribution function than these.
 
-    The first stage of Remark 4 of the adaptive paper. PCHIP takes the place of the second.
+    The first stage of Remark 4 of the adaptive paper. PCHIP takes the place of the second. It
+    spreads an overshoot over all values beyond it. So where the error is only controlled around one
+    value, the `anchor`, they are made to fall and rise from there.
     """
     values = np.clip(values, 0, ceiling)
-    return (np.maximum.accumulate(values) + np.minimum.accumulate(values[::-1])[::-1]) / 2
+    if anchor is None:
+        return (np.maximum.accumulate(values) + np.minimum.accumulate(values[::-1])[::-1]) / 2
+    below = np.minimum.accumulate(values[anchor::-1])[:0:-1]
+    return np.append(below, np.maximum.accumulate(values[anchor:]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +50,9 @@ class Curve:
         """
         heights = np.asarray(heights, dtype=float)
         first, last = self.knots[0], self.knots[-1]
-        low, high = np.full(heights.shape, first), np.full(heights.shape, last)
-        for _ in range(48):
+        above = np.maximum.accumulate(self(self.knots)).searchsorted(heights)
+        low, high = (self.knots.take(above - side, mode="clip") for side in (1, 0))
+        for _ in range(40):
             middle = (low + high) / 2
             reached = self(middle) >= heights
             low, high = np.where(reached, low, middle), np.where(reached, middle, high)

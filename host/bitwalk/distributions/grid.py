@@ -4,7 +4,8 @@ Counting N samples and smoothing at k knots then takes O(N + k): a knot reads at
 """
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, reduce
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,39 +18,98 @@ NODES = SPAN + 2 * MARGIN + 1
 _NODES_IN_REACH = 64  # a wider kernel reads a thinned grid, on which it is as good as linear
 
 
+class Concentration(NamedTuple):
+    """A place at which a grid's cells are narrow. Beyond `scale` they grow with the distance."""
+
+    centre: float
+    scale: float
+
+
 @dataclass(frozen=True)
 class Grid:
     """An output's slot is its nearest node, or a slot of its own if it equals one of the atoms.
 
-    The first and last node take all beyond them. A *position* counts cells from `low`.
+    The first and last node take all beyond them. A *position* counts cells from `low`. The cells
+    are equal, unless the grid is stretched like sinh around some concentrations.
     """
 
     low: float
     high: float
     atoms: tuple[float, ...] = ()  # in ascending order
-
-    @property
-    def cell(self) -> float:
-        return (self.high - self.low) / SPAN
+    concentrations: tuple[Concentration, ...] = ()
+    one_sided: tuple[bool, bool] = False, False  # the ends beyond which smoothing must not look
 
     @property
     def size(self) -> int:
         return NODES + len(self.atoms)
 
+    def position(self, outputs: ArrayLike) -> np.ndarray:
+        first, last = self._stretched(np.array([self.low, self.high]))
+        with np.errstate(over="ignore"):
+            return np.asarray(
+                (self._stretched(np.asarray(outputs)) - first) * (SPAN / (last - first))
+            )
+
     def at(self, positions: ArrayLike) -> np.ndarray:
-        if isinstance(positions, range):
-            positions = np.arange(positions.start, positions.stop, positions.step)
-        share = np.asarray(positions) / SPAN
-        return self.low * (1 - share) + self.high * share  # exact at both ends
+        """The outputs at whole positions."""
+        return np.asarray(self._nodes[_indices(positions)])
+
+    def cells(self, positions: ArrayLike) -> np.ndarray:
+        """The widths of the cells at whole positions."""
+        return np.asarray(self._cells[_indices(positions)])
+
+    @cached_property
+    def narrowest_cell(self) -> float:
+        return float(self.cells(knots(1)).min())
 
     def slots(self, outputs: np.ndarray) -> np.ndarray:
-        nodes = outputs - (self.low - (MARGIN + 0.5) * self.cell)
-        with np.errstate(over="ignore"):
-            nodes *= 1 / self.cell
+        nodes = self.position(outputs)
+        nodes += MARGIN + 0.5
         slots = np.clip(nodes, 0, NODES - 1, out=nodes).astype(np.intp)
         for number, atom in enumerate(self.atoms):
             slots[outputs == atom] = NODES + number
         return slots
+
+    def _stretched(self, outputs: np.ndarray) -> np.ndarray:
+        """A rising function of the output that is equally spaced on the nodes."""
+        bends = (_asinh((outputs - c) / scale) for c, scale in self.concentrations)
+        return reduce(lambda total, bend: total + (self.high - self.low) * bend, bends, outputs)
+
+    @cached_property
+    def _nodes(self) -> np.ndarray:
+        positions = np.arange(NODES) - MARGIN
+        share = positions / SPAN
+        nodes = self.low * (1 - share) + self.high * share  # exact at both ends
+        if not self.concentrations:
+            return nodes
+        first, last = self._stretched(np.array([self.low, self.high]))
+        tried = [np.linspace(self.low - (last - first), self.high + (last - first), NODES)]
+        for centre, scale in self.concentrations:
+            far = np.arcsinh((last - first) / scale)
+            tried.append(centre + scale * np.sinh(np.linspace(-far, far, 4 * NODES)))
+        known = np.unique(np.concatenate([*tried, [self.low, self.high]]))
+        nodes = np.interp(positions, self.position(known), known)
+        nodes[[MARGIN, MARGIN + SPAN]] = self.low, self.high
+        return nodes
+
+    @cached_property
+    def _cells(self) -> np.ndarray:
+        first, last = self._stretched(np.array([self.low, self.high]))
+        bends = (1 / np.hypot(self._nodes - c, scale) for c, scale in self.concentrations)
+        return np.asarray(
+            (last - first) / SPAN / (1 + (self.high - self.low) * sum(bends, np.zeros(NODES)))
+        )
+
+
+def _asinh(x: np.ndarray) -> np.ndarray:
+    """Several times faster than numpy's own, which has no vector code without AVX-512."""
+    return np.asarray(np.copysign(np.log(np.abs(x) + np.sqrt(1 + x * x)), x))
+
+
+def _indices(positions: ArrayLike) -> np.ndarray:
+    if isinstance(positions, range):
+        positions = np.arange(positions.start, positions.stop, positions.step)
+    return np.asarray(positions) + MARGIN
 
 
 class Masses:
@@ -58,7 +118,7 @@ class Masses:
     def __init__(self, grid: Grid, rows: np.ndarray) -> None:
         self.grid = grid
         self.rows = rows
-        self._thinned: dict[int, np.ndarray] = {1: rows[:, :NODES]}
+        self._thinned: dict[int, np.ndarray] = {1: _continued(rows[:, :NODES], grid.one_sided)}
         self._read: dict[tuple[int, range, bool], np.ndarray] = {}
 
     @cached_property
@@ -97,7 +157,7 @@ class Masses:
             window = pieces[:, n : n + count]
             values += window @ part if step > 1 else window[..., 0] * part[0]
         if density:
-            return values / (stride * self.grid.cell)
+            return values / (stride * self.grid.cells(positions))
         values += masses[:, :start].sum(axis=1, keepdims=True)
         values[:, 1:] += np.cumsum(pieces[:, : count - 1] @ np.ones(step), axis=1)
         return values
@@ -113,6 +173,24 @@ class Masses:
             thinned[:, 1:] += upward
             self._thinned[stride] = thinned
         return self._thinned[stride]
+
+
+def _continued(masses: np.ndarray, one_sided: tuple[bool, bool]) -> np.ndarray:
+    """The masses with the density continued beyond these ends as f(−x) = 3 f(x) − 2 f(2x).
+
+    That keeps its value and slope, so a kernel meets no jump where the law ends. The total mass
+    stays the same, and with it the distribution function inside.
+    """
+    if not any(one_sided):
+        return masses
+    continued = masses.copy()
+    for direction in np.array([1, -1])[list(one_sided)]:
+        given, changed = masses[:, ::direction], continued[:, ::direction]
+        inside = given[:, MARGIN + 1 : 3 * MARGIN + 1]
+        mirrored = 3 * inside[:, :MARGIN] - inside[:, ::2] - inside[:, 1::2]
+        changed[:, MARGIN:0:-1] = mirrored
+        changed[:, 0] = given[:, : MARGIN + 1].sum(axis=1) - mirrored.sum(axis=1)
+    return continued
 
 
 @cache

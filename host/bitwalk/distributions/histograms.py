@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -36,8 +37,12 @@ class HistogramSummation:
     grid: Grid
     keeps_law = True
     sources = PSEUDO_RANDOM, ENUMERATION  # the twin keeps no histogram for each replicate
-    # A block's counts take megabytes, and a board's take long to cross the serial line.
-    overheads = Overheads(exact=3.0, cheap=0.6, block_time=2e7, board_block_time=1e9, most=2**20)
+
+    @cached_property
+    def overheads(self) -> Overheads:
+        exact = 3.0 + 8.0 * len(self.grid.concentrations)  # each takes a logarithm
+        # A block's counts take megabytes, and a board's take long to cross the serial line.
+        return Overheads(exact=exact, cheap=0.6, block_time=2e7, board_block_time=1e9, most=2**20)
 
     def of_outputs(self, outputs: Sequence[np.ndarray], index: int) -> TermSums:
         fine, *coarse = (self._counted(self.grid.slots(side[0]), *side[1:]) for side in outputs)
@@ -67,7 +72,7 @@ class HistogramSummation:
     def binning(self, bound: BoundDatapath) -> Binning:
         """Bins over the part of the grid that the narrower kernels reach."""
         datapath, (unit, zero) = bound.datapath, _scale(bound)
-        ends = (self.grid.at(np.array([-MARGIN / 2, SPAN + MARGIN / 2])) - zero) / (unit or 1)
+        ends = (self.grid.at([-MARGIN // 2, SPAN + MARGIN // 2]) - zero) / (unit or 1)
         low, high = np.clip(np.sort(ends), *datapath.ops[datapath.fine].limits)
         bins = 2**datapath.profile.histogram_bits
         return Binning(math.floor(low), min((math.ceil(high - low) // bins).bit_length(), 31))

@@ -1,13 +1,14 @@
-"""Intervals: the user's, checked, and those that a first look at the output suggests."""
+"""Intervals, the user's or those that a first look suggests, and the grids that suit them."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Real
 
 import numpy as np
 
 from bitwalk.distributions import tuning
-from bitwalk.distributions.grid import SPAN
+from bitwalk.distributions.grid import MARGIN, SPAN, Concentration, Grid
 from bitwalk.distributions.location import Location
 from bitwalk.errors import InputError
 
@@ -36,7 +37,12 @@ def checked_interval(interval: Sequence[float]) -> Interval:
 
 
 def _resolvable(low: float, high: float) -> bool:
-    return 1e300 > high - low > 4 * SPAN * math.ulp(max(abs(low), abs(high), 1e-290))
+    return 1e300 > high - low > _least_width(max(abs(low), abs(high)))
+
+
+def _least_width(place: float) -> float:
+    """The narrowest interval there that double precision can divide into a grid."""
+    return 4 * SPAN * math.ulp(max(abs(place), 1e-290))
 
 
 def widened(low: float, high: float, found: Location) -> Interval:
@@ -47,41 +53,88 @@ def widened(low: float, high: float, found: Location) -> Interval:
     return low - half, high + half
 
 
-def likely_interval(found: Location, eps: float | None, *, density: bool) -> Interval:
-    """Nearly all of the pilot's samples, between round numbers if that keeps clear of an edge."""
-    pilot = found.pilot[~np.isin(found.pilot, found.atoms)] if density else found.pilot
+def likely_interval(found: Location, *, density: bool) -> Interval:
+    """Nearly all of the pilot's samples, between round numbers where the law allows."""
+    pilot = found.continuous if density else found.pilot
     if len(pilot) < 64:
         raise InputError(
             "the output takes a few values only, so it has no density. Use `bitwalk cdf`"
         )
-    tail, middle = tuning.LEFT_OUT["density" if density else "cdf"], pilot[len(pilot) // 2]
-    far = tuning.MOST_WIDTHS * found.width
-    low = max(float(pilot[int(tail * len(pilot))]), middle - far)
-    high = min(float(pilot[-1 - int(tail * len(pilot))]), middle + far)
+    rank = _rank(pilot)
+    low, high = float(pilot[rank]), float(pilot[-1 - rank])
     if low == high:
         return widened(low, high, found)
-    if density:
-        return _away_from_poles(pilot, low, high, 0.01)
     step = 10.0 ** math.floor(math.log10((high - low) / 10))
-    rounded = (float(f"{n * step:.15g}") for n in (math.floor(low / step), math.ceil(high / step)))
-    smooth = pilot[~np.isin(pilot, found.atoms)]
-    low, high = widened(next(rounded), next(rounded), found)
-    return _away_from_poles(
-        smooth, low, high, (eps or tuning.CDF_EPS) * len(pilot) / max(len(smooth), 1)
-    )
+
+    def lower_end(samples: np.ndarray, false_atoms: list[float]) -> float:
+        end, crowd = float(samples[rank]), samples[: _window(samples)]
+        if any(atom <= end + (high - low) * tuning.CLEAR_OF_EDGE for atom in false_atoms) and (
+            density or np.ptp(crowd) < (high - low) * tuning.CROWD_CELLS / SPAN
+        ):
+            # No level that can be sampled has the right law so near to an edge.
+            return end + (high - low) * tuning.CLEAR_OF_EDGE
+        if density and _is_denser(crowd[: len(crowd) // 4], crowd):
+            return float(samples[int(tuning.CLEAR_OF_POLE * len(samples))])
+        # A density may jump where the samples end, and that must not be inside.
+        rounded = float(f"{math.floor(end / step) * step:.15g}")
+        return end if density and rounded < 2 * samples[0] - end else rounded
+
+    upper_end = -lower_end(-pilot[::-1], [-atom for atom in found.false_atoms])
+    return widened(lower_end(pilot, [*found.false_atoms]) + 0.0, upper_end + 0.0, found)
 
 
-def _away_from_poles(pilot: np.ndarray, low: float, high: float, most: float) -> Interval:
-    """Move each end inwards past a pole of the density, as that of a square at 0."""
-    edges = np.linspace(low, high, SPAN // 16 + 1)
-    counts = np.diff(pilot.searchsorted(edges))
-    crowded = counts > max(16 * most * len(pilot), 64)
-    occupied = np.flatnonzero(counts)
-    if not occupied.size:
-        return low, high
-    first, last = occupied[0], occupied[-1]
-    if crowded[first : first + 2].any():
-        low = float(edges[min(first + 4, last)])
-    if crowded[max(last - 1, 0) : last + 1].any() and last - 3 > first + 4:
-        high = float(edges[last - 3])
-    return low, high
+def grid_for(interval: Interval, found: Location, *, density: bool = False) -> Grid:
+    """A grid with narrow cells wherever the pilot's samples crowd, as for a wide law or a pole."""
+    grid, samples = Grid(*interval, found.atoms), found.continuous
+    inside = samples[(grid.low <= samples) & (samples <= grid.high)]
+    for _ in range(tuning.MOST_CONCENTRATIONS):
+        positions = grid.position(inside)
+        neighbours = positions.searchsorted(positions + tuning.CROWD_CELLS) - np.arange(len(inside))
+        if neighbours.max(initial=0) <= (count := _window(found.pilot)):
+            break
+        first = max(neighbours.argmax() - count, 0)
+        crowd = _narrowest(inside[first : first + neighbours.max() + 2 * count], count)
+        concentration = _concentration(crowd, found, to_pole=not density)
+        grid = replace(grid, concentrations=(*grid.concentrations, concentration))
+    if density and len(samples) > (rank := _rank(found.pilot)):
+        # The density may jump where the samples end abruptly. If that is within a kernel's reach
+        # of the interval, the kernel must not see it.
+        lower, upper = (
+            grid.position(samples[[0, rank]]),
+            SPAN - grid.position(samples[[-1, -1 - rank]]),
+        )
+        abrupt = (x[0] > -MARGIN / 4 and x[1] - x[0] < tuning.ABRUPT for x in (lower, upper))
+        grid = replace(grid, one_sided=(bool(next(abrupt)), bool(next(abrupt))))
+    return grid
+
+
+def _concentration(crowd: np.ndarray, found: Location, *, to_pole: bool) -> Concentration:
+    """As narrow as the steeper side of a peak. A pole is followed until little mass is left."""
+    if to_pole and _is_denser(_narrowest(crowd, len(crowd) // 4), crowd):
+        crowd = _narrowest(crowd, _rank(found.pilot))
+        centre, scale = float(np.median(crowd)), np.ptp(crowd)
+    else:
+        centre, samples = float(np.median(crowd)), found.continuous
+        to_end = min(centre - samples[0], samples[-1] - centre)
+        scale = min(max(to_end, np.ptp(crowd)), tuning.PEAK * np.ptp(crowd))
+    return Concentration(centre, max(float(scale), _least_width(centre)))
+
+
+def _rank(samples: np.ndarray) -> int:
+    """How many samples at each end a default interval may leave out."""
+    return int(tuning.LEFT_OUT * len(samples))
+
+
+def _window(samples: np.ndarray) -> int:
+    return max(int(tuning.CROWD * len(samples)), 8)
+
+
+def _narrowest(ordered: np.ndarray, count: int) -> np.ndarray:
+    """The `count` successive samples that lie closest together."""
+    first = (ordered[count - 1 :] - ordered[: len(ordered) - count + 1]).argmin()
+    return ordered[first : first + count]
+
+
+def _is_denser(part: np.ndarray, whole: np.ndarray) -> bool:
+    """Whether some of the samples lie as much closer together than all as they do at a pole."""
+    return bool(tuning.POLE * np.ptp(part) / len(part) < np.ptp(whole) / len(whole))

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,12 +26,18 @@ class Location:
     level: int
     pilot: np.ndarray  # the outputs, sorted
     atoms: tuple[float, ...]
+    false_atoms: Sequence[float]  # those of them that only the steps have, at a pole of the law
     weight: float  # the mean size of the weights
     weights_positive: bool
 
     @property
     def width(self) -> float:
         return _width(self.pilot)
+
+    @cached_property
+    def continuous(self) -> np.ndarray:
+        """The pilot without its atoms."""
+        return self.pilot[~np.isin(self.pilot, self.atoms)]
 
 
 class FirstLook:
@@ -41,15 +48,16 @@ class FirstLook:
         self._paths: Counter[int] = Counter()
         self._blocks = 0
 
-    def locate(self) -> Location:
+    def locate(self, false_atoms: Sequence[float]) -> Location:
         level = self._faithful_level()
         ((fine, coarse),) = self._draw(level, True, 1, tuning.PILOT_PATHS)
         weights = fine[1] if len(fine) > 1 else np.ones(1)
         size, positive = float(np.abs(weights).mean()) or 1.0, bool(weights.min() >= 0)
-        return Location(level, np.sort(fine[0]), _atoms(fine[0], coarse[0]), size, positive)
+        atoms = tuple(sorted({*_atoms(fine[0], coarse[0]), *false_atoms}))
+        return Location(level, np.sort(fine[0]), atoms, false_atoms, size, positive)
 
-    def window(self, found: Location, p: float) -> tuple[float, float]:
-        """Outputs between which the p-quantile lies, with a share and a multiple of its tail."""
+    def window(self, found: Location, p: float) -> list[float]:
+        """A guess at the p-quantile, between those for a share and a multiple of its tail."""
         tail, sign = min(p, 1 - p), 1 if p <= 0.5 else -1
         ordered, count = np.sort(sign * found.pilot), len(found.pilot)
         if count * tail < tuning.TAIL_PATHS:
@@ -58,9 +66,8 @@ class FirstLook:
             for (outputs,) in self._draw(found.level, False, blocks, _BLOCK):
                 merged = np.concatenate([ordered, sign * outputs[0]])
                 ordered = np.sort(merged)[: int(tuning.WINDOW * tail * count) + 1]
-        shares = tail / tuning.WINDOW, min(tuning.WINDOW * tail, 1 - 0.5 / tuning.WINDOW)
-        low, high = sorted(sign * float(ordered[int(share * count)]) for share in shares)
-        return low, high
+        shares = tail / tuning.WINDOW, tail, min(tuning.WINDOW * tail, 1 - 0.5 / tuning.WINDOW)
+        return sorted(sign * float(ordered[int(share * count)]) for share in shares)
 
     def take_account(self) -> tuple[Counter[int], int]:
         """The paths by level, and their random bits, that have not been reported yet."""
@@ -103,14 +110,17 @@ def _width(ordered: np.ndarray) -> float:
     return abs(float(ordered[0])) or 1.0
 
 
-def _atoms(fine: np.ndarray, coarse: np.ndarray) -> tuple[float, ...]:
-    """Values that recur about as often on two levels. The points of a time grid do not."""
+def _atoms(fine: np.ndarray, coarse: np.ndarray) -> list[float]:
+    """Values that recur, at an end of the law or about as often on two levels.
+
+    The points of a time grid recur too, but twice as often on the coarser level, or never.
+    """
     values, counts = np.unique(fine, return_counts=True)
-    atoms = [
-        float(values[n])
-        for n in np.argsort(-counts, kind="stable")[: tuning.MOST_ATOMS]
-        if counts[n] >= tuning.FEWEST_REPEATS
-        and 2 * abs(np.count_nonzero(coarse == values[n]) - counts[n])
-        <= counts[n] + tuning.FEWEST_REPEATS
-    ]
-    return tuple(sorted(atoms))
+    atoms = []
+    for n in np.argsort(-counts, kind="stable")[: tuning.MOST_ATOMS]:
+        gap = abs(np.count_nonzero(coarse == values[n]) - counts[n])
+        steady = 2 * gap <= counts[n] + tuning.FEWEST_REPEATS
+        at_end = values[n] == (coarse.min() if n == 0 else coarse.max())
+        if counts[n] >= tuning.FEWEST_REPEATS and (steady or at_end):
+            atoms.append(float(values[n]))
+    return atoms

@@ -47,7 +47,7 @@ class Report:
     errors: Errors
     eps: float
     converged: bool
-    delta: float  # the smoothing width
+    delta: float  # the smoothing width; the narrowest, on a stretched grid
     kernel: str
     scheme: str
     seed: int
@@ -118,6 +118,7 @@ class Law(Report):
     weighted: bool
     _cdf: Curve = field(repr=False, compare=False)
     _pdf: Curve = field(repr=False, compare=False)
+    _points: np.ndarray | None = field(default=None, repr=False, compare=False)
 
     def cdf(self, x: ArrayLike) -> Any:
         x = np.asarray(x, dtype=float)
@@ -145,7 +146,8 @@ class Law(Report):
 
     @property
     def points(self) -> np.ndarray:
-        return np.linspace(*self.interval, POINTS)
+        """Equally spaced, unless the interval is the default one and the mass crowds in it."""
+        return np.linspace(*self.interval, POINTS) if self._points is None else self._points
 
     @property
     def values(self) -> np.ndarray:

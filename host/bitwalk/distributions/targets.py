@@ -18,13 +18,15 @@ import numpy as np
 
 from bitwalk.distributions import tuning
 from bitwalk.distributions.curves import Curve, non_decreasing
-from bitwalk.distributions.grid import SPAN, Grid, Masses, finest_spacing, knots
+from bitwalk.distributions.grid import MARGIN, NODES, SPAN, Grid, Masses, finest_spacing, knots
 from bitwalk.distributions.smoothing import Smoothing
 from bitwalk.distributions.totals import HistogramTotals
 from bitwalk.distributions.widths import Width, choose_width
 from bitwalk.moments import Moments, Values, ratio
 from bitwalk.multilevel.allocation import Hierarchy
 from bitwalk.multilevel.target import Goal
+from bitwalk.multilevel.tuning import FEW_EVENTS, PATIENCE
+from bitwalk.preparation import FalseAtom
 from bitwalk.results import Progress
 from bitwalk.runs.sums import NO_SAMPLES, Batches
 
@@ -40,10 +42,12 @@ class LawTarget:
     grid: Grid
     smoothing: Smoothing
     eps: float = field(compare=False)
+    accepted: float = 0.0  # a larger eps that takes its place once the run has taken long
     density: bool = False
     weight: float = 1.0  # the mean size of the paths' weights
     monotone: bool = True
     ceiling: float = 1.0  # of the distribution function
+    false_atoms: Sequence[FalseAtom] = ()
     width: Width = Width(tuning.FIRST_REACH)  # noqa: RUF009
     thorough: bool = False  # whether the width has been checked down to single cells
     totals: HistogramTotals = field(default_factory=HistogramTotals, compare=False)
@@ -70,13 +74,23 @@ class LawTarget:
     def largest_outlier(self) -> np.ndarray:
         return np.array([self._one_path(self.width.reach)])
 
+    def highest_order(self) -> float:
+        positions = self._positions(self.width.reach)
+        low, high = self.grid.at([positions[0], positions[-1]])
+        near = (x for x in self.false_atoms if low - x.blur < x.place < high + x.blur)
+        return min((x.order for x in near), default=math.inf)
+
     def fitted(self, best: Hierarchy) -> Self:
-        total, thorough = self.total(best), self.thorough or bool(best.rmse[0] <= self.eps)
+        eps = max(self.eps, self.accepted * (best.levels.samples.work > PATIENCE[0]))
+        total, thorough = self.total(best), self.thorough or bool(best.rmse[0] <= eps)
         # While the noise is far above eps, the smoothing error need only be small beside the noise.
-        budget = tuning.SMOOTHING * max(self.eps, tuning.SMOOTHING * best.std_error[0])
-        halving = partial(self._halving, total, best.routes[0].paths(cheap=False))
+        budget = tuning.SMOOTHING * max(eps, tuning.SMOOTHING * best.std_error[0])
+        # Where paths are sparse, a device's few and their correction's few need not yet cancel.
+        nested = (route for route in best.routes if route.nesting)
+        paths = min(each.paths for route in (best.routes[0], *nested) for each in route.terms)
+        halving = partial(self._halving, total, paths / FEW_EVENTS)
         width = choose_width(halving, self.smoothing.order, budget, thorough=thorough)
-        return replace(self, width=width, thorough=thorough)
+        return replace(self, eps=eps, width=width, thorough=thorough)
 
     def goal(self, best: Hierarchy) -> Goal:
         # Bias and sampling error add up here, where the loop joins them as a root of squares.
@@ -84,6 +98,8 @@ class LawTarget:
         room = (1 - tuning.INTERPOLATION) * self.eps - self.width.error
         # A smoothing error that leaves little room may still be noise, which halving will tell.
         goal = Goal(np.maximum(room * joined, best.rmse / 2 * (room <= self.eps / 2)))
+        if self.accepted > self.eps:
+            goal.longest_round = PATIENCE[0]
         if self.width.stuck_at is not None:
             # What no width resolves sets a floor, below which more samples would be wasted.
             floor = self.width.error / tuning.SMOOTHING - self.width.error
@@ -116,9 +132,8 @@ class LawTarget:
             atoms, masses = atoms[:0], masses[:0]
         elif self.monotone:
             masses = np.maximum(masses, 0)
-            values = non_decreasing(
-                values, max(self.ceiling - masses[atoms <= self.grid.high].sum(), 0)
-            )
+            ceiling = max(self.ceiling - masses[atoms <= self.grid.high].sum(), 0)
+            values = non_decreasing(values, ceiling, self._anchor(total, positions))
         points = self.grid.at(positions)
         every = reach // positions.step if budget else 1
         while True:
@@ -128,9 +143,13 @@ class LawTarget:
                 return replace(curve, error=error)
             every //= 2
 
+    def _anchor(self, total: Masses, positions: range) -> int | None:
+        """Which of the positions is the only one at which the error is controlled."""
+        return None
+
     def _one_path(self, reach: int) -> float:
         """The most that one path adds to a sum."""
-        return self.weight / (reach * self.grid.cell) if self.density else self.weight
+        return self.weight / (reach * self.grid.narrowest_cell) if self.density else self.weight
 
     def _read(self, masses: Masses, reach: int, positions: range) -> np.ndarray:
         """The continuous part of each row."""
@@ -144,13 +163,13 @@ class LawTarget:
         """Where the effect of smoothing is measured."""
         return self._positions(reach)
 
-    def _halving(self, total: Masses, paths: int, reach: int) -> tuple[range, np.ndarray, float]:
+    def _halving(self, total: Masses, paths: float, reach: int) -> tuple[range, np.ndarray, float]:
         positions = self._neighbourhood(reach // 2)
         wider, narrower = (self._read(total, each, positions) for each in (reach, reach // 2))
         return positions, wider - narrower, self._one_path(reach) / paths
 
     def _unresolved(self, position: int) -> str:
-        digits = max(2 - math.floor(math.log10(self.grid.high - self.grid.low)), -300)
+        digits = max(2 - math.floor(math.log10(SPAN * self.grid.cells(position))), -300)
         what = "the law has an atom, or is very steep,"
         return (
             f"{'the density jumps or has a pole' if self.density else what} near "
@@ -167,7 +186,7 @@ class PointTarget(LawTarget):
 
     @property
     def position(self) -> int:
-        return round((self.point - self.grid.low) / self.grid.cell)
+        return round(float(self.grid.position(self.point)))
 
     def watched(self, masses: Masses) -> np.ndarray:
         reach, sides = self.width.reach, np.array([self.point, np.nextafter(self.point, -np.inf)])
@@ -205,6 +224,15 @@ class QuantileTarget(PointTarget):
         """Whether the quantile lies within the grid's interval."""
         return 0 < self.position < SPAN
 
+    @property
+    def on_false_atom(self) -> bool:
+        return any(self.point == each.place for each in self.false_atoms)
+
+    def highest_order(self) -> float:
+        # In the output's units, a quantile within the blur is as good as any other there.
+        blurred = any(each.blur > self.quantile_eps for each in self.false_atoms)
+        return super().highest_order() if blurred else math.inf
+
     def fitted(self, best: Hierarchy) -> Self:
         return PointTarget.fitted(self.centred(best), best)
 
@@ -215,8 +243,16 @@ class QuantileTarget(PointTarget):
         # The slopes out to 3 eps, within which the quantile is to lie at 3 standard deviations.
         others = np.clip(point + 3 * self.quantile_eps * np.array([-1, 1]), *curve.knots[[0, -1]])
         slopes = [(curve(x) - self.p) / (x - point) for x in others if x != point]
-        eps = min(max(min(slopes), 0.0) * self.quantile_eps, tuning.TAIL_ERROR * self.tail)
+        eps = min(
+            max(min(slopes, default=0.0), 0.0) * self.quantile_eps, tuning.TAIL_ERROR * self.tail
+        )
         return replace(self, point=point, eps=float(eps))
+
+    def _anchor(self, total: Masses, positions: range) -> int:
+        # Smoothing overshoots beside a steep part of the law, and may reach p there. Counts do not.
+        counted = total.rows[0, :NODES].cumsum()[MARGIN : MARGIN + SPAN + 1 : positions.step]
+        counted = counted + total.jumps(self.grid.at(positions))[0]
+        return min(int(np.count_nonzero(counted < self.p)), len(positions) - 1)
 
     def rough_eps(self, outputs: Moments) -> np.ndarray:
         return np.array([self.eps or tuning.FLAT * self.tail])
@@ -225,13 +261,26 @@ class QuantileTarget(PointTarget):
         goal = super().goal(best)
         if not self.inside:
             goal.fail(0, "the quantile moves with every level", at=tuning.TAIL_ERROR * self.tail)
+        elif self.on_false_atom and not self._reaches_past_atom(best):
+            reason = (
+                f"the quantile lies nearer to the edge at {self.point:g} than steps can follow "
+                "the law. Choose a larger --eps"
+            )
+            goal.fail(0, reason, at=self.eps)
         elif (error := best.std_error[0]) <= tuning.FLAT * self.tail:
             curve = self.curve(self.total(best))
             low, high = curve.inverse([self.p - 2 * error, self.p + 2 * error], clamp=True)
-            if high - low > tuning.GAP * self.grid.cell:
+            if self.grid.position(high) - self.grid.position(low) > tuning.GAP:
                 reason = (
                     f"the distribution function is flat where it reaches {self.p:g}, so the "
                     "quantile is not determined. `bitwalk cdf` shows the gap"
                 )
                 goal.limit(0, math.inf, reason)
         return goal
+
+    def _reaches_past_atom(self, best: Hierarchy) -> bool:
+        """Whether eps covers the stretch from which steps have swept the mass into a false atom."""
+        curve = self.curve(self.total(best))
+        ends = np.clip(self.point + self.quantile_eps * np.array([-1, 1]), *curve.knots[[0, -1]])
+        mass = curve.masses[curve.atoms == self.point].sum()
+        return bool(np.ptp(curve.continuous(ends)) > tuning.PAST_ATOM * mass)

@@ -5,6 +5,7 @@ INTERPOLATION = 0.03  # knots cost no samples, so their error can be small
 SMOOTHING = 0.2  # a narrower kernel adds variance, but at a high order only slowly
 
 CDF_EPS, DENSITY_EPS = 1e-3, 5e-3  # if none is given; the second as a share of the density's peak
+SETTLE = 4  # times that eps, which is accepted for a density that would take long
 BATCHES = 32  # independent ones, whose spread gives a sampling error to about 13%
 
 # Smoothing.
@@ -19,8 +20,17 @@ PILOT_PATHS, PILOT_LEVEL = 2**14, 5  # enough to place an interval that leaves o
 PROBE_PATHS, PROBE_LEVEL = 512, 10  # of the levels against which the pilot's level is checked
 CLOSE = 0.25  # of the law's width: fine and coarse paths that differ by less follow the equation
 FEWEST_REPEATS, MOST_ATOMS = 6, 64  # of a value in the pilot, for it to be taken for an atom
-LEFT_OUT = {"cdf": 5e-4, "density": 5e-3}  # at each end; a density needs room beside an edge
-MOST_WIDTHS = 12  # from the median, or a heavy tail would squeeze the bulk into a few cells
+
+# The default interval, and the grid.
+LEFT_OUT = 5e-4  # of the mass at each end
+CLEAR_OF_POLE = 0.05  # of the mass: nearer to its pole, a density is too high to estimate
+CLEAR_OF_EDGE = 1 / 128  # of the interval: about as far as a step on a fine level reaches
+WORTH_A_WARNING = 0.01  # of the mass, outside a default interval
+CROWD, CROWD_CELLS = 0.02, 16  # more of the mass in so few cells calls for narrower ones
+POLE = 1.8  # times denser a quarter of a crowd is at a pole; by chance, at most about 1.5
+PEAK = 16  # times the width of the crowd at its top: a peak holds about a third of the mass
+ABRUPT = 128  # cells, within which the outermost samples lie if the law ends with a jump or a kink
+MOST_CONCENTRATIONS = 4  # of a grid: one for the bulk, and some for poles
 
 # Quantiles.
 THINNEST_TAIL = 1e-6  # its first look alone takes 10^8 paths
@@ -30,3 +40,4 @@ MOST_WINDOWS = 4  # finer levels may move a quantile out of its window this ofte
 TAIL_ERROR = 1 / 8  # the largest relative error of the tail's probability that places a quantile
 FLAT = 5e-4  # a relative error at which a quantile must have been pinned down, unless in a gap
 GAP = 512  # cells: the distribution function is flat if that error spans more of them
+PAST_ATOM = 0.05  # of a false atom: the mass beside it within which all of its own belongs
