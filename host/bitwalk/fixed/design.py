@@ -18,6 +18,7 @@ from bitwalk.fixed.compiler.parameters import default_range
 from bitwalk.fixed.datapath import Constant, Datapath, Op, OutputSignals, Register
 from bitwalk.fixed.profile import Profile
 from bitwalk.fixed.verify import verify
+from bitwalk.preparation import prepared
 from bitwalk.schemes import step_graph
 from bitwalk.wording import did_you_mean, quoted
 
@@ -127,28 +128,48 @@ def derive_design(
     scheme: str = "euler",
     ranges: Mapping[str, tuple[float, float]] | None = None,
     values: Mapping[str, float] | None = None,
+    coarsest: int = LEVELS[0],
+    as_released: bool = False,
 ) -> Design:
     """The design for `values`: by default those in the problem's file, so `--set` needs no other.
 
-    A parameter without an entry in `ranges` gets up to half to double its value.
+    Nothing here shows that it computes the problem. `bitwalk.devices.approval` sees to that.
+
+    Args:
+        ranges: A parameter without an entry gets up to half to double its value.
+        coarsest: The first level for which the formats are chosen.
+        as_released: Derive it as release 0.1.0 did, to recognise a board that it has flashed.
     """
     if (count := len(problem.model.outputs)) > 1:
         raise InputError(
             f"the problem has {count} outputs, and a board serves one output; choose it with "
             "--output NAME, or in Python with problem.select(name)"
         )
-    graph = step_graph(problem.model, scheme)
     values = dict(sorted((values or problem.file_values).items()))
     chosen = {name: _checked(name, ends, values) for name, ends in (ranges or {}).items()}
-    values |= {name: min(max(values[name], low), high) for name, (low, high) in chosen.items()}
+    values = within(values, chosen)
 
+    model = problem.model
+    if not as_released:
+        model = prepared(model, values, scheme, equal_steps=True)
+    graph = step_graph(model, scheme)
     registers = graph.live_registers(coupled=True)
     roots = [*graph.fine, *graph.coarse, *(x for r in registers for x in (r.initial, r.update))]
     used = {"T", *(leaf.name for leaf in leaves(roots, "param"))}
     values = {name: value for name, value in values.items() if name in used}
     served = {name: chosen.get(name) or default_range(graph, values, name) for name in values}
-    datapath = compile_datapath(graph, values, profile, levels=LEVELS, ranges=served)
+    datapath = compile_datapath(
+        graph, values, profile, levels=(coarsest, LEVELS[1]), ranges=served, as_released=as_released
+    )
     return Design(datapath, served, problem.model.digest)
+
+
+def within(
+    values: Mapping[str, float], ranges: Mapping[str, tuple[float, float]]
+) -> dict[str, float]:
+    """`values`, each moved to the nearest point of its range if it has one."""
+    moved = {name: min(max(values[name], low), high) for name, (low, high) in ranges.items()}
+    return {**values, **moved}
 
 
 def _checked(

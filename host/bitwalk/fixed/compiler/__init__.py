@@ -47,15 +47,20 @@ def compile_datapath(
     levels: tuple[int, int],
     ranges: Mapping[str, Interval] | None = None,
     all_labels: bool = True,
+    as_released: bool = False,
 ) -> Datapath:
     """A datapath whose formats suit these levels, for `values` or anywhere within `ranges`.
 
-    With `all_labels`, each of the profile's own widths must belong to a signal.
+    Args:
+        all_labels: Whether each of the profile's own widths must belong to a signal.
+        as_released: Choose the formats and tables as release 0.1.0 did. This serves only to
+            recognise the boards that it has flashed.
     """
     nominal: Values = tuple(values.items())
+    box = tuple((ranges or {}).items())
     try:
-        factored, intervals = _analysed(graph, nominal, levels, tuple((ranges or {}).items()))
-        formats = Formats(factored, intervals, profile)
+        factored, intervals = _analysed(graph, nominal, levels, box, as_released)
+        formats = Formats(factored, intervals, profile, as_released=as_released)
         datapath = Lowering(formats).datapath()
     except RecursionError:
         raise Unrepresentable("the equations are nested too deeply for a datapath") from None
@@ -79,13 +84,19 @@ def _analysed(
     nominal: Values,
     levels: tuple[int, int],
     ranges: tuple[tuple[str, Interval], ...],
+    as_released: bool,
 ) -> tuple[Factored, Mapping[Expr, Interval]]:
     """The slow part, which all profiles share."""
-    factored = factored_for(graph, nominal, levels[1])
-    return factored, _intervals(factored, nominal, levels, dict(ranges))
+    factored = factored_for(graph, nominal, levels[1], _coarsest(levels))
+    return factored, _intervals(factored.graph, nominal, levels, dict(ranges), as_released)
 
 
-def factored_for(graph: StepGraph, values: Values, level: int) -> Factored:
+def _coarsest(levels: tuple[int, int]) -> int:
+    """The level below which no pilot is trusted. One level alone is worth only the quickest."""
+    return levels[0] if levels[0] < levels[1] else 0
+
+
+def factored_for(graph: StepGraph, values: Values, level: int, coarsest: int = 0) -> Factored:
     """The factored graph, with the states that hardly move on `level` held from their start."""
     # Even breakpoints that fall on 0 or T for these values may not for others that are bound later.
     if graph.breakpoints:
@@ -95,7 +106,7 @@ def factored_for(graph: StepGraph, values: Values, level: int) -> Factored:
         )
     plain = factor(graph)
     # Level 0 never moves the coarse path, so it cannot judge it.
-    intervals = state_intervals(plain.graph, values, max(level, 1))
+    intervals = state_intervals(plain.graph, values, max(level, 1), coarsest)
     centred = frozenset(
         held.name
         for held, (low, high) in intervals.items()
@@ -105,20 +116,24 @@ def factored_for(graph: StepGraph, values: Values, level: int) -> Factored:
 
 
 def _intervals(
-    factored: Factored, nominal: Values, levels: tuple[int, int], ranges: Mapping[str, Interval]
+    graph: StepGraph,
+    nominal: Values,
+    levels: tuple[int, int],
+    ranges: Mapping[str, Interval],
+    as_released: bool,
 ) -> dict[Expr, Interval]:
-    """States see one parameter at a time at its limit, constants the whole box of ranges."""
-    graph = factored.graph
+    """States see one parameter at a time at its limit, constants the whole box of ranges.
+
+    Each of these cases counts only on the levels that are stable for it. Steps that blow up would
+    push the binary points so far out that no bits were left for the true paths.
+    """
     stable = stable_levels(graph, nominal, levels) if levels[0] < levels[1] else [levels[0]]
-    # Ranges change steadily with the level, so the first few and the last bound them all.
-    probed = sorted({*stable[:3], *stable[4:5], stable[-1]})
-    cases = [nominal] + [
-        tuple((dict(nominal) | {name: end}).items())
-        for name, ends in ranges.items()
-        for end in ends
-        if end != dict(nominal)[name]
-    ]
-    found = [signal_intervals(graph, case, level) for case in cases for level in probed]
+    found: list[Mapping[Expr, Interval]] = []
+    for case in (tuple(each.items()) for each in one_at_a_time(dict(nominal), ranges)):
+        own = stable if as_released or case == nominal else stable_levels(graph, case, levels)
+        # Ranges change steadily with the level, so the first few and the last bound them all.
+        probed = sorted({*own[:3], *own[4:5], own[-1]})
+        found += (signal_intervals(graph, case, level, _coarsest(levels)) for level in probed)
     initials = walk(register.initial for register in graph.registers)
     uniform = [*initials, *(node for node in found[0] if ranges and is_uniform(node))]
     for node in uniform:
@@ -130,6 +145,14 @@ def _intervals(
                 found.append({node: (float(at.min()), float(at.max()))})
     # A constant that is undefined everywhere still needs a format.
     return dict.fromkeys(uniform, (0.0, 0.0)) | hull(found)
+
+
+def one_at_a_time(
+    values: Mapping[str, float], ranges: Mapping[str, Interval]
+) -> list[dict[str, float]]:
+    """`values`, and then `values` with each parameter in turn at each end of its range."""
+    moves = [{name: end} for name, ends in ranges.items() for end in ends if end != values[name]]
+    return [{**values, **move} for move in ({}, *moves)]
 
 
 def _corners(

@@ -29,7 +29,12 @@ class Formats:
     """What the lowering needs to know about each node of a factored graph."""
 
     def __init__(
-        self, factored: Factored, intervals: Mapping[Expr, Interval], profile: Profile
+        self,
+        factored: Factored,
+        intervals: Mapping[Expr, Interval],
+        profile: Profile,
+        *,
+        as_released: bool = False,
     ) -> None:
         self.factored = factored
         self.intervals = intervals
@@ -65,7 +70,9 @@ class Formats:
                     self.needs_all_bits.update(self.inputs(node))
 
         tabulated = {node: x for node, x in factored.tables.items() if self.uses[node]}
-        self.pieces = tabulate_all(tabulated, intervals, profile.function_bits)
+        self.pieces = tabulate_all(
+            tabulated, intervals, profile.function_bits, as_released=as_released
+        )
         self.tops = {node: self._seen_top(node) for node in nodes if node in intervals}
         for node in nodes:
             if self.is_pair(node) and node in self.tops:

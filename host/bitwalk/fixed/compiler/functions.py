@@ -15,7 +15,7 @@ _MARGIN = 0.08  # of the argument's range, on each side
 _POLE = 4  # values are cut off at this many times the largest that the pilot saw
 _BOUNDED = (*PERIODIC, "normal_cdf", "tanh")
 _FLATTENING = ("min", "max", "exp", "normal_cdf", "tanh")
-_FLAT = 2.0**-10  # a function that varies by less than this share of its span needs no pieces
+_FLAT = 2.0**-10  # a function that varies by less than this share of its span needs few pieces
 _SIMILAR = 8  # domains that together are at most this many times the narrowest share a table
 
 
@@ -35,7 +35,11 @@ class Pieces:
 
 
 def tabulate_all(
-    arguments: Mapping[Expr, Expr], intervals: Mapping[Expr, Interval], bits: int
+    arguments: Mapping[Expr, Expr],
+    intervals: Mapping[Expr, Interval],
+    bits: int,
+    *,
+    as_released: bool = False,
 ) -> dict[Expr, Pieces]:
     """Pieces for each node, as a function of its argument.
 
@@ -54,11 +58,14 @@ def tabulate_all(
                 break
         else:
             families.append((function, [node]))
+    # Cutting off a flat end must err no more than the pieces do, or a larger table would not help
+    # an exponential, most of whose paths lie in that end.
+    flatness = _FLAT if as_released else min(_FLAT, 4.0**-bits)
     tables: dict[Expr, Pieces] = {}
     for function, members in families:
         domain = _hull([intervals[arguments[member]] for member in members])
         largest = magnitude(_hull([intervals[member] for member in members]))
-        tables |= dict.fromkeys(members, _tabulate(function, domain, largest, bits))
+        tables |= dict.fromkeys(members, _tabulate(function, domain, largest, bits, flatness))
     return tables
 
 
@@ -76,11 +83,13 @@ def _sample(function: Expr, low: float, high: float, count: int, ceiling: float)
     return np.interp(grid, grid[defined], np.clip(values[defined], -ceiling, ceiling))
 
 
-def _without_flat_ends(function: Expr, domain: Interval, ceiling: float) -> Interval:
+def _without_flat_ends(
+    function: Expr, domain: Interval, ceiling: float, flatness: float
+) -> Interval:
     low, high = domain
     while True:
         values = _sample(function, low, high, 257, ceiling)
-        tolerance = _FLAT * np.ptp(values)
+        tolerance = flatness * np.ptp(values)
         if not tolerance:
             return low, high
         first = int(np.argmax(np.abs(values - values[0]) > tolerance)) - 1
@@ -91,12 +100,14 @@ def _without_flat_ends(function: Expr, domain: Interval, ceiling: float) -> Inte
             return low, high
 
 
-def _tabulate(function: Expr, domain: Interval, largest: float, bits: int) -> Pieces:
+def _tabulate(
+    function: Expr, domain: Interval, largest: float, bits: int, flatness: float
+) -> Pieces:
     ceiling = 1.0 if function.op in _BOUNDED else _POLE * largest
     if function.op in PERIODIC:
         return Pieces(0.0, -1, _sample(function, -0.5, 0.5, 2**bits + 1, ceiling), periodic=True)
     may_be_flat = any(node.op in _FLATTENING for node in walk([function]))
-    low, high = _without_flat_ends(function, domain, ceiling) if may_be_flat else domain
+    low, high = _without_flat_ends(function, domain, ceiling, flatness) if may_be_flat else domain
     flat = low > domain[0], high < domain[1]
     below, above = ((0 if is_flat else _MARGIN) * (high - low) for is_flat in flat)
     low, high = low - below, high + above

@@ -82,7 +82,7 @@ def _probing_draws(graph: StepGraph, step: int, count: int) -> list[np.ndarray]:
     return rows
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=256)
 def _pilot(graph: StepGraph, values: Values, level: int) -> _Pilot:
     registers = graph.live_registers(coupled=True)
     start = evaluate_all(walk(r.initial for r in registers), uniform_leaves(dict(values), level))
@@ -93,14 +93,15 @@ def _pilot(graph: StepGraph, values: Values, level: int) -> _Pilot:
     steps = graph.trace(
         dict(values), level, lambda n: _draws(graph, str(n), _PATHS, _EXAGGERATION), coupled=True
     )
+    held = {r.name: state(r.name) for r in registers}
     for n, known in zip(range(count), steps, strict=False):
         if n % every == 0:
             kept.append(current)
         due = [r for r in registers if (n + 1) % r.stride == 0]
-        current = current | {state(r.name): np.zeros(_PATHS) + known[r.update] for r in due}
+        current = current | {held[r.name]: np.zeros(_PATHS) + known[r.update] for r in due}
     kept = [each for each in kept for _ in range(_SNAPSHOTS // len(kept))]
-    snapshots = {held: np.concatenate([each[held] for each in kept]) for held in current}
-    intervals = {held: _interval(np.append(snapshots[held], current[held])) for held in current}
+    snapshots = {x: np.concatenate([each[x] for each in kept]) for x in current}
+    intervals = {x: _interval(np.append(snapshots[x], current[x])) for x in current}
     taken_at = np.repeat(np.arange(_SNAPSHOTS) * count // _SNAPSHOTS // every * every, _PATHS)
     return _Pilot(snapshots, taken_at / count, current, intervals)
 
@@ -109,9 +110,12 @@ def _goes_further(one: Mapping[Expr, Interval], other: Mapping[Expr, Interval], 
     return any(magnitude(one[n]) > by * magnitude(other[n]) > 0 for n in one.keys() & other.keys())
 
 
-def settled_level(graph: StepGraph, values: Values, limit: int) -> int:
-    """The level, at most `limit`, whose pilot can stand in for all finer ones."""
-    level = min(_PILOT_LEVEL, limit)
+def settled_level(graph: StepGraph, values: Values, limit: int, coarsest: int = 0) -> int:
+    """The level, at most `limit`, whose pilot can stand in for all finer ones.
+
+    The search begins above `coarsest`: two levels that both blow up may look alike.
+    """
+    level = min(max(_PILOT_LEVEL, coarsest + 1), limit)
     while level < min(limit, _LAST_PILOT_LEVEL):
         this, below = (_pilot(graph, values, n).intervals for n in (level, level - 1))
         if not (_goes_further(this, below, _WILD) or _goes_further(below, this, _WILD)):
@@ -120,14 +124,16 @@ def settled_level(graph: StepGraph, values: Values, limit: int) -> int:
     return level
 
 
-def state_intervals(graph: StepGraph, values: Values, level: int) -> dict[Expr, Interval]:
-    return _pilot(graph, values, settled_level(graph, values, level)).intervals
+def state_intervals(
+    graph: StepGraph, values: Values, level: int, coarsest: int = 0
+) -> dict[Expr, Interval]:
+    return _pilot(graph, values, settled_level(graph, values, level, coarsest)).intervals
 
 
 def stable_levels(graph: StepGraph, values: Values, levels: tuple[int, int]) -> list[int]:
     """The levels on which the scheme does not blow up, and the finest in any case."""
     low, high = levels
-    finest = state_intervals(graph, values, high)
+    finest = state_intervals(graph, values, high, low)
     finest = {
         state(r.name): finest[state(r.name)]
         for r in graph.live_registers(coupled=True)
@@ -136,7 +142,7 @@ def stable_levels(graph: StepGraph, values: Values, levels: tuple[int, int]) -> 
     return [
         level
         for level in range(low, high + 1)
-        if not _goes_further(state_intervals(graph, values, level), finest, _WILD)
+        if not _goes_further(state_intervals(graph, values, level, low), finest, _WILD)
     ]
 
 
@@ -162,10 +168,12 @@ def _extrapolated(pilot: _Pilot, below: _Pilot) -> tuple[Registers, Registers]:
     return snapshots, final
 
 
-@lru_cache(maxsize=32)
-def signal_intervals(graph: StepGraph, values: Values, level: int) -> dict[Expr, Interval]:
+@lru_cache(maxsize=512)
+def signal_intervals(
+    graph: StepGraph, values: Values, level: int, coarsest: int = 0
+) -> dict[Expr, Interval]:
     """The range of every node, from two steps of this level's length out of the pilot's states."""
-    pilot_level = settled_level(graph, values, level)
+    pilot_level = settled_level(graph, values, level, coarsest)
     pilot = _pilot(graph, values, pilot_level)
     fixed = uniform_leaves(dict(values), level)
     grid = graph.grid(dict(values))
