@@ -49,6 +49,7 @@ class Manifest:
     tools: Mapping[str, str]  # versions
     design_hash: str  # of the generated logic
     design: Design
+    warnings: tuple[str, ...] = ()  # from the design's comparison with double precision
 
     def summary(self) -> dict[str, Any]:
         """Everything but the datapath, for people and other programs."""
@@ -56,6 +57,7 @@ class Manifest:
             "scheme": self.design.datapath.scheme,
             "profile": asdict(self.design.datapath.profile),
             "ranges": dict(self.design.ranges),
+            "warnings": list(self.warnings),
         }
 
 
@@ -100,13 +102,17 @@ def read_manifest(path: Path) -> Manifest:
         damaged.append("design" if version == VERSION else "version")
     if not damaged and Path(content["file"]).name != content["file"]:
         damaged.append("file")
+    warnings = content.get("warnings", [])
+    if not (isinstance(warnings, list) and all(isinstance(each, str) for each in warnings)):
+        damaged.append("warnings")
     if damaged:
         raise InputError(f"the manifest {where} has a damaged {damaged[0]!r}; build it again")
     try:
         design = Design.from_json(content["design"])
     except InputError as error:
         raise InputError(f"in the manifest {where}: {error}") from error
-    return Manifest(**{name: content[name] for name in _PLAIN_FIELDS}, design=design)
+    plain = {name: content[name] for name in _PLAIN_FIELDS}
+    return Manifest(**plain, design=design, warnings=tuple(warnings))
 
 
 def _is(value: object, kind: type) -> bool:

@@ -186,3 +186,22 @@ def test_python_says_what_a_build_lacks(monkeypatch):
     monkeypatch.setitem(sys.modules, "amaranth_boards", None)
     with pytest.raises(DeviceError, match=r"(?s)needs amaranth_boards.*'bitwalk\[fpga\]'"):
         build(Problem.load("european_call"), "icebreaker")
+
+
+def test_narrowed_ranges_are_reported_before_synthesis_and_kept_in_the_manifest(tools, tmp_path):
+    tools.outcomes = [200.0]
+    (tmp_path / "growth.toml").write_text(
+        'T = 1\nsde = "dX = a*X*dt + 0.2*X*dW"\noutput = "X"\ninitial = {X = 1}\nparams = {a = 3}'
+    )
+    outcome = bitwalk("build", "growth.toml", "--board", "ulx3s-85f", "--json")
+    assert outcome.stderr.startswith("warning: Narrowed ranges")
+    assert outcome.stderr.count("Narrowed") == 1
+    with pytest.warns(UserWarning, match="Narrowed ranges"):
+        path = build(Problem.load("growth.toml"), "ulx3s-85f")
+    assert list(read_manifest(path).warnings) == outcome.json["warnings"] != []
+
+
+def test_a_design_that_does_not_compute_its_problem_is_not_synthesised(tools, tmp_path):
+    outcome = bitwalk("build", "european_call", "--board", "icebreaker", "--range", "S=1:1e9")
+    assert (outcome.status, tools.checks, written(tmp_path)) == (2, 0, [])
+    assert "It can serve --range S=" in outcome.stderr

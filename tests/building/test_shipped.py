@@ -4,8 +4,8 @@ import pytest
 
 from bitwalk.api.shipped import SHIPPED
 from bitwalk.bits.streams import GROUP
+from bitwalk.devices.approval import approve
 from bitwalk.devices.trials import middle_values, quick_job
-from bitwalk.fixed.design import derive_design
 from bitwalk.manifest import read_bitstream, read_manifest, shipped_manifests
 from bitwalk.problem import Problem
 from bitwalk_hw.boards import BOARDS
@@ -36,7 +36,9 @@ def test_the_folder_holds_no_other_bitstream():
 
 def test_the_bitstream_is_fresh(manifest):
     board = BOARDS[manifest.board]
-    design = derive_design(Problem.load(manifest.problem), board.profile)
+    approval = approve(Problem.load(manifest.problem), board.profile, for_board=True)
+    design = approval.design
+    assert not approval.warnings
     sources = sources_for(design, board, manifest.lanes, clock_for(board, manifest.clock_mhz))
     assert design.digest == manifest.design.digest, "the datapath has changed: make bitstreams"
     assert sources.design_hash == manifest.design_hash, "the gateware has changed: make bitstreams"

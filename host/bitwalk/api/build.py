@@ -1,13 +1,14 @@
 """Building a bitstream: choose a design that fits, synthesise it, simulate it and route it."""
 
 import os
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
 
+from bitwalk.devices.approval import Approval, approve
 from bitwalk.errors import InputError
 from bitwalk.extras import require_extra
-from bitwalk.fixed.design import Design, derive_design
 from bitwalk.fixed.profile import Profile, load_profile
 from bitwalk.manifest import DEFAULT_FOLDER
 from bitwalk.problem import Problem
@@ -26,10 +27,12 @@ def build(
     precision: Profile | str | os.PathLike[str] | None = None,
     ranges: Mapping[str, tuple[float, float]] | None = None,
     progress: Progress = quietly,
+    warn: Callable[[str], None] | None = None,
 ) -> Path:
     """Build a bitstream for a board, checked by netlist simulation and static timing.
 
-    This needs the extra `fpga`, and takes from a minute to an hour. Results are cached.
+    This needs the extra `fpga`, and takes from a minute to an hour. Results are cached. Before
+    synthesis, the datapath is compared with double precision over the ranges of its parameters.
 
     Args:
         problem: A problem with one output; `Problem.select` chooses one of several.
@@ -39,14 +42,17 @@ def build(
         scheme: The time-stepping scheme, "euler" or "milstein".
         precision: A precision profile, or the path of its file. By default, the board's.
         ranges: For some parameters, the lowest and highest value that the bitstream must serve.
-            The others get a range around their value in `problem`.
+            The others get a range around their value in `problem`, as wide as can be served.
         progress: Called with a line of text at the start of each stage.
+        warn: Called before synthesis with each warning, such as that a default range had to be
+            narrowed. By default they are Python warnings. The manifest keeps them too.
 
     Returns:
         The path of the manifest, which `bitwalk flash` takes.
 
     Raises:
-        InputError: An argument cannot be used, or the design does not fit the board.
+        InputError: An argument cannot be used, or the design does not fit the board, or does not
+            agree with double precision.
         DeviceError: A tool is missing or has failed.
 
     Example:
@@ -74,10 +80,18 @@ def build(
     from bitwalk_sim.netlist.simulator import engine
 
     @cache
-    def derive(profile: Profile) -> Design:
-        return derive_design(problem, profile, scheme=scheme, ranges=ranges, values=problem.values)
+    def approved(profile: Profile) -> Approval:
+        return approve(
+            problem, profile, scheme=scheme, ranges=ranges, values=problem.values, for_board=True
+        )
 
-    design, chosen_lanes = fit(derive, hardware, profile, lanes)
+    design, chosen_lanes = fit(lambda each: approved(each).design, hardware, profile, lanes)
+    remarks = approved(design.datapath.profile).warnings
+    for remark in remarks:
+        if warn:
+            warn(remark)
+        else:
+            warnings.warn(remark, stacklevel=2)
     engine()  # a missing C++ compiler should not show only after synthesis
     return deliver(
         design,
@@ -88,6 +102,7 @@ def build(
         out=Path(out),
         check=check_netlist,
         progress=progress,
+        warnings=remarks,
     )
 
 

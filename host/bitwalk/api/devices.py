@@ -1,8 +1,9 @@
 """Opening and testing a board by its name, whether it is simulated or behind a port."""
 
 from contextlib import ExitStack, closing
+from dataclasses import replace
 
-from bitwalk.api.simulation import SIMULATED, simulated_design, simulated_link
+from bitwalk.api.simulation import SIMULATED, simulated_approval, simulated_link
 from bitwalk.devices import ports
 from bitwalk.devices.connect import attach
 from bitwalk.devices.device import BoardDevice
@@ -34,6 +35,7 @@ def open_device(
 
     Raises:
         DeviceError: The board cannot be reached or does not suit. The message has the remedy.
+        InputError: No design for the simulated board agrees with double precision.
 
     Example:
         >>> with open_device("sim", Problem.load("european_call")) as board:
@@ -43,13 +45,17 @@ def open_device(
     problem.require_one_output("a board")
     with ExitStack() as resources:
         if spec == SIMULATED:
-            design = simulated_design(problem, scheme=scheme, profile=profile)
+            approval = simulated_approval(problem, scheme=scheme, profile=profile)
+            design, warnings = approval.design, approval.warnings
             link = simulated_link(design, resources)
         else:
-            design, link = None, resources.enter_context(closing(ports.open_link(spec)))
-        return attach(
+            design, warnings = None, ()
+            link = resources.enter_context(closing(ports.open_link(spec)))
+        board = attach(
             link, problem, resources, design, scheme=scheme, profile=profile, histogram=histogram
         )
+        board.warnings += warnings
+        return board
 
 
 def selftest(spec: str, *, problem: Problem | None = None, wait: float = 0.0) -> PassedSelftest:
@@ -72,7 +78,8 @@ def selftest(spec: str, *, problem: Problem | None = None, wait: float = 0.0) ->
     with ExitStack() as resources:
         if spec == SIMULATED:
             problem = problem or Problem.load(_SIMULATED_EXAMPLE)
-            link = simulated_link(simulated_design(problem), resources)
-        else:
-            link = resources.enter_context(closing(ports.open_link(spec, wait=wait)))
+            approval = simulated_approval(problem)
+            report = check_board(simulated_link(approval.design, resources), problem)
+            return replace(report, warnings=approval.warnings)
+        link = resources.enter_context(closing(ports.open_link(spec, wait=wait)))
         return check_board(link, problem)

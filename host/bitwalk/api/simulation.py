@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 from bitwalk.devices import ports
+from bitwalk.devices.approval import Approval, approve
 from bitwalk.devices.link import Link
-from bitwalk.errors import DeviceError
+from bitwalk.errors import InputError
 from bitwalk.extras import require_extra
-from bitwalk.fixed.design import Design, derive_design
+from bitwalk.fixed.design import Design
 from bitwalk.fixed.profile import Profile
 from bitwalk.problem import Problem
 
@@ -27,10 +29,17 @@ _PATIENCE = 60.0
 def simulated_design(
     problem: Problem, *, scheme: str | None = None, profile: Profile | None = None
 ) -> Design:
-    """Return the design that the simulated board gets for a problem.
+    """Return the design of `simulated_approval`, which takes the same arguments."""
+    return simulated_approval(problem, scheme=scheme, profile=profile).design
+
+
+def simulated_approval(
+    problem: Problem, *, scheme: str | None = None, profile: Profile | None = None
+) -> Approval:
+    """Return the design that the simulated board gets for a problem, with the warnings about it.
 
     It has histograms, and ranges around the values in the problem's file, so that one build serves
-    most runs. Only values beyond those ranges get a design of their own.
+    most runs. Only values that it does not serve get a design of their own.
 
     Args:
         problem: A problem with one output.
@@ -41,13 +50,16 @@ def simulated_design(
     profile, scheme = profile or Profile(), scheme or "euler"
     if not profile.histogram_bits:
         profile = replace(profile, histogram_bits=_HISTOGRAM_BITS)
-    design = derive_design(problem, profile, scheme=scheme)
+    approved = partial(approve, problem, profile, scheme=scheme, for_board=True)
     try:
-        design.check(problem)
-    except DeviceError:  # unlike a bitstream, a simulator is quickly built again
-        ranges = {name: (problem.values[name],) * 2 for name in design.ranges}
-        return derive_design(problem, profile, scheme=scheme, ranges=ranges)
-    return design
+        if (approval := approved()).serves(problem.values):
+            return approval
+    except InputError:
+        if problem.values == problem.file_values:
+            raise
+    # Unlike a bitstream, a simulator is quickly built again.
+    ranges = {name: (value, value) for name, value in problem.values.items()}
+    return approved(ranges=ranges)
 
 
 def serve(design: Design, *, lanes: int = 1, tcp_port: int | None = None) -> Server:

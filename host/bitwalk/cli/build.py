@@ -8,7 +8,7 @@ from bitwalk.api.build import build
 from bitwalk.cli.gateware import GatewareOptions
 from bitwalk.cli.groups import with_option_groups
 from bitwalk.cli.options import Json, ProblemOptions
-from bitwalk.cli.printing import conclude, remark, say, say_json, say_table
+from bitwalk.cli.printing import conclude, remark, say, say_json, say_table, warn
 from bitwalk.cli.progress import progress_bar
 from bitwalk.manifest import DEFAULT_FOLDER, Manifest, read_manifest
 from bitwalk_hw.boards import BOARDS
@@ -46,10 +46,12 @@ def command(
             precision=gateware.precision,
             ranges=gateware.read_ranges(),
             progress=progress,
+            warn=warn,
         )
     manifest = read_manifest(path)
     if json:
-        say_json(manifest.summary() | {"manifest": str(path), "warnings": problem.warnings})
+        warnings = [*problem.warnings, *manifest.warnings]
+        say_json(manifest.summary() | {"manifest": str(path), "warnings": warnings})
     else:
         _describe(manifest, path)
     return conclude(problem.warnings)

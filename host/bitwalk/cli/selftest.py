@@ -4,7 +4,7 @@ import typer
 
 from bitwalk.api.devices import selftest
 from bitwalk.cli.options import Json, OutputName, ProblemOptions
-from bitwalk.cli.printing import say, say_json, warn
+from bitwalk.cli.printing import conclude, say, say_json, warn
 from bitwalk.cli.progress import progress_bar
 from bitwalk.devices.ports import only_board
 from bitwalk.devices.selftest import PassedSelftest
@@ -48,6 +48,7 @@ def print_report(report: PassedSelftest) -> None:
     say(f"design  {identity.digest}, {identity.scheme}")
     say(f"speed   {lanes} at {identity.clock_hz / 1e6:g} MHz, link at {report.baud} baud")
     say(f"serves  {', '.join(ranges)}")
+    conclude(report.warnings)
     if report.retries:
         warn(f"{report.retries} of the requests had to be repeated; another cable may do better")
 
@@ -60,4 +61,5 @@ def _summary(report: PassedSelftest) -> dict[str, Any]:
         **report.identity.summary(),
         "ranges": report.design.ranges,
         **counts,
+        "warnings": report.warnings,
     }

@@ -8,13 +8,15 @@ from bitwalk.cli.gateware import GatewareOptions
 from bitwalk.cli.groups import with_option_groups
 from bitwalk.cli.options import Json, ProblemOptions
 from bitwalk.cli.printing import conclude, say, say_json
+from bitwalk.devices.approval import approve
 from bitwalk.errors import InputError
-from bitwalk.fixed.design import Design, derive_design
+from bitwalk.fixed.design import Design
 from bitwalk.fixed.profile import Profile, load_profile
 from bitwalk.problem import Problem
 from bitwalk.storage import write_atomically
 from bitwalk.wording import quoted
 from bitwalk_hw.core.export import MODULE, Export
+from bitwalk_hw.schedule import check_lanes
 
 DEFAULT_PROFILE = Profile(histogram_bits=8)
 
@@ -39,20 +41,24 @@ def command(
 ) -> int:
     """Write the core as vendor-neutral Verilog with a Wishbone port.
 
+    The core is first compared with double precision over the ranges of its parameters.
     --set changes only the constants that you write to the core, and --json prints those alone.
     """
     problem = source.load()
     problem.require_one_output("a core")
     profile = load_profile(gateware.precision) if gateware.precision else DEFAULT_PROFILE
-    design = derive_design(problem, profile, scheme=gateware.scheme, ranges=gateware.read_ranges())
-    _require_served(design, problem)
-    export = Export(design, problem.values, lanes)
+    check_lanes(lanes)
+    approval = approve(problem, profile, scheme=gateware.scheme, ranges=gateware.read_ranges())
+    _require_served(approval.design, problem)
+    served, on_levels = approval.levels(problem.values)
+    warnings = [*problem.warnings, *approval.warnings, *on_levels]
+    export = Export(approval.design, problem.values, lanes, served)
     files = _write(export, out) if out else []
     if json:
-        say_json(export.description() | {"files": files, "warnings": problem.warnings})
+        say_json(export.description() | {"files": files, "warnings": warnings})
     else:
         say("\n".join(files) if files else export.verilog().rstrip())
-    return conclude(problem.warnings)
+    return conclude(warnings)
 
 
 def _require_served(design: Design, problem: Problem) -> None:

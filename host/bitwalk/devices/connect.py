@@ -75,10 +75,14 @@ def attach(
         driver = Driver(link, identity, design.datapath)
         device = BoardDevice(driver, resources.pop_all())
         resources.callback(device.close)
-        trial = trials.quick_job(
-            design.datapath, problem.values, identity.lanes, histogram=histogram
-        )
-        trials.compare(driver, [trial], device.auditor.twin.sums)
+        jobs = [
+            trials.quick_job(design.datapath, problem.values, identity.lanes, histogram=histogram)
+        ]
+        expected = device.auditor.twin.sums
+        # A design that gives nothing but 0 is let through: the run finds it of no use, and says so.
+        if not expected(jobs[0]).total and (check := trials.check_job(design, problem.values)):
+            jobs.append(check)
+        trials.compare(driver, jobs, expected)
     resources.pop_all()
     return device
 

@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from bitwalk import examples, manifest
+from bitwalk.devices.approval import approve
 from bitwalk.devices.identity import DIGEST_BYTES, Identity
 from bitwalk.errors import InputError
 from bitwalk.fixed.design import Design, derive_design
@@ -64,5 +65,11 @@ def _candidates(
 
 def _derived(problem: Problem, identity: Identity, profile: Profile | None) -> Iterator[Design]:
     for chosen in dict.fromkeys([identity.profile, profile or identity.profile]):
+        # The quick ones come first: most designs are approved just as they are derived.
+        for as_released in (False, True):
+            with suppress(InputError):
+                yield derive_design(
+                    problem, chosen, scheme=identity.scheme, as_released=as_released
+                )
         with suppress(InputError):
-            yield derive_design(problem, chosen, scheme=identity.scheme)
+            yield approve(problem, chosen, scheme=identity.scheme, for_board=True).design

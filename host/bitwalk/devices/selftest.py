@@ -10,6 +10,7 @@ from bitwalk.devices.connect import expecting_answers, known_design
 from bitwalk.devices.driver import Driver
 from bitwalk.devices.identity import Identity
 from bitwalk.devices.link import Link
+from bitwalk.errors import DeviceError
 from bitwalk.fixed import reference
 from bitwalk.fixed.design import Design
 from bitwalk.kernels import Twin
@@ -29,6 +30,7 @@ class PassedSelftest:
     jobs: int
     paths: int
     retries: int  # requests that had to be sent again
+    warnings: tuple[str, ...] = ()  # about a design that was derived for the test
 
 
 def check_board(link: Link, problem: Problem | None = None) -> PassedSelftest:
@@ -43,9 +45,14 @@ def check_board(link: Link, problem: Problem | None = None) -> PassedSelftest:
 
 def _run_jobs(link: Link, identity: Identity, design: Design) -> PassedSelftest:
     jobs = trials.thorough_jobs(design, identity.lanes)
+    if not jobs:
+        raise DeviceError(
+            f"the board on {link.name} cannot be tested: {trials.NOTHING_TO_CHECK} If the output "
+            "should vary, the design is at fault, and `bitwalk build` now makes a sound one."
+        )
     driver = Driver(link, identity, design.datapath)
     trials.compare(driver, jobs, partial(reference.run, design.datapath))
-    soak = trials.long_job(design, int(_SOAK_SECONDS * identity.steps_per_second))
+    soak = trials.long_job(design, int(_SOAK_SECONDS * identity.steps_per_second), jobs[-1])
     trials.compare(driver, [soak], Twin(design.datapath).sums)  # too long for numpy
     jobs.append(soak)
     return PassedSelftest(

@@ -35,6 +35,7 @@ def deliver(
     out: Path,
     check: Check,
     progress: Progress,
+    warnings: tuple[str, ...] = (),
 ) -> Path:
     """Write NAME-BOARD.json and its bitstream to `out`, and return the path of the first."""
     family = FAMILIES[board.family]
@@ -58,7 +59,8 @@ def deliver(
         manifest, bitstream = _cached(entry)
 
     # The manifest comes first: it marks the bitstream as ours, and its hash exposes a torn pair.
-    write_manifest(replace(manifest, problem=name, file=bitstream_path.name), manifest_path)
+    own = replace(manifest, problem=name, file=bitstream_path.name, warnings=warnings)
+    write_manifest(own, manifest_path)
     write_atomically(bitstream_path, bitstream)
     return manifest_path
 

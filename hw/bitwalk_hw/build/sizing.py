@@ -1,6 +1,7 @@
 """Choosing a design and its lanes for a board, or saying why there is none."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 from bitwalk.errors import InputError
@@ -49,8 +50,9 @@ def _remedies(derive: Derive, board: Board, design: Design) -> Iterator[str]:
     else:
         yield from _leaner_profile(derive, board, design.datapath.profile)
     for other in BOARDS.values():
-        if other != board and (lanes := other.lanes_that_fit(derive(other.profile).datapath)):
-            yield f"--board {other.name}, with {count_lanes(lanes)} at its default precision"
+        with suppress(InputError):  # its precision may not be enough
+            if other != board and (lanes := other.lanes_that_fit(derive(other.profile).datapath)):
+                yield f"--board {other.name}, with {count_lanes(lanes)} at its default precision"
 
 
 def _leaner_profile(derive: Derive, board: Board, profile: Profile) -> Iterator[str]:

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-from bitwalk.bits.streams import Block
-from bitwalk.devices import registers
+from bitwalk.devices import registers, trials
+from bitwalk.devices.comparison import ServedLevels
+from bitwalk.errors import InputError
 from bitwalk.fixed import reference
 from bitwalk.fixed.design import LEVELS, Design
-from bitwalk.fixed.job import Job
 from bitwalk_hw.core.top import Core
 from bitwalk_hw.core.verilog import to_verilog
 from bitwalk_hw.core.wishbone import WishboneCore
@@ -17,7 +18,6 @@ from bitwalk_hw.schedule import check_lanes, steps_per_clock
 FORMAT = 1
 MODULE = "bitwalk_core"
 
-_CHECK_BLOCK = Block(seed=1, term=0, level=3, index=0, paths=1000, coupled=True)
 _REGISTERS = {
     "CONTROL": "write 1 to start and 2 to abort; bit 0 reads busy",
     "IDENTITY": "the first 32 bits of the design's hash",
@@ -39,11 +39,15 @@ _REGISTERS = {
 
 @dataclass(frozen=True)
 class Export:
-    """The core of `design`, with constants for the parameter `values`."""
+    """The core of `design`, with constants for the parameter `values`.
+
+    `served` has the levels that agree with double precision there, if they have been compared.
+    """
 
     design: Design
     values: Mapping[str, float]
     lanes: int
+    served: ServedLevels | None = None
 
     def __post_init__(self) -> None:
         check_lanes(self.lanes)
@@ -73,7 +77,8 @@ class Export:
             "registers": {name: getattr(registers, name) for name in _REGISTERS},
             "values": {name: self.values[name] for name in self.design.ranges},
             "levels": [self._level(level) for level in range(LEVELS[0], LEVELS[1] + 1)],
-            "check": self._check(),
+            "served": self.served and self.served._asdict(),
+            "check": dict(self._check),
             "design": self.design.to_json(),
         }
 
@@ -90,10 +95,13 @@ class Export:
             "zero": scales["single"][1],
         }
 
+    @cached_property
     def _check(self) -> dict[str, Any]:
         """A first job for a new board, and its right answer."""
         datapath = self.design.datapath
-        job = Job(_CHECK_BLOCK, datapath.bind(self.values, _CHECK_BLOCK.level))
+        coarsest = min(self.served.coupled, default=LEVELS[1]) if self.served else 0
+        if not (job := trials.check_job(self.design, self.values, coarsest)):
+            raise InputError(trials.NOTHING_TO_CHECK)
         sums = reference.run(datapath, job)
         expected = {
             name: getattr(sums, name) for name in ("count", "saturated", "total", "squares")
@@ -115,6 +123,10 @@ class Export:
             "The mean is single_unit * TOTAL / COUNT + zero, or, for a coupled job,",
             "difference_unit * TOTAL / COUNT. Both carry the bias of low precision until they are",
             "corrected with double-precision samples.",
+            *(
+                f"{kind.capitalize()} jobs agree with double precision only on the levels {levels}."
+                for kind, levels in (about["served"] or {}).items()
+            ),
             "  level: single_unit difference_unit zero: constants",
             *(
                 f"  {row['level']:5}: {row['units']['single']!r} {row['units']['difference']!r} "

@@ -1,9 +1,7 @@
 """The board's self-test, run on its synthesised netlist from the pins inwards."""
 
 import math
-from dataclasses import replace
 
-from bitwalk.bits.streams import GROUP
 from bitwalk.devices import trials
 from bitwalk.devices.driver import Driver
 from bitwalk.devices.link import Link
@@ -58,11 +56,6 @@ def check_netlist(netlist: Netlist, design: Design, reference_hz: float) -> None
 def _jobs(design: Design, lanes: int) -> list[Job]:
     """The self-test's jobs, with the finest cut short, and one that reaches every lane."""
     datapath, values = design.datapath, trials.middle_values(design)
-    jobs = [
-        replace(job, block=replace(job.block, paths=GROUP, rounds=1))
-        if job.block.level > _FINEST_IN_FULL
-        else job
-        for job in trials.thorough_jobs(design, lanes)
-    ]
+    jobs = trials.thorough_jobs(design, lanes, finest_in_full=_FINEST_IN_FULL)
     histogram = datapath.profile.histogram_bits > 0
     return [*jobs, trials.quick_job(datapath, values, lanes, histogram=histogram)]
