@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from bitwalk.devices import findings, trials
-from bitwalk.devices.comparison import CLOSE, ServedLevels
+from bitwalk.devices.comparison import CLOSE, ServedLevels, largest
 from bitwalk.devices.narrowing import Ranges, Search
 from bitwalk.errors import InputError
 from bitwalk.fixed.design import Design, within
@@ -85,6 +85,9 @@ def approve(
 
 def _sound_design(search: Search) -> tuple[Design, float]:
     """The best design that keeps the given ranges, and the deviation that it keeps within."""
+    # A precision study has traded accuracy for area in this very design, signal by signal.
+    if search.profile.widths and not search.failure(search.widest, search.limit):
+        return search.widest, search.tolerance(largest(search.at_ends(search.widest)))
     for coarsest in search.coarsest_levels:
         if not search.failure(design := search.design(search.widest.ranges, coarsest), CLOSE):
             return design, CLOSE
