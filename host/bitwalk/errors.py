@@ -20,13 +20,13 @@ class InputError(BitwalkError, ValueError):
 
 
 class PathError(InputError):
-    """A double-precision path met a NaN or an infinity."""
+    """A double-precision path met a NaN or an infinity. Shorter steps may cure it."""
+
+    step = 0  # in which it broke, counted from 1; 0 if that was in the output
 
 
 class Overflow(PathError):
-    """A path outgrew the doubles, as opposed to leaving a domain. Shorter steps may cure it."""
-
-    step = 0  # in which it broke, counted from 1; 0 if that was in the output
+    """A path outgrew the doubles, as opposed to leaving a domain."""
 
 
 class DeviceError(BitwalkError):

@@ -17,6 +17,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from bitwalk import PathError, Problem, estimate, examples
+from tests.support import traps
 from tests.support.awkward import AWKWARD, Case
 from tests.support.cases import EXPECTED
 from tests.support.path_problems import integral, stays_below
@@ -57,6 +58,18 @@ _OTHER_EXAMPLES = {
 _LOOSER = {"asian_arithmetic": 4e-4, "cir": 0.004, "four_dimensional": 0.01, "heston_call": 0.02}
 # Small enough for orthogonal arrays to carry much of the error.
 _LONG = {"asian_geometric": 0.0015, "heston_call": 0.004}
+# One or two of each kind. `make test` runs them all, with one seed.
+_TRAPS = [
+    "fixation between walls",
+    "Heston with a wall",
+    "CIR bond",
+    "extinction",
+    "Bessel",
+    "a Gaussian pulse",
+    "a barrier on one date",
+    "Kramers escape",
+    "the noisy Lorenz system",
+]
 
 
 def cases():
@@ -64,7 +77,8 @@ def cases():
     known |= _OTHER_EXAMPLES | {"channel": (channel_exit_time(), 0.005)}
     shipped = {name: Case(Problem.load(name), *known[name]) for name in examples.names()}
     long = {f"{name}, stratified": shipped[name]._replace(eps=eps) for name, eps in _LONG.items()}
-    return shipped | long | AWKWARD
+    every_trap = traps.EDGES | traps.POLES | traps.TIMES | traps.HARMLESS
+    return shipped | long | AWKWARD | {name: every_trap[name] for name in _TRAPS}
 
 
 def attempts(case, seeds, **options):

@@ -140,6 +140,12 @@ EDGES = {
         20 / math.e,
         0.02,
     ),
+    "a narrow domain far from 0": Case(
+        problem("dX = sqrt((X - 1e7)*(1e7 + 1 - X))*dW", "X - 1e7", X=1e7 + 0.25), 0.25, 0.005
+    ),
+    "stopped by a comparison": Case(
+        problem("dX = (X > 0)*dW", "X == 0", X=1), 2 * normal.cdf(-1), 0.005
+    ),
     "an emptying tank": Case(problem("dh = -sqrt(h)*dt", "first_time(h <= 0)", T=3, h=1), 2, 0.01),
 }
 
@@ -164,6 +170,10 @@ TIMES = {
     "a Gaussian pulse": pulse("exp(-((t - 0.3)/1e-7)^2)/(1e-7*sqrt(pi))"),
     "a triangular pulse": pulse("1e6*max(1 - 1e6*abs(t - 0.3), 0)"),
     "a pulse between two slopes": pulse("5e4*(tanh(1e6*(t - 0.3)) - tanh(1e6*(t - 0.30001)))"),
+    "a pulse as the square of a slope": pulse("5e5*(1 - tanh(1e6*(t - 0.3))^2)"),
+    "a square wave that switches on grid points": Case(
+        problem("dX = 2*(sin(16*pi*t) > 0)*(dt + 0.1*dW)", "average(X)", X=0), 0.5 + 1 / 32, 0.001
+    ),
     "a Lorentzian pulse": pulse("1e-6/pi/((t - 0.3)^2 + 1e-12)"),
     "a small pulse on a wave": Case(
         problem("dX = (100*cos(2*pi*t) + 1e5*exp(-((t - 0.6)/1e-6)^2))*dt + 0.1*dW", "X", X=0),
@@ -205,9 +215,10 @@ TIMES = {
     ),
 }
 
-_WALL = "dX = 10*X/w^2*exp(-X^2/(2*w^2))*dt + sqrt(2)*dW"
+_OSCILLATOR = ["dX = 100*Y*dt", "dY = -100*X*dt + 0.1*dW"]  # which Euler's steps blow up
+_SPACE = ["dX = dW1", "dY = dW2", "dZ = dW3"]
 
-# These may end unconverged, with the expression named.
+# Only fine levels follow these.
 FEATURES = {
     "a fast rotor": Case(
         problem("dA = -2e3*sin(A)*dt + sqrt(2e3)*dW", "average(cos(A))", A=0),
@@ -217,9 +228,6 @@ FEATURES = {
     "a fast phase": Case(
         problem("dX = 0.01*dW", "average(cos(2*pi*1024*t + X)^2)", X=0), 0.5, 0.005
     ),
-    "a phase beyond reach": Case(
-        problem("dX = 0.01*dW", "average(cos(2*pi*2^30*t + X)^2)", X=0), 0.5, 0.005
-    ),
     "a narrow detector": Case(
         problem(
             ["dX = dt + 1e-5*dW", "dQ = exp(-((X - 0.3)/1e-4)^2)/(1e-4*sqrt(pi))*dt"], "Q", X=0, Q=0
@@ -227,37 +235,44 @@ FEATURES = {
         1,
         0.01,
     ),
-    "a narrow box": Case(
-        problem("dX = dt + 1e-9*dW", "1e8*integral(0.3 < X < 0.30000001)", X=0), 1, 0.01
-    ),
-    "a thin barrier": Case(problem(_WALL, "X > 0", params={"w": 1e-3}, X=-0.5), 0.036, 0.01),
-    "a thin wall": Case(problem("dX = dW", "X > 0", reflect="X^2 >= 1e-8", X=-0.5), 0, 0.01),
-    "a small sphere": Case(
-        problem(
-            ["dX = dW1", "dY = dW2", "dZ = dW3"],
-            "minimum(X^2 + Y^2 + Z^2) < 1e-4",
-            T=10,
-            X=0.05,
-            Y=0,
-            Z=0,
-        ),
-        0.2 * math.erfc(0.04 / math.sqrt(20)),
-        0.01,
-    ),
-    "a thin slab by its distance": Case(
-        problem("dX = dW", "minimum(abs(X - 1)) < 1e-5", X=0), 2 * normal.cdf(-1), 0.01
-    ),
     "a stiff bounded drift": Case(
         problem("dX = -3000*tanh(X)*dt + 10*dW", "average(abs(X) < 0.1)", X=0),
         integrate.quad(lambda x: np.cosh(x) ** -60.0, 0, 0.1)[0]
         / integrate.quad(lambda x: np.cosh(x) ** -60.0, 0, 5)[0],
         0.01,
     ),
-    "a narrow channel": Case(
-        problem("dX = dW", "(1000*X)^2", reflect="0 <= X <= 1e-3", X=0), 1 / 3, 0.01
+    "a bounded output of unstable steps": Case(
+        # The breakpoints at the start leave the pilots few levels for all the rest of the time.
+        problem("dX = (-2000*X + (sin(1e4*min(t, 0.005)) > 0))*dt + 40*dW", "cos(X)", X=0),
+        math.exp(-0.2),
+        0.01,
     ),
-    "a wall just off an edge": Case(branching("N < 0.01", reflect="N >= 1e-8"), 0.3, 0.01),
+    "a threshold that all coarse levels pass": Case(
+        problem(_OSCILLATOR, "maximum(X) < 1.5", X=1, Y=0), 1, 0.01
+    ),
+    "a threshold that no coarse level reaches": Case(
+        problem("dX = X*dt", "X > 2.7182", X=1), 1, 0.01
+    ),
 }
+
+# No level that can be sampled follows these. The refusal must name the expression.
+BEYOND_REACH = {
+    "cos(": problem("dX = 0.01*dW", "average(cos(2*pi*2^30*t + X)^2)", X=0),
+    "0.3 < X": problem("dX = dt + 1e-9*dW", "1e8*integral(0.3 < X < 0.30000001)", X=0),
+    "exp(-X^2/(2*w^2))": problem(
+        "dX = 10*X/w^2*exp(-X^2/(2*w^2))*dt + sqrt(2)*dW", "X > 0", params={"w": 1e-3}, X=-0.5
+    ),
+    "X^2 - 1e-08": problem("dX = dW", "X > 0", reflect="X^2 >= 1e-8", X=-0.5),
+    "X^2 + Y^2 + Z^2": problem(_SPACE, "minimum(X^2 + Y^2 + Z^2) < 1e-4", T=10, X=0.05, Y=0, Z=0),
+    "the wall X >= 0": problem("dX = dW", "(1000*X)^2", reflect="0 <= X <= 1e-3", X=0),
+    "the wall N - 1e-08": branching("N < 0.01", reflect="N >= 1e-8"),
+}
+
+_LORENZ = [
+    "dX = 10*(Y - X)*dt + dW1",
+    "dY = (X*(28 - Z) - Y)*dt + dW2",
+    "dZ = (X*Y - 8/3*Z)*dt + dW3",
+]
 
 # These look like traps and are none.
 HARMLESS = {
@@ -281,6 +296,11 @@ HARMLESS = {
             lambda x: x**4 / 4 - x**2 / 2, 0.5, lambda x: (1 + np.sign(x)) / 2, -1, 20, 2.4
         ),
         0.005,
+    ),
+    "the noisy Lorenz system": Case(
+        problem(_LORENZ, "X > 0", T=10, X=0, Y=0, Z=25),
+        0.5,
+        0.01,  # by symmetry
     ),
     "a periodic potential": Case(
         problem("dX = -sin(X)*dt + dW", "cos(X)", T=3, X=1),

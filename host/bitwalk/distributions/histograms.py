@@ -44,6 +44,10 @@ class HistogramSummation:
         # A block's counts take megabytes, and a board's take long to cross the serial line.
         return Overheads(exact=exact, cheap=0.6, block_time=2e7, board_block_time=1e9, most=2**20)
 
+    @property
+    def places(self) -> Sequence[float]:
+        return self.grid.low, self.grid.high
+
     def of_outputs(self, outputs: Sequence[np.ndarray], index: int) -> TermSums:
         fine, *coarse = (self._counted(self.grid.slots(side[0]), *side[1:]) for side in outputs)
         if not coarse:

@@ -122,7 +122,7 @@ def _concentration(crowd: np.ndarray, found: Location, *, to_pole: bool) -> Conc
 
 def _rank(samples: np.ndarray) -> int:
     """How many samples at each end a default interval may leave out."""
-    return int(tuning.LEFT_OUT * len(samples))
+    return max(int(tuning.LEFT_OUT * len(samples)), 2)
 
 
 def _window(samples: np.ndarray) -> int:

@@ -12,6 +12,7 @@ import numpy as np
 
 from bitwalk.distributions import tuning
 from bitwalk.errors import PathError
+from bitwalk.multilevel.tuning import FEATURE_TIME
 from bitwalk.runs.workers import Workers
 from bitwalk.sampling.own import OwnSampler
 from bitwalk.sampling.sde import SdeSampler
@@ -50,7 +51,9 @@ class FirstLook:
 
     def locate(self, false_atoms: Sequence[float]) -> Location:
         level = self._faithful_level()
-        ((fine, coarse),) = self._draw(level, True, 1, tuning.PILOT_PATHS)
+        cost = self._sampler.exact(self._sampler.schemes[0].base, level, True).cost
+        paths = tuning.PILOT_PATHS // (8 if tuning.PILOT_PATHS * cost > FEATURE_TIME else 1)
+        level, (fine, coarse) = self._unbroken(level, paths)
         weights = fine[1] if len(fine) > 1 else np.ones(1)
         size, positive = float(np.abs(weights).mean()) or 1.0, bool(weights.min() >= 0)
         atoms = tuple(sorted({*_atoms(fine[0], coarse[0]), *false_atoms}))
@@ -81,16 +84,30 @@ class FirstLook:
         sampler = self._sampler
         lowest = max(tuning.PILOT_LEVEL, sampler.structure.feature_level + 2)
         top = min(max(min(tuning.PROBE_LEVEL, sampler.probe_level), lowest), sampler.max_level)
-        for level in range(top, lowest - 1, -1):
-            try:
-                ((fine, coarse),) = self._draw(level, True, 1, tuning.PROBE_PATHS)
-            except PathError:
-                if level == top:
-                    raise
-                return min(level + 2, top)  # the level above may break on more paths
+        if (unbroken := self._unbroken(top, tuning.PROBE_PATHS))[0] > top:
+            return unbroken[0]
+        fine, coarse = unbroken[1]
+        for level in range(top, lowest, -1):
             if np.median(np.abs(fine[0] - coarse[0])) > tuning.CLOSE * _width(np.sort(fine[0])):
                 return min(level + 1, top)
+            try:
+                ((fine, coarse),) = self._draw(level - 1, True, 1, tuning.PROBE_PATHS)
+            except PathError:
+                return min(level + 1, top)  # this one may break on more paths
         return min(lowest, top)
+
+    def _unbroken(self, level: int, paths: int) -> tuple[int, list[np.ndarray]]:
+        """Coupled outputs from this level, or from a finer one if its paths break."""
+        while True:
+            try:
+                (outputs,) = self._draw(level, True, 1, paths)
+                return level, outputs
+            except PathError:
+                cost = self._sampler.exact(self._sampler.schemes[0].base, level, True).cost
+                if (
+                    level := level + 2
+                ) > self._sampler.probe_level or paths * cost > FEATURE_TIME / 4:
+                    raise
 
     def _draw(
         self, level: int, coupled: bool, blocks: int, paths: int

@@ -13,7 +13,6 @@ from bitwalk.expr import (
     Expr,
     const,
     evaluate_all,
-    leaves,
     show,
     state,
     substitute,
@@ -94,18 +93,21 @@ def _explain(
         known = evaluate_all(walk([initial]), known)
         culprit = _culprit(initial, known)
     outcome = "is not a number" if np.isnan(known[culprit]) else "is infinite"
-    kind, reason = _cause(culprit, known)
-    error = kind(f"{_as_written(culprit)} {outcome} {when}: {reason}")
-    if isinstance(error, Overflow):
-        error.step = step
+    kind, reason = _cause(graph, culprit, known)
+    error = kind(f"{_as_written(graph, culprit)} {outcome} {when}: {reason}")
+    error.step = step
     return error
 
 
-def _as_written(node: Expr, limit: int = 200) -> str:
+def _as_written(graph: StepGraph, node: Expr, limit: int = 200) -> str:
     """With the user's name for each state, whose registers are "fine.X", "coarse.X" and so on."""
-    names = {leaf: leaf.name.partition(".")[2] for leaf in leaves([node], "state")}
-    own = {leaf: state(name) for leaf, name in names.items() if name.isidentifier()}
-    return show(substitute(node, own | {COARSE_TIME: TIME}), limit=limit)
+    own = {COARSE_TIME: TIME}
+    for register in graph.registers:
+        if (name := register.name.partition(".")[2]).isidentifier():
+            own[state(register.name)] = state(name)
+            if register.update is not node and register.update.args:
+                own[register.update] = state(name)  # at the end of the step
+    return show(substitute(node, own), limit=limit)
 
 
 def _culprit(node: Expr, known: Mapping[Expr, Any]) -> Expr:
@@ -120,11 +122,11 @@ def _culprit(node: Expr, known: Mapping[Expr, Any]) -> Expr:
         node = next((arg for arg in broken if np.isnan(known[arg])), broken[0])
 
 
-def _cause(node: Expr, known: Mapping[Expr, Any]) -> tuple[type[PathError], str]:
+def _cause(graph: StepGraph, node: Expr, known: Mapping[Expr, Any]) -> tuple[type[PathError], str]:
     if not node.args:
         return PathError, "give it a finite value."
     operand = node.args[node.op == "div"]
-    text, value = _as_written(operand, limit=80), float(known[operand])
+    text, value = _as_written(graph, operand, limit=80), float(known[operand])
     if node.op == "sqrt":
         remedy = f"{_CROSSES} If it is meant to stop there, write sqrt(max({text}, 0))."
     elif node.op == "log":

@@ -13,7 +13,7 @@ import numpy as np
 from bitwalk.moments import Moments, Values, ratio
 from bitwalk.multilevel import bias, tuning
 from bitwalk.multilevel.routes import Route, TermEstimate, measured_routes
-from bitwalk.multilevel.sampler import Nesting, Sampler, SchemeChoice
+from bitwalk.multilevel.sampler import Nesting, Sampler, SchemeChoice, Structure
 from bitwalk.runs.sums import NO_SAMPLES, Fault, Summary
 from bitwalk.runs.terms import Samples, Term
 
@@ -116,6 +116,18 @@ class Levels:
     def eps(self) -> np.ndarray:
         """A rough idea of the error to reach."""
         return self.reader.rough_eps(self.coupled[self.top].fine)
+
+    @cached_property
+    def structure(self) -> Structure:
+        """What is known of the problem, with more where the finest level is no evidence.
+
+        It is none if its outputs are all the same, or if fine and coarse have nothing in common.
+        """
+        known, top = self.sampler.structure, self.coupled[self.top]
+        spread = top.fine.variance + self.reader.norm(top.exact.mean, 0 * self.eps) ** 2
+        flat = spread <= (tuning.NEGLIGIBLE * self.eps) ** 2
+        silent = (flat | (top.exact.variance > tuning.UNCOUPLED * top.fine.variance)).any()
+        return known.settled_from(self.top) if silent and known.settled_from else known
 
     # The spread of the outputs
 

@@ -147,7 +147,7 @@ def _goal(
     goal, levels = target.goal(best), best.levels
     precision = np.nan_to_num(levels.eps / np.sqrt(levels.outputs(0).variance), nan=1)
     for result, share in enumerate(precision.tolist()):
-        if doubt := levels.sampler.structure.doubt(share):
+        if doubt := levels.structure.doubt(share):
             goal.fail(result, doubt)
     for result in levels.stagnant.nonzero()[0].tolist():
         goal.fail(

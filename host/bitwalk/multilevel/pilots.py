@@ -13,6 +13,8 @@ from bitwalk.multilevel import tuning
 from bitwalk.multilevel.levels import Levels, SampledLevel
 from bitwalk.runs.terms import PathRequest
 
+_TOO_STIFF = " Or the equation is too stiff for any steps that can be sampled: shorten T."
+
 
 def pilots(levels: Levels, work: float = 0.0) -> list[PathRequest]:
     """The pilots that are due once a run has done this much work, in nanoseconds.
@@ -56,15 +58,19 @@ def closer_look(levels: Levels) -> list[PathRequest]:
     if sound >= tuning.TREND_LEVELS:
         last_two = levels.surprises[levels.top] | levels.surprises[levels.top - 1]
         go_finer = (levels.stagnant | last_two).any()
+        if levels.top < (depth := levels.structure.feature_level + tuning.BEYOND_FEATURE):
+            return spend(levels, depth, 0)
     else:
-        # Stiffness overflows within a few steps, however short; an explosion comes at its own time.
-        stiff = any(fault.overflow and fault.step < tuning.STIFF_STEPS for fault in faults[-2:])
+        # Stiffness breaks a path within a few steps, however short. The equation's own fault comes
+        # at its own time.
+        stiff = any((x.overflow or x.step) and x.step < tuning.STIFF_STEPS for x in faults[-2:])
         go_finer = sound > 0 or stiff
     if go_finer and _smallest_pilot(levels, levels.top + 1) <= tuning.DEEPEST_PROBE_TIME:
         finer = (each for each in levels.all_coupled if each.level == levels.top + 1)
         return [request for each in finer for request in _top_up(each, 0)]
     if faults and sound < min(tuning.TREND_LEVELS - 1, sampler.max_level):
-        raise PathError(faults[-1].message)
+        too_stiff = go_finer and not faults[-1].overflow
+        raise PathError(faults[-1].message + _TOO_STIFF * too_stiff)
 
     # Coarse steps cannot follow a path to infinity, and the ordinary pilots are too few. And a rare
     # fault must get the paths to show again, unless shorter steps have really made it rarer.

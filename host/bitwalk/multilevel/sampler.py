@@ -70,15 +70,17 @@ class Structure:
     highest_order: float = math.inf  # at which the bias of a mean can fall
     erratic: bool = False  # whether a level's mean may be 0 by where a jump meets the grid
     may_explode: bool = False  # whether paths might run off to infinity, if only rarely
+    # The same with what the states show from some level on, for when the outputs show nothing.
+    settled_from: Callable[[int], Structure] | None = None
 
     def doubt(self, precision: float) -> str | None:
         """Why no error bar holds for a result that is wanted to this share of its spread."""
         least = tuning.HARMLESS_EFFECT * min(precision, 1)
         return next(
             (
-                f"Not resolved: {each.what} needs about 2^{each.level} steps, too many to sample, "
-                "and coarser levels may all agree on a wrong answer. Widen or slow it, shorten T, "
-                "or put its average in its place."
+                f"Not resolved: {each.what} needs 2^{each.level} steps or more, too many to "
+                "sample, and coarser levels may all agree on a wrong answer. Widen or slow it, "
+                "shorten T, or put its average in its place."
                 for each in self.unresolved
                 if each.effect > least
             ),

@@ -19,7 +19,7 @@ PROBE_SHARE = 1e-3  # of a long run's work, for each level: in all, 1 to 2%
 PILOTED_LEVELS = 8  # always, whatever they cost: coarser ones alias too many equations
 LIFELIKE_LEVEL = 3  # paths with fewer steps often miss the tails of the law altogether
 FINE_LEVEL = 6  # steps this short follow a path into the tails, and seldom overshoot by chance
-STIFF_STEPS = 1024  # an unstable scheme overflows within this many steps, however short they are
+STIFF_STEPS = 1024  # an unstable scheme breaks within this many steps, however short they are
 RETRIES = 4  # times the paths that a rare fault took to show: it escapes them once in 50
 STRIKES = 3  # fine levels on which a rare fault must show, for the problem to be to blame
 CORRECTION_PILOT = 4096  # paths: a table's outer cells carry much of a correction's variance
@@ -33,6 +33,7 @@ NO_EFFECT = 1e-4  # of the paths' spread: a feature that moves them less is not 
 
 # Variances.
 VARIANCE_DECAY = 0.25, 2**-0.5  # from level to level: orders 2 and 1/2 (Mayer, Remark 36)
+UNCOUPLED = 0.5  # of the output's variance: a difference of independent paths has twice it
 RISE = 1.5  # a spread this many times the one expected shows something new
 SATURATION_OUTLIERS = 25  # a saturated path is off by about 5 of the level's largest deviations
 

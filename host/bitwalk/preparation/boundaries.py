@@ -112,13 +112,16 @@ class Domain:
     @cached_property
     def _points(self) -> Points:
         rng, values = np.random.RandomState(0), self.values  # whose stream numpy never changes
-        reach = 10 ** rng.uniform(-2, 0.5, _POINTS)
+        reach, is_near = 10 ** rng.uniform(-2, 0.5, _POINTS), np.arange(_POINTS) % 4 == 0
         points = {TIME: rng.uniform(0, values["T"], _POINTS)}
         for name in self.model.states:
             start = values[name] or 10 ** rng.uniform(-4, 0, _POINTS) * reach
             flipped = rng.uniform(size=_POINTS) < 0.5 / len(self.model.states)
-            moved = start * np.exp(reach * rng.standard_normal(_POINTS))
-            points[state(name)] = np.where(flipped, -moved, moved)
+            moved = start * np.exp(reach * (normal := rng.standard_normal(_POINTS)))
+            # A narrow domain far from 0 is only met by moves that are small beside the start.
+            nearby = values[name] * (1 + 10 ** rng.uniform(-10, -2, _POINTS) * normal)
+            far = np.where(flipped, -moved, moved)
+            points[state(name)] = np.where(is_near & bool(values[name]), nearby, far)
         return points
 
     @cached_property

@@ -107,17 +107,18 @@ def _switching_times(
 
     Only cells on which its bounds leave it undecided are split, so no pulse is too short to find.
     """
-    starts, ends = np.zeros(1), np.full(1, horizon)
+    starts, ends, decided = np.zeros(1), np.full(1, horizon), []
     for _ in range(_SPLITS):
         cuts = np.linspace(starts, ends, _SPLIT + 1)
         starts, ends = cuts[:-1].ravel(), cuts[1:].ravel()
         low, high = _bounds(switch, given, starts, ends)
+        decided.append(np.array([starts, low])[:, (low == high) & (starts < ends)])
         undecided = (low != high) & (starts < ends)
         starts, ends = starts[undecided], ends[undecided]
         if len(starts) > _MOST_CELLS:
             return None
-    before, after = (evaluate(switch, {**given, TIME: times}) for times in (starts, ends))
-    return np.asarray(ends[(before != after) & (starts > 0)])
+    times, truths = (cells := np.hstack(decided))[:, cells[0].argsort()]
+    return np.asarray(times[1:][np.diff(truths) != 0])
 
 
 def _joined(edges: np.ndarray, times: np.ndarray) -> np.ndarray:

@@ -75,7 +75,12 @@ def with_edges(model: Model, values: Mapping[str, float]) -> Model:
     changed = replace(model, outputs=outputs, walls=()).mapped(
         lambda root: rebuilt(substitute(rebuilt(root, mended), truncated), _without_idle_guard)
     )
-    return replace(changed, walls=walls, highest_order=highest_order(domain, reached))
+    return replace(
+        changed,
+        walls=walls,
+        truncations=tuple(truncated.values()),
+        highest_order=highest_order(domain, reached),
+    )
 
 
 def with_absorption(model: Model, values: Mapping[str, float]) -> Model:
@@ -97,7 +102,8 @@ def with_absorption(model: Model, values: Mapping[str, float]) -> Model:
                     )
     # What looks at every instant finds the crossing with a bridge, which needs the state as it is.
     kept = {node: node for node in walk(model.outputs) if node.op in WATCHING}
-    return replace(model, outputs=tuple(substitute(x, truncated | kept) for x in model.outputs))
+    outputs = tuple(substitute(output, truncated | kept) for output in model.outputs)
+    return replace(model, outputs=outputs, truncations=(*model.truncations, *truncated.values()))
 
 
 def _without_idle_guard(node: Expr) -> Expr:

@@ -20,8 +20,8 @@ class Model:
     The expressions use `state`, `param` and `TIME`. Only `outputs` hold functionals; outside them,
     their states are end values and their time is `HORIZON`.
 
-    `bitwalk.preparation` fills the last three fields. It may also bring in `MIDDLE`, and `STEP` for
-    the length of a path's own step.
+    `bitwalk.preparation` fills the fields from `mirrors` on. It may also bring in `MIDDLE`, and
+    `STEP` for the length of a path's own step.
     """
 
     states: tuple[str, ...]
@@ -32,6 +32,7 @@ class Model:
     walls: tuple[Expr, ...] = ()  # each is ≥ 0 inside the domain, and paths reflect where it is 0
     mirrors: tuple[Expr, ...] = ()  # the walls that only steps reach, which need no bridge
     breakpoints: tuple[float, ...] = ()  # the times that the grid must meet
+    truncations: tuple[Expr, ...] = ()  # such as max(v, 0), which it has put in place of a state
     highest_order: float = math.inf  # that the bias of any scheme can have
 
     @property

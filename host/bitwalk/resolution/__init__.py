@@ -24,8 +24,8 @@ def features_of(
 ) -> tuple[Feature, ...]:
     """What coarse steps miss of a model whose paths `kernel` runs. The seed plays no part in it.
 
-    Polynomial coefficients hide nothing, and steps that are too long for them overflow. Such a
-    model costs no time here.
+    Polynomial coefficients hide nothing, and steps that are too long for them blow up, which the
+    levels show. Such a model costs no time here.
     """
     return _features_of(model, tuple(values.items()), kernel)
 

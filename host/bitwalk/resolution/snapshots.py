@@ -18,7 +18,7 @@ from bitwalk.timegrid import TimeGrid
 
 _PATHS = 64
 _SNAPSHOT_LEVEL = 5  # without breakpoints. Brownian bridges fill in between the snapshots
-_FINER = 3, 6, 9  # levels above that on which the paths run, in turn while they break
+_FINER = 3, 6, 9, 12  # levels above that on which the paths run, in turn while they break
 
 
 @dataclass(frozen=True)

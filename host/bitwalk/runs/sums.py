@@ -51,11 +51,11 @@ class Fault:
 
     message: str
     overflow: bool = False  # as opposed to an argument outside a function's domain
-    step: int = 0  # in which it overflowed, if that is known
+    step: int = 0  # in which it broke, if that is known
 
     @classmethod
     def of(cls, error: PathError) -> Fault:
-        return cls(str(error), True, error.step) if isinstance(error, Overflow) else cls(str(error))
+        return cls(str(error), isinstance(error, Overflow), error.step)
 
 
 @dataclass(frozen=True)

@@ -70,7 +70,7 @@ class SdeSampler:
         self.paths, self.exact = cache(self._paths), cache(self._exact)
         self.nestings = cache(self._nestings)
         graph = self._graph(self.schemes[0].base, smooth=self.smooth)
-        self.structure = structure_of(self.model, self._values, graph)
+        self.structure = structure_of(self.model, self._values, graph, self.summation.places)
         self.max_level = self.max_coarsest = finest_level(graph.grid(self._values))
         self.probe_level = self.max_level - _UNPROBED_LEVELS
 

@@ -1,6 +1,6 @@
 """What a problem's equations say about it before any sample is drawn."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 
@@ -22,37 +22,54 @@ from bitwalk.expr import (
 from bitwalk.expr.evaluate import uniform_leaves
 from bitwalk.expr.graph import substitute
 from bitwalk.kernels import TILE
-from bitwalk.multilevel.sampler import Structure
+from bitwalk.multilevel.sampler import Feature, Structure
 from bitwalk.multilevel.tuning import BEYOND_FEATURE, FEATURE_TIME, NO_EFFECT
 from bitwalk.problem.model import Model
 from bitwalk.resolution import features_of
 from bitwalk.sampling.hardware import double_kernel
+from bitwalk.sampling.settling import unsettled
 from bitwalk.schemes import StepGraph
 from bitwalk.schemes.algebra import JUMPS, bounds, has_state, varying_nodes
 from bitwalk.timegrid import TimeGrid
 
 
-def structure_of(model: Model, values: Mapping[str, float], graph: StepGraph) -> Structure:
-    """All that the estimator wants to know of a prepared model whose paths follow `graph`."""
+def structure_of(
+    model: Model, values: Mapping[str, float], graph: StepGraph, places: Sequence[float] = ()
+) -> Structure:
+    """All that the estimator wants to know of a prepared model whose paths follow `graph`.
+
+    `places` are those at which the law of its output is wanted.
+    """
     random, kernel = np.array(random_outputs(graph, values)), double_kernel(graph)
-    features = [each for each in features_of(model, values, kernel) if each.effect > NO_EFFECT]
-    unresolved = [
-        each
-        for each in features
-        if (level := each.level + BEYOND_FEATURE) > finest_level(graph.grid(values))
-        or TILE * kernel.cost(values, level, True) > FEATURE_TIME
-    ]
-    return Structure(
+    grid = graph.grid(values)
+    finest = finest_level(grid)
+
+    def with_features(known: Structure, features: Iterable[Feature]) -> Structure:
+        for each in (each for each in features if each.effect > NO_EFFECT):
+            level = each.level + BEYOND_FEATURE
+            if level <= finest and TILE * kernel.cost(values, level, True) <= FEATURE_TIME:
+                known = replace(known, feature_level=max(known.feature_level, each.level))
+            else:
+                in_steps = replace(each, level=grid.steps(each.level).bit_length() - 1)
+                known = replace(known, unresolved=(*known.unresolved, in_steps))
+        return known
+
+    plain = Structure(
         random,
         cache(lambda: np.array([output_scale(model, values, each) for each in model.outputs])),
         bounded=np.array([np.isfinite(bounds(each)).all() for each in model.outputs]),
         checked=True,
-        feature_level=max((each.level for each in features if each not in unresolved), default=0),
-        unresolved=unresolved,
         highest_order=model.highest_order,
         erratic=jumps_at_fixed_times(model, random=all(random)),
         may_explode=any(random) and drifts_outward(model, values),
     )
+    known = with_features(plain, features_of(model, values, kernel))
+
+    @cache
+    def settled_from(level: int) -> Structure:
+        return with_features(known, unsettled(model, values, range(level, finest + 1), places))
+
+    return replace(known, settled_from=settled_from)
 
 
 def finest_level(grid: TimeGrid) -> int:

@@ -42,6 +42,10 @@ class Summation(Protocol):
         """Whether the outputs must have their true law, and not merely their true mean."""
 
     @property
+    def places(self) -> Sequence[float]:
+        """The values of the output between which its law is wanted, if it is."""
+
+    @property
     def sources(self) -> Sequence[PointSource]:
         """The sources of points whose error these sums can tell."""
 
@@ -70,7 +74,7 @@ class Summation(Protocol):
 class MomentSummation:
     """The moments of each output, which the kernels sum as they go."""
 
-    keeps_law = False
+    keeps_law, places = False, ()
     sources = POINT_SOURCES
     overheads = Overheads()
 

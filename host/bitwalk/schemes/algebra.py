@@ -77,7 +77,8 @@ def is_affine(root: Expr) -> bool:
 def nonlinear_nodes(roots: Iterable[Expr]) -> list[Expr]:
     """The nodes at which a function takes on a shape that no polynomial or root has.
 
-    These are the other functions, and the sums and products of two of them in the same variable.
+    These are the other functions, their powers, and the sums and products of two of them in the
+    same variable: 1 − tanh(t)² is a pulse, where tanh(t) is only a slope.
     """
     varies: dict[Expr, frozenset[Expr]] = {}  # the states, and the time, on which each depends
     shaped: dict[Expr, frozenset[Expr]] = {}  # those on which it depends through such a function
@@ -90,8 +91,10 @@ def nonlinear_nodes(roots: Iterable[Expr]) -> list[Expr]:
             continue
         first, last = node.args[0], node.args[-1]
         if node.op in ("add", "sub", "mul"):
-            found += [node] if first is not last and shaped[first] & shaped[last] else []
-        elif not _keeps_shape(node.op, last, last_varies=bool(varies[last])):
+            found += [node] if shaped[first] & shaped[last] else []
+        elif (node.op == "pow" and shaped[first]) or not _keeps_shape(
+            node.op, last, last_varies=bool(varies[last])
+        ):
             shaped[node] = varies[node]
             found.append(node)
     return found
