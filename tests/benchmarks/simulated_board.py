@@ -30,7 +30,7 @@ def speed():
     )
     for name in RUNS:
         problem = Problem.load(name)
-        design = simulated_design(problem)
+        design, _ = simulated_design(problem)
         board, datapath = SimulatedBoard.of(design), design.datapath
         job = Job(Block(1, 0, 4, 0, 2**18, coupled=True), datapath.bind(problem.values, 4))
         before = children_seconds()

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 from bitwalk import InputError, Problem
-from bitwalk.api.simulation import simulated_approval
+from bitwalk.api.simulation import simulated_design
 from bitwalk.bits.streams import Block
 from bitwalk.devices.approval import approve
 from bitwalk.devices.comparison import CLOSE, FAR, Yardstick
@@ -20,6 +20,7 @@ from bitwalk.fixed.job import Job
 from bitwalk.fixed.profile import Profile
 from bitwalk.kernels import DoubleKernel, Twin
 from bitwalk.schemes import step_graph
+from tests.support import traps
 from tests.support.awkward import black_scholes, by_kolmogorov
 from tests.support.cli import bitwalk
 from tests.support.path_problems import GBM, problem
@@ -132,8 +133,16 @@ def test_a_board_keeps_the_coarse_levels_that_a_core_gives_up_for_its_ranges():
 
 def test_the_simulated_board_is_made_for_values_that_its_ranges_have_lost():
     beyond = GROWTH.with_values({"a": 4})
-    assert any("Narrowed" in warning for warning in simulated_approval(GROWTH).warnings)
-    assert_computes(simulated_approval(beyond), beyond.values, math.exp(4), share=0.03)
+    assert any("Narrowed" in warning for warning in simulated_design(GROWTH)[1])
+    mean, error = core_estimate(simulated_design(beyond)[0], beyond.values, range(5, 8))
+    assert abs(mean - math.exp(4)) < 4 * error + 0.08 * math.exp(4)  # Euler's bias is 6% on level 7
+
+
+def test_the_simulated_board_takes_a_design_that_only_corrections_make_right():
+    extinction = traps.branching("N == 0")
+    design, (warning,) = simulated_design(extinction)
+    design.check(extinction)
+    assert warning.startswith("`bitwalk build` would refuse this design: the precision is too low")
 
 
 def test_a_range_that_is_too_wide_is_refused_with_one_that_works():

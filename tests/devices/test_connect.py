@@ -108,6 +108,6 @@ class TestFindingTheDesign:
 
 
 def test_the_simulated_design_changes_only_for_values_beyond_its_ranges():
-    assert simulated_design(PROBLEM.with_values({"K": 110})).digest == design().digest
+    assert simulated_design(PROBLEM.with_values({"K": 110}))[0].digest == design().digest
     far = PROBLEM.with_values({"K": 900, "S": 1000})
-    simulated_design(far).check(far)
+    simulated_design(far)[0].check(far)

@@ -17,7 +17,7 @@ PROBLEM = Problem.load("european_call")
 @cache
 def design():
     """What `bitwalk simulate european_call` serves."""
-    return simulated_design(PROBLEM)
+    return simulated_design(PROBLEM)[0]
 
 
 @cache

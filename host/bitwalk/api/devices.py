@@ -3,7 +3,7 @@
 from contextlib import ExitStack, closing
 from dataclasses import replace
 
-from bitwalk.api.simulation import SIMULATED, simulated_approval, simulated_link
+from bitwalk.api.simulation import SIMULATED, simulated_design, simulated_link
 from bitwalk.devices import ports
 from bitwalk.devices.connect import attach
 from bitwalk.devices.device import BoardDevice
@@ -35,7 +35,6 @@ def open_device(
 
     Raises:
         DeviceError: The board cannot be reached or does not suit. The message has the remedy.
-        InputError: No design for the simulated board agrees with double precision.
 
     Example:
         >>> with open_device("sim", Problem.load("european_call")) as board:
@@ -45,8 +44,7 @@ def open_device(
     problem.require_one_output("a board")
     with ExitStack() as resources:
         if spec == SIMULATED:
-            approval = simulated_approval(problem, scheme=scheme, profile=profile)
-            design, warnings = approval.design, approval.warnings
+            design, warnings = simulated_design(problem, scheme=scheme, profile=profile)
             link = simulated_link(design, resources)
         else:
             design, warnings = None, ()
@@ -78,8 +76,8 @@ def selftest(spec: str, *, problem: Problem | None = None, wait: float = 0.0) ->
     with ExitStack() as resources:
         if spec == SIMULATED:
             problem = problem or Problem.load(_SIMULATED_EXAMPLE)
-            approval = simulated_approval(problem)
-            report = check_board(simulated_link(approval.design, resources), problem)
-            return replace(report, warnings=approval.warnings)
+            design, warnings = simulated_design(problem)
+            report = check_board(simulated_link(design, resources), problem)
+            return replace(report, warnings=warnings)
         link = resources.enter_context(closing(ports.open_link(spec, wait=wait)))
         return check_board(link, problem)

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 from bitwalk.devices import ports
-from bitwalk.devices.approval import Approval, approve
+from bitwalk.devices.approval import approve
 from bitwalk.devices.link import Link
 from bitwalk.errors import InputError
 from bitwalk.extras import require_extra
-from bitwalk.fixed.design import Design
+from bitwalk.fixed.design import Design, derive_design
 from bitwalk.fixed.profile import Profile
 from bitwalk.problem import Problem
 
@@ -28,18 +28,12 @@ _PATIENCE = 60.0
 
 def simulated_design(
     problem: Problem, *, scheme: str | None = None, profile: Profile | None = None
-) -> Design:
-    """Return the design of `simulated_approval`, which takes the same arguments."""
-    return simulated_approval(problem, scheme=scheme, profile=profile).design
-
-
-def simulated_approval(
-    problem: Problem, *, scheme: str | None = None, profile: Profile | None = None
-) -> Approval:
-    """Return the design that the simulated board gets for a problem, with the warnings about it.
+) -> tuple[Design, tuple[str, ...]]:
+    """Return the design that the simulated board gets for a problem, and the warnings about it.
 
     It has histograms, and ranges around the values in the problem's file, so that one build serves
-    most runs. Only values that it does not serve get a design of their own.
+    most runs. Only values that it does not serve get a design of their own. What `build` would
+    refuse is only a warning here, since a run corrects whatever its board gets wrong.
 
     Args:
         problem: A problem with one output.
@@ -51,15 +45,17 @@ def simulated_approval(
     if not profile.histogram_bits:
         profile = replace(profile, histogram_bits=_HISTOGRAM_BITS)
     approved = partial(approve, problem, profile, scheme=scheme, for_board=True)
-    try:
+    with suppress(InputError):
         if (approval := approved()).serves(problem.values):
-            return approval
-    except InputError:
-        if problem.values == problem.file_values:
-            raise
+            return approval.design, approval.warnings
     # Unlike a bitstream, a simulator is quickly built again.
     ranges = {name: (value, value) for name, value in problem.values.items()}
-    return approved(ranges=ranges)
+    try:
+        approval = approved(ranges=ranges)
+    except InputError as refusal:
+        design = derive_design(problem, profile, scheme=scheme, ranges=ranges)
+        return design, (f"`bitwalk build` would refuse this design: {refusal}",)
+    return approval.design, approval.warnings
 
 
 def serve(design: Design, *, lanes: int = 1, tcp_port: int | None = None) -> Server:

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from bitwalk.api.simulation import serve, simulated_approval
+from bitwalk.api.simulation import serve, simulated_design
 from bitwalk.cli.groups import with_option_groups
 from bitwalk.cli.options import Json, Precision, ProblemOptions
 from bitwalk.cli.printing import conclude, remark, say, say_json
@@ -37,14 +37,12 @@ def command(
     profile = load_profile(precision) if precision else None
     with progress_bar("building the simulated board"):
         chosen = None if scheme == "auto" else scheme
-        approval = simulated_approval(problem, scheme=chosen, profile=profile)
-        server = serve(approval.design, lanes=lanes, tcp_port=port)
+        design, warnings = simulated_design(problem, scheme=chosen, profile=profile)
+        server = serve(design, lanes=lanes, tcp_port=port)
     with server, suppress(KeyboardInterrupt):
-        conclude(approval.warnings)
+        conclude(warnings)
         if json:
-            say_json(
-                {"device": server.address, "warnings": [*problem.warnings, *approval.warnings]}
-            )
+            say_json({"device": server.address, "warnings": [*problem.warnings, *warnings]})
         else:
             say(server.address)
         remark(f"The simulated board is ready for --device {server.address}. Ctrl-C stops it.")
