@@ -103,6 +103,14 @@ def test_a_steep_function_at_an_edge_is_not_trusted_on_coarse_levels():
     assert not cdf(variance.with_outputs({"v": "v"}), at=1e-6, eps=0.02, **RUN).converged
 
 
+def test_the_first_touch_of_an_edge_is_not_trusted_near_fellers_condition():
+    # The true chance is 0.023, and even 2^17 steps give 0.07.
+    result = estimate(
+        problem("dv = 0.48*dt + sqrt(v)*dW", "minimum(v) <= 0", v=0.25), eps=0.005, **RUN
+    )
+    assert not result.converged and "Bias not resolved" in result.warnings[0]
+
+
 def test_an_error_names_the_state_and_not_the_step_that_made_it():
     with pytest.raises(PathError, match=r"^log\(X\) is not a number"):
         estimate(problem("dX = dW", "average(log(X))", X=1), eps=0.01, **RUN)

@@ -68,6 +68,12 @@ _ALLELES = [
     "dX = sqrt(X*(1 - X))*dW1",
     "dY = -Y*sqrt(X/max(1 - X, 1e-9))*dW1 + sqrt(Y*(1 - X - Y)/max(1 - X, 1e-9))*dW2",
 ]
+_INFECTIONS = "3*S*I/(S + I + R)"
+_EPIDEMIC = [
+    f"dS = -{_INFECTIONS}*dt - sqrt({_INFECTIONS})*dW1",
+    f"dI = ({_INFECTIONS} - I)*dt + sqrt({_INFECTIONS})*dW1 - sqrt(I)*dW2",
+    "dR = I*dt + sqrt(I)*dW2",
+]
 
 EDGES = {
     "Wright-Fisher": Case(problem("dX = sqrt(X*(1 - X))*dW", "X", T=10, X=0.1), 0.1, 0.005),
@@ -145,6 +151,34 @@ EDGES = {
     ),
     "stopped by a comparison": Case(
         problem("dX = (X > 0)*dW", "X == 0", X=1), 2 * normal.cdf(-1), 0.005
+    ),
+    "stopped on either side": Case(problem("dX = (X^2 < 1)*dW", "X == 1", T=20, X=0.4), 0.7, 0.01),
+    "two alleles, each with its state": Case(
+        problem(["dX = sqrt(X*Y)*dW", "dY = -sqrt(X*Y)*dW"], "X == 0", T=20, X=0.3, Y=0.7),
+        0.7,
+        0.01,
+    ),
+    "a sum that dies out": Case(
+        problem(["dA = sqrt(A + B)*dW1", "dB = sqrt(A + B)*dW2"], "A + B == 0", A=0.3, B=0.7),
+        1 / math.e,
+        0.005,
+    ),
+    "an edge that moves": Case(
+        problem("dX = dt + sqrt(X - t)*dW", "X == T", X=0.5), 1 / math.e, 0.005
+    ),
+    "a multiple of CIR spends no time at 0": Case(cir("100*r == 0"), 0, 0.005),
+    "CEV by its local volatility": Case(
+        problem("dF/F = 0.4*(F/4)^(beta - 1)*dW", "F <= 0", params={"beta": 0.3}, F=1),
+        cev_absorbed(1, 0.4 * 4**0.7, 0.3, 1),
+        0.003,
+    ),
+    "CEV with a root below the bar": Case(
+        problem("dF/F = dW/sqrt(F)", "F == 0", F=0.5), 1 / math.e, 0.005
+    ),
+    "an epidemic among a number that is a sum": Case(
+        problem(_EPIDEMIC, "R - integral(I)", T=20, S=99, I=1, R=0),
+        0,
+        0.05,  # a martingale
     ),
     "an emptying tank": Case(problem("dh = -sqrt(h)*dt", "first_time(h <= 0)", T=3, h=1), 2, 0.01),
 }

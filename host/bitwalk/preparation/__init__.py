@@ -12,6 +12,7 @@ from bitwalk.preparation.breakpoints import with_breakpoints, with_dates, withou
 from bitwalk.preparation.edges import with_absorption, with_edges
 from bitwalk.preparation.lingering import FalseAtom, false_atoms
 from bitwalk.preparation.poles import with_poles
+from bitwalk.preparation.powers import with_merged_powers
 from bitwalk.problem.model import Model
 from bitwalk.schemes import SCHEMES
 
@@ -38,7 +39,9 @@ def _prepared(
     model: Model, numbers: tuple[tuple[str, float], ...], scheme: str, equal_steps: bool
 ) -> Model:
     values = dict(numbers)
-    model = with_absorption(with_edges(with_dates(without_clocks(model)), values), values)
+    model = with_dates(without_clocks(model))
+    for change in (with_merged_powers, with_edges, with_absorption):
+        model = change(model, values)
     mirrored = with_poles(model, values)
     if scheme not in SCHEMES or not SCHEMES[scheme].objection(mirrored):
         model = mirrored

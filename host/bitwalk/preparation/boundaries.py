@@ -6,9 +6,11 @@ any form.
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -30,7 +32,7 @@ from bitwalk.expr import (
     substitute,
     walk,
 )
-from bitwalk.expr.derivative import derivative
+from bitwalk.expr.derivative import derivative, factors
 from bitwalk.expr.evaluate import uniform_leaves
 from bitwalk.problem.model import Model
 from bitwalk.schemes.algebra import bounds
@@ -129,19 +131,33 @@ class Domain:
         """Whether each point respects each root and wall that holds at the start."""
         timeless = (x for x in self.roots.values() if not _has_functional(x))
         limits = [x for x in (*timeless, *self.model.walls) if evaluate(x, self.start) >= 0]
-        known = evaluate_all(walk(limits), self.given | self._points)
-        return {limit: known[limit] > 0 for limit in limits}
+        return {limit: self._respects(limit) for limit in limits}
+
+    def _respects(self, gap: Expr) -> np.ndarray:
+        """Whether `gap` is positive at each point for the same reason as at the start.
+
+        X*Y is positive again where both have changed their sign, but no path gets there.
+        """
+        parts = [x for side in factors(gap) for x in side if leaves([x], "state")]
+        known = evaluate_all(walk([gap]), self.given | self._points)
+        signs = np.sign([evaluate(x, self.start) for x in parts])
+        if np.count_nonzero(signs == 0) > 1:
+            signs[signs == 0] = 1  # numbers of molecules, say, that both begin at 0
+        kept = (known[x] * sign >= 0 for x, sign in zip(parts, signs, strict=True))
+        return np.asarray(np.all([known[gap] + np.zeros(_POINTS) > 0, *kept], axis=0))
 
     def boundaries(self, gap: Expr) -> Iterator[Boundary]:
-        """The places where `gap` falls to 0 as one of its states moves up or down."""
+        """The places where a factor of `gap` falls to 0 as one of its states moves up or down."""
         if _has_functional(gap) or not evaluate(gap, self.start) >= 0:
             return
-        within = evaluate(gap, self.given | self._points) > 0
-        within = np.all([within, *self._limits.values()], axis=0)
-        for x in leaves([gap], "state"):
-            for sign in (-1, 1):
-                if found := self._boundary(gap, x, sign, _chosen(self._points, within)):
-                    yield found
+        within = np.all([self._respects(gap), *self._limits.values()], axis=0)
+        points = _chosen(self._points, within)
+        for factor, times in Counter(factors(gap)[0]).items():
+            if times % 2 and within.any() and bounds(factor)[0] < 0:
+                part = factor if np.median(evaluate(factor, self.given | points)) > 0 else -factor
+                for x, sign in product(leaves([part], "state"), (-1, 1)):
+                    if found := self._boundary(part, x, sign, points):
+                        yield found
 
     def _boundary(self, gap: Expr, x: Expr, sign: int, points: Points) -> Boundary | None:
         outer = _zeros(gap, x, sign, self.given | points)
@@ -155,6 +171,8 @@ class Domain:
         alone = len(leaves([gap], "state")) == 1 and not leaves([gap], "time")
         if not (alone or (same.all() and len(same) > 1)):
             return Boundary(gap, x, None, sign < 0, self.given | points, outer)
+        if sign * (self.start[x] - place) > _ROUNDING * abs(place):
+            return None  # it bounds another part of the domain than the one with the start
         level = self._named(place, float(slack[nearest]) + _ROUNDING * abs(place), gap)
         places = np.full(same.sum(), float(evaluate(level, self.given)))
         inside = self.given | _chosen(points, same)

@@ -67,6 +67,14 @@ def with_dates(model: Model) -> Model:
     return replace(model, outputs=tuple(substitute(output, changes) for output in model.outputs))
 
 
+def as_instants(root: Expr) -> Expr:
+    """`root` with its dates as the user wrote them, for a message."""
+    root = substitute(root, {sign * _DATE * HORIZON: ZERO for sign in (-1, 1)})
+    return rebuilt(
+        root, lambda x: x.args[0] if x.op in ("min", "max") and x.args[0] is x.args[1] else x
+    )
+
+
 def with_breakpoints(model: Model, values: Mapping[str, float]) -> Model:
     """The model with its breakpoints. Each comparison of t is constant between two of them."""
     edges, settled = np.array([0.0, values["T"]]), {}

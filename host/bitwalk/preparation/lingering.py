@@ -13,6 +13,7 @@ import numpy as np
 
 from bitwalk.expr import FUNCTIONALS, Expr, leaves, state, walk
 from bitwalk.preparation.boundaries import NEAR, Boundary, Domain
+from bitwalk.preparation.comparisons import looks_for_touch
 from bitwalk.problem.model import Model
 from bitwalk.schemes.algebra import WATCHING, bounds
 
@@ -33,6 +34,8 @@ def highest_order(domain: Domain, reached: Sequence[Boundary]) -> float:
     model, orders = domain.model, [math.inf]
     for edge in filter(domain.is_left_at_once, reached):
         if (ratio := float(np.median(domain.feller_ratio(edge)))) >= _ORDINARY:
+            # Near Feller's condition, most paths that come within a step's reach do not touch.
+            orders += [1 - ratio] * (ratio < 1 and looks_for_touch(model, domain, edge))
             continue
         variances = (domain.variance(state(name)) for name in model.states)
         for root in (*model.drift, *variances, *(x for y in model.outputs for x in _parts(y))):

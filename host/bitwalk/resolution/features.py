@@ -28,6 +28,7 @@ from bitwalk.expr import (
     apply,
     evaluate,
     evaluate_all,
+    is_uniform,
     leaves,
     show,
     state,
@@ -35,6 +36,7 @@ from bitwalk.expr import (
 )
 from bitwalk.expr.intervals import enclose_all
 from bitwalk.multilevel.sampler import Feature
+from bitwalk.preparation.breakpoints import as_instants
 from bitwalk.problem.model import Model
 from bitwalk.resolution.snapshots import Snapshots
 from bitwalk.schemes.algebra import is_affine, nonlinear_nodes
@@ -118,8 +120,16 @@ def suspects(model: Model) -> list[Expr]:
         node
         for node in nonlinear_nodes(roots)
         if not leaves([node], "step")  # what is limited by the step's length is made to fit it
-        and not (node.op in _ONE_SIDED and all(map(is_affine, node.args)))
+        and not _has_no_scale(node)
     ]
+
+
+def _has_no_scale(node: Expr) -> bool:
+    """Whether `node` is a single kink, jump or pole in a linear function, or a power of one."""
+    first, last = node.args[0], node.args[-1]
+    if (node.op == "pow" and is_uniform(last)) or (node.op == "mul" and first is last):
+        return bool(first.args) and _has_no_scale(first)
+    return node.op in _ONE_SIDED and all(map(is_affine, node.args))
 
 
 def _integrands(model: Model) -> list[Expr]:
@@ -153,7 +163,7 @@ def narrow_features(model: Model, snapshots: Snapshots) -> Iterator[Feature]:
 
 def _feature(model: Model, snapshots: Snapshots, node: Expr) -> Iterator[Feature]:
     rng, peak, levels = np.random.RandomState(0), 0.0, []
-    what = f"{show(node, limit=80)} varies on so fine a scale that it"
+    what = f"{show(as_instants(node), limit=80)} varies on so fine a scale that it"
     for level in range(_DEEPEST):
         if level <= snapshots.level:
             steps = _between_snapshots(model, snapshots, level, node)
