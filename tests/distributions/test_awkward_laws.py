@@ -47,6 +47,7 @@ def test_quantiles_of_wide_laws(output, p, truth, eps):
         ("exp(4*X)", stats.lognorm(4).cdf),
         ("X^2", stats.chi2(1).cdf),
         ("X^3", lambda y: normal.cdf(np.cbrt(y))),
+        ("X + 1e4*(X > 2.5)", lambda y: normal.cdf(np.maximum(np.minimum(y, 2.5), y - 1e4))),
         ("cos(10*X)", stats.arcsine(-1, 2).cdf),
     ],
 )

@@ -129,6 +129,21 @@ class Masses:
         """The mass of the atoms at or below each point."""
         return self.atoms @ (np.array(self.grid.atoms)[:, None] <= points)
 
+    def counted(self, positions: range) -> np.ndarray:
+        """The first row's mass up to each position, with the atoms and without smoothing."""
+        return np.asarray(
+            self._cumulative[_indices(positions)] + self.jumps(self.grid.at(positions))[0]
+        )
+
+    def within(self, reach: int, positions: range) -> np.ndarray:
+        """The size of the first row's mass within `reach` cells of each position."""
+        middles = _indices(positions)
+        return np.abs(self._cumulative[middles + reach] - self._cumulative[middles - reach])
+
+    @cached_property
+    def _cumulative(self) -> np.ndarray:
+        return self.rows[0, :NODES].cumsum()
+
     def smoothed(
         self, smoothing: Smoothing, reach: int, positions: range, *, density: bool = False
     ) -> np.ndarray:

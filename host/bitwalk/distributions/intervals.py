@@ -13,6 +13,7 @@ from bitwalk.distributions.location import Location
 from bitwalk.errors import InputError
 
 Interval = tuple[float, float]
+_MOST_STRETCH = 1e150  # of an interval over its narrowest part, whose square must be a number
 
 
 def finite(name: str, value: object) -> float:
@@ -88,13 +89,9 @@ def grid_for(interval: Interval, found: Location, *, density: bool = False) -> G
     grid, samples = Grid(*interval, found.atoms), found.continuous
     inside = samples[(grid.low <= samples) & (samples <= grid.high)]
     for _ in range(tuning.MOST_CONCENTRATIONS):
-        positions = grid.position(inside)
-        neighbours = positions.searchsorted(positions + tuning.CROWD_CELLS) - np.arange(len(inside))
-        if neighbours.max(initial=0) <= (count := _window(found.pilot)):
+        if not len(crowd := _crowd(inside, grid.position(inside), _window(found.pilot))):
             break
-        first = max(neighbours.argmax() - count, 0)
-        crowd = _narrowest(inside[first : first + neighbours.max() + 2 * count], count)
-        concentration = _concentration(crowd, found, to_pole=not density)
+        concentration = _concentration(crowd, found, grid.high - grid.low, to_pole=not density)
         grid = replace(grid, concentrations=(*grid.concentrations, concentration))
     if density and len(samples) > (rank := _rank(found.pilot)):
         # The density may jump where the samples end abruptly. If that is within a kernel's reach
@@ -108,16 +105,38 @@ def grid_for(interval: Interval, found: Location, *, density: bool = False) -> G
     return grid
 
 
-def _concentration(crowd: np.ndarray, found: Location, *, to_pole: bool) -> Concentration:
+def _crowd(samples: np.ndarray, positions: np.ndarray, count: int) -> np.ndarray:
+    """Up to `count` samples that need narrower cells: so many in a few cells, or fewer far apart
+    from all others. It is empty if there are none.
+    """
+    near, around = (
+        positions.searchsorted(positions + cells / 2)
+        - positions.searchsorted(positions - cells / 2)
+        for cells in (tuning.CROWD_CELLS, tuning.APART_CELLS)
+    )
+    apart = (near >= tuning.FEWEST_REPEATS) & (2 * near > around)
+    if not (near := near * (apart | (near > count))).any():
+        return samples[:0]
+    most = samples[np.abs(positions - positions[near.argmax()]) <= tuning.CROWD_CELLS]
+    return _narrowest(most, min(count, near.max()))
+
+
+def _concentration(
+    crowd: np.ndarray, found: Location, span: float, *, to_pole: bool
+) -> Concentration:
     """As narrow as the steeper side of a peak. A pole is followed until little mass is left."""
-    if to_pole and _is_denser(_narrowest(crowd, len(crowd) // 4), crowd):
+    if (
+        to_pole
+        and len(crowd) == _window(found.pilot)
+        and _is_denser(_narrowest(crowd, len(crowd) // 4), crowd)
+    ):
         crowd = _narrowest(crowd, _rank(found.pilot))
         centre, scale = float(np.median(crowd)), np.ptp(crowd)
     else:
         centre, samples = float(np.median(crowd)), found.continuous
         to_end = min(centre - samples[0], samples[-1] - centre)
         scale = min(max(to_end, np.ptp(crowd)), tuning.PEAK * np.ptp(crowd))
-    return Concentration(centre, max(float(scale), _least_width(centre)))
+    return Concentration(centre, max(float(scale), _least_width(centre), span / _MOST_STRETCH))
 
 
 def _rank(samples: np.ndarray) -> int:

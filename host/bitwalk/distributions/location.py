@@ -139,5 +139,5 @@ def _atoms(fine: np.ndarray, coarse: np.ndarray) -> list[float]:
         steady = 2 * gap <= counts[n] + tuning.FEWEST_REPEATS
         at_end = values[n] == (coarse.min() if n == 0 else coarse.max())
         if counts[n] >= tuning.FEWEST_REPEATS and (steady or at_end):
-            atoms.append(float(values[n]))
+            atoms.append(float(values[n]) + 0.0)  # not −0
     return atoms

@@ -18,7 +18,7 @@ import numpy as np
 
 from bitwalk.distributions import tuning
 from bitwalk.distributions.curves import Curve, non_decreasing
-from bitwalk.distributions.grid import MARGIN, NODES, SPAN, Grid, Masses, finest_spacing, knots
+from bitwalk.distributions.grid import SPAN, Grid, Masses, finest_spacing, knots
 from bitwalk.distributions.smoothing import Smoothing
 from bitwalk.distributions.totals import HistogramTotals
 from bitwalk.distributions.widths import Width, choose_width
@@ -85,10 +85,9 @@ class LawTarget:
         total, thorough = self.total(best), self.thorough or bool(best.rmse[0] <= eps)
         # While the noise is far above eps, the smoothing error need only be small beside the noise.
         budget = tuning.SMOOTHING * max(eps, tuning.SMOOTHING * best.std_error[0])
-        # Where paths are sparse, a device's few and their correction's few need not yet cancel.
         nested = (route for route in best.routes if route.nesting)
         paths = min(each.paths for route in (best.routes[0], *nested) for each in route.terms)
-        halving = partial(self._halving, total, paths / FEW_EVENTS)
+        halving = partial(self._halving, total, paths)
         width = choose_width(halving, self.smoothing.order, budget, thorough=thorough)
         return replace(self, eps=eps, width=width, thorough=thorough)
 
@@ -163,10 +162,15 @@ class LawTarget:
         """Where the effect of smoothing is measured."""
         return self._positions(reach)
 
-    def _halving(self, total: Masses, paths: float, reach: int) -> tuple[range, np.ndarray, float]:
+    def _halving(
+        self, total: Masses, paths: int, reach: int
+    ) -> tuple[range, np.ndarray, np.ndarray]:
         positions = self._neighbourhood(reach // 2)
         wider, narrower = (self._read(total, each, positions) for each in (reach, reach // 2))
-        return positions, wider - narrower, self._one_path(reach) / paths
+        # Where paths are sparse, a device's few and their correction's few need not yet cancel.
+        sparse = total.within(reach, positions) * paths < FEW_EVENTS * self.weight
+        unseen = np.where(sparse, FEW_EVENTS, 1) * self._one_path(reach) / paths
+        return positions, wider - narrower, unseen
 
     def _unresolved(self, position: int) -> str:
         digits = max(2 - math.floor(math.log10(SPAN * self.grid.cells(position))), -300)
@@ -250,9 +254,7 @@ class QuantileTarget(PointTarget):
 
     def _anchor(self, total: Masses, positions: range) -> int:
         # Smoothing overshoots beside a steep part of the law, and may reach p there. Counts do not.
-        counted = total.rows[0, :NODES].cumsum()[MARGIN : MARGIN + SPAN + 1 : positions.step]
-        counted = counted + total.jumps(self.grid.at(positions))[0]
-        return min(int(np.count_nonzero(counted < self.p)), len(positions) - 1)
+        return min(int(np.count_nonzero(total.counted(positions) < self.p)), len(positions) - 1)
 
     def rough_eps(self, outputs: Moments) -> np.ndarray:
         return np.array([self.eps or tuning.FLAT * self.tail])

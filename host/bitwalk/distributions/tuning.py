@@ -27,10 +27,11 @@ CLEAR_OF_POLE = 0.05  # of the mass: nearer to its pole, a density is too high t
 CLEAR_OF_EDGE = 1 / 128  # of the interval: about as far as a step on a fine level reaches
 WORTH_A_WARNING = 0.01  # of the mass, outside a default interval
 CROWD, CROWD_CELLS = 0.02, 16  # more of the mass in so few cells calls for narrower ones
+APART_CELLS = 512  # so does less, if this many cells around it hold hardly any more
 POLE = 1.8  # times denser a quarter of a crowd is at a pole; by chance, at most about 1.5
 PEAK = 16  # times the width of the crowd at its top: a peak holds about a third of the mass
 ABRUPT = 128  # cells, within which the outermost samples lie if the law ends with a jump or a kink
-MOST_CONCENTRATIONS = 4  # of a grid: one for the bulk, and some for poles
+MOST_CONCENTRATIONS = 6  # of a grid: one for the bulk, and some for poles and distant parts
 
 # Quantiles.
 THINNEST_TAIL = 1e-6  # its first look alone takes 10^8 paths

@@ -16,9 +16,9 @@ from bitwalk.distributions.grid import MARGIN
 # Kernel reaches in cells. The two widest and two narrowest only serve to judge the others.
 _REACHES = [MARGIN >> n for n in range(MARGIN.bit_length())]
 
-# For a reach: some positions, what halving it changes there, and the most that a few paths could.
+# For a reach: some positions, what halving it changes there, and what paths not yet seen may undo.
 # The first row is the estimate's change, and each other a draw of that change's sampling error.
-Halving = Callable[[int], tuple[range, np.ndarray, float]]
+Halving = Callable[[int], tuple[range, np.ndarray, np.ndarray]]
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class _Change:
     position: int
 
 
-def _change(positions: range, rows: np.ndarray, few_paths: float) -> _Change:
+def _change(positions: range, rows: np.ndarray, unseen: np.ndarray) -> _Change:
     squares = rows[1:] ** 2
     noise = math.sqrt(squares.max(axis=1).mean())
     size = math.sqrt(max(np.max(rows[0] ** 2) - noise**2, 0))
@@ -50,7 +50,7 @@ def _change(positions: range, rows: np.ndarray, few_paths: float) -> _Change:
     nearby = np.convolve(pointwise, np.full(window, 1 / window), "same")
     # The largest of n normal deviations is about √(2 log n), and seldom 1.5 more.
     deviations = math.sqrt(2 * math.log(len(positions) + 1)) + 1.5
-    certain = np.abs(rows[0]) - deviations * np.sqrt(np.maximum(pointwise, nearby)) - few_paths
+    certain = np.abs(rows[0]) - deviations * np.sqrt(np.maximum(pointwise, nearby)) - unseen
     return _Change(size, noise, max(float(certain.max()), 0), positions[int(certain.argmax())])
 
 
