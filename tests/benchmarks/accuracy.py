@@ -68,7 +68,6 @@ _TRAPS = [
     "a Gaussian pulse",
     "a barrier on one date",
     "Kramers escape",
-    "the noisy Lorenz system",
 ]
 
 

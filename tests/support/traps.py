@@ -302,6 +302,14 @@ BEYOND_REACH = {
     "the wall N - 1e-08": branching("N < 0.01", reflect="N >= 1e-8"),
 }
 
+# Pontryagin's formula for the mean time from -1 to 0. Hardly any path takes until T.
+_ESCAPE = integrate.dblquad(
+    lambda z, y: math.exp(((y**4 - z**4) / 2 - y * y + z * z) / 0.49) / 0.245,
+    -1,
+    0,
+    -4,
+    lambda y: y,
+)[0]
 _LORENZ = [
     "dX = 10*(Y - X)*dt + dW1",
     "dY = (X*(28 - Z) - Y)*dt + dW2",
@@ -330,6 +338,9 @@ HARMLESS = {
             lambda x: x**4 / 4 - x**2 / 2, 0.5, lambda x: (1 + np.sign(x)) / 2, -1, 20, 2.4
         ),
         0.005,
+    ),
+    "the time of Kramers escape": Case(
+        problem("dX = (X - X^3)*dt + 0.7*dW", "first_time(X > 0)", T=100, X=-1), _ESCAPE, 0.03
     ),
     "the noisy Lorenz system": Case(
         problem(_LORENZ, "X > 0", T=10, X=0, Y=0, Z=25),

@@ -64,6 +64,8 @@ def compile_datapath(
         datapath = Lowering(formats).datapath()
     except RecursionError:
         raise Unrepresentable("the equations are nested too deeply for a datapath") from None
+    except OverflowError:  # from the ranges of steps that all but blow up
+        raise Unrepresentable("a signal ranges further than any fixed-point format") from None
     if all_labels and (foreign := formats.own_widths.keys() - formats.labels):
         label = min(foreign)
         raise ForeignLabel(
