@@ -45,6 +45,11 @@ def looks_for_touch(model: Model, domain: Domain, edge: Boundary) -> bool:
     return any(_side(node, domain, edge) for node in walk(watching))
 
 
+def is_compared(model: Model, domain: Domain, edge: Boundary) -> bool:
+    """Whether an output tells the paths on an edge from those beside it."""
+    return any(_side(node, domain, edge) for node in walk(with_events(model)))
+
+
 def _decided(model: Model, domain: Domain, edge: Boundary) -> Model:
     untouched = not domain.is_attainable(edge)
     brief = untouched or domain.is_left_at_once(edge)

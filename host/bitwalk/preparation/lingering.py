@@ -13,12 +13,14 @@ import numpy as np
 
 from bitwalk.expr import FUNCTIONALS, Expr, leaves, state, walk
 from bitwalk.preparation.boundaries import NEAR, Boundary, Domain
-from bitwalk.preparation.comparisons import looks_for_touch
+from bitwalk.preparation.comparisons import is_compared, looks_for_touch
 from bitwalk.problem.model import Model
 from bitwalk.schemes.algebra import WATCHING, bounds
 
 _COARSE, _FINE = 4, 10  # levels between which steepness is judged; the pilots see beyond them
 _ORDINARY = 0.5  # the order of a bias that the estimator allows for anyway
+# That of the chance of absorption lies between 1/2 and 1, and its level means are too noisy to tell.
+_ABSORPTION = 2 / 3
 
 
 class FalseAtom(NamedTuple):
@@ -44,7 +46,10 @@ def highest_order(domain: Domain, reached: Sequence[Boundary]) -> float:
                 if fine > 0:
                     flatness = math.log2(coarse / fine) if math.inf > coarse > fine else 0
                     orders.append(ratio + flatness / (_FINE - _COARSE))
-    return min(orders) if min(orders) < _ORDINARY else math.inf
+    if min(orders) < _ORDINARY:
+        return min(orders)
+    absorbing = (edge for edge in reached if not domain.is_left_at_once(edge))
+    return _ABSORPTION if any(is_compared(model, domain, x) for x in absorbing) else math.inf
 
 
 def false_atoms(model: Model, values: Mapping[str, float]) -> list[FalseAtom]:
