@@ -19,7 +19,8 @@ from bitwalk.schemes.algebra import WATCHING, bounds
 
 _COARSE, _FINE = 4, 10  # levels between which steepness is judged; the pilots see beyond them
 _ORDINARY = 0.5  # the order of a bias that the estimator allows for anyway
-# That of the chance of absorption lies between 1/2 and 1, and its level means are too noisy to tell.
+# That of the chance of absorption lies between 1/2 and 1, and its level means are too noisy
+# to tell where.
 _ABSORPTION = 2 / 3
 
 
