@@ -5,8 +5,8 @@ from bitwalk import Problem
 from bitwalk.errors import InputError
 from bitwalk.expr import substitute, walk
 from bitwalk.schemes import SCHEMES, Scheme, candidates, samples_law, step_graph
-from bitwalk.schemes.noise import commutes
-from bitwalk.schemes.steps import drifts, euler
+from bitwalk.schemes.noise import commutes, drifts
+from bitwalk.schemes.steps import euler
 from tests.support.path_problems import GBM, PLANE, problem
 
 

@@ -51,8 +51,8 @@ class FirstLook:
 
     def locate(self, false_atoms: Sequence[float]) -> Location:
         level = self._faithful_level()
-        cost = self._sampler.exact(self._sampler.schemes[0].base, level, True).cost
-        paths = tuning.PILOT_PATHS // (8 if tuning.PILOT_PATHS * cost > FEATURE_TIME else 1)
+        is_slow = self._time(level, tuning.PILOT_PATHS) > FEATURE_TIME
+        paths = tuning.PILOT_PATHS // (8 if is_slow else 1)
         level, (fine, coarse) = self._unbroken(level, paths)
         weights = fine[1] if len(fine) > 1 else np.ones(1)
         size, positive = float(np.abs(weights).mean()) or 1.0, bool(weights.min() >= 0)
@@ -103,11 +103,15 @@ class FirstLook:
                 (outputs,) = self._draw(level, True, 1, paths)
                 return level, outputs
             except PathError:
-                cost = self._sampler.exact(self._sampler.schemes[0].base, level, True).cost
-                if (
-                    level := level + 2
-                ) > self._sampler.probe_level or paths * cost > FEATURE_TIME / 4:
+                if level + 2 > self._sampler.probe_level:
                     raise
+                if self._time(level, paths) > FEATURE_TIME / 4:
+                    raise
+                level += 2
+
+    def _time(self, level: int, paths: int) -> float:
+        """The predicted time of so many coupled paths."""
+        return paths * self._sampler.exact(self._sampler.schemes[0].base, level, True).cost
 
     def _draw(
         self, level: int, coupled: bool, blocks: int, paths: int

@@ -73,3 +73,8 @@ def uniform_leaves(
     middle = (grid.edges[interval] + grid.edges[interval + 1]) / 2
     given = {param(name): value for name, value in values.items()}
     return given | {STEP: grid.step_length(level, interval), MIDDLE: middle}
+
+
+def at_points(given: Mapping[Expr, Any], which: np.ndarray) -> dict[Expr, Any]:
+    """The leaves' values at some of their points. A number holds at all of them."""
+    return {leaf: value[which] if np.ndim(value) else value for leaf, value in given.items()}

@@ -16,7 +16,6 @@ from typing import Any
 import numpy as np
 
 from bitwalk.expr import (
-    FUNCTIONALS,
     ONE,
     TIME,
     ZERO,
@@ -33,9 +32,9 @@ from bitwalk.expr import (
     walk,
 )
 from bitwalk.expr.derivative import derivative, factors
-from bitwalk.expr.evaluate import uniform_leaves
+from bitwalk.expr.evaluate import at_points, uniform_leaves
 from bitwalk.problem.model import Model
-from bitwalk.schemes.algebra import bounds
+from bitwalk.schemes.algebra import bounds, has_functional
 from bitwalk.schemes.noise import drift_of, row_of
 
 Points = dict[Expr, Any]  # arrays for the states and the time, and numbers for the other leaves
@@ -129,7 +128,7 @@ class Domain:
     @cached_property
     def _limits(self) -> dict[Expr, np.ndarray]:
         """Whether each point respects each root and wall that holds at the start."""
-        timeless = (x for x in self.roots.values() if not _has_functional(x))
+        timeless = (x for x in self.roots.values() if not has_functional(x))
         limits = [x for x in (*timeless, *self.model.walls) if evaluate(x, self.start) >= 0]
         return {limit: self._respects(limit) for limit in limits}
 
@@ -148,10 +147,10 @@ class Domain:
 
     def boundaries(self, gap: Expr) -> Iterator[Boundary]:
         """The places where a factor of `gap` falls to 0 as one of its states moves up or down."""
-        if _has_functional(gap) or not evaluate(gap, self.start) >= 0:
+        if has_functional(gap) or not evaluate(gap, self.start) >= 0:
             return
         within = np.all([self._respects(gap), *self._limits.values()], axis=0)
-        points = _chosen(self._points, within)
+        points = at_points(self._points, within)
         for factor, times in Counter(factors(gap)[0]).items():
             if times % 2 and within.any() and bounds(factor)[0] < 0:
                 part = factor if np.median(evaluate(factor, self.given | points)) > 0 else -factor
@@ -163,7 +162,7 @@ class Domain:
         outer = _zeros(gap, x, sign, self.given | points)
         if not (meets := np.isfinite(outer)).any():
             return None
-        points, outer = _chosen(points, meets), outer[meets]
+        points, outer = at_points(points, meets), outer[meets]
         # A periodic expression has many zeros, of which paths meet the one next to the start.
         nearest = np.abs(points[x] - self.start[x]).argmin()
         place, slack = float(outer[nearest]), _ROUNDING * np.abs(points[x] - outer)
@@ -175,7 +174,7 @@ class Domain:
             return None  # it bounds another part of the domain than the one with the start
         level = self._named(place, float(slack[nearest]) + _ROUNDING * abs(place), gap)
         places = np.full(same.sum(), float(evaluate(level, self.given)))
-        inside = self.given | _chosen(points, same)
+        inside = self.given | at_points(points, same)
         return Boundary(level - x if sign > 0 else x - level, x, level, sign < 0, inside, places)
 
     def _named(self, place: float, slack: float, gap: Expr) -> Expr:
@@ -239,11 +238,3 @@ def _zeros(gap: Expr, x: Expr, sign: int, points: Points) -> np.ndarray:
         beyond = is_beyond(middle := (inner + outer) / 2)
         inner, outer = np.where(beyond, inner, middle), np.where(beyond, middle, outer)
     return outer
-
-
-def _chosen(points: Points, which: np.ndarray) -> Points:
-    return {leaf: column[which] for leaf, column in points.items()}
-
-
-def _has_functional(root: Expr) -> bool:
-    return any(node.op in FUNCTIONALS for node in walk([root]))

@@ -42,11 +42,14 @@ def without_clocks(model: Model) -> Model:
         for x, drift, row in zip(model.states, model.drift, model.diffusion, strict=True)
         if drift is not ZERO and is_uniform(drift) and set(row) <= {ZERO} and state(x) not in walled
     }
-    inner = {
-        node: substitute(node, clocks) for node in walk(model.outputs) if node.op in FUNCTIONALS
-    }
-    changed = model.mapped(lambda root: substitute(root, clocks))
-    return replace(changed, outputs=tuple(substitute(output, inner) for output in model.outputs))
+    return _along_path(model, clocks)
+
+
+def _along_path(model: Model, replacements: Mapping[Expr, Expr]) -> Model:
+    """The model with replacements in what every step evaluates, but not in the values at T."""
+    inner = {n: substitute(n, replacements) for n in walk(model.outputs) if n.op in FUNCTIONALS}
+    outputs = tuple(substitute(output, inner) for output in model.outputs)
+    return replace(model.mapped(lambda root: substitute(root, replacements)), outputs=outputs)
 
 
 def with_dates(model: Model) -> Model:
@@ -83,9 +86,7 @@ def with_breakpoints(model: Model, values: Mapping[str, float]) -> Model:
         times = _switching_times(switch, given, values["T"])
         if times is not None and len(more := _joined(edges, times)) <= MOST_BREAKPOINTS:
             edges, settled[switch] = more, substitute(switch, {TIME: MIDDLE})
-    inner = {n: substitute(n, settled) for n in walk(model.outputs) if n.op in FUNCTIONALS}
-    outputs = tuple(substitute(output, inner) for output in model.outputs)
-    model = replace(model.mapped(lambda root: substitute(root, settled)), outputs=outputs)
+    model = _along_path(model, settled)
     for forcing in filter(_is_forcing, nonlinear_nodes(model.along_path)):
         edges = _graded(substitute(forcing, {MIDDLE: TIME}), given, edges)
     return replace(model, breakpoints=tuple(edges[1:-1].tolist()))

@@ -25,7 +25,7 @@ from bitwalk.expr import (
 from bitwalk.expr.derivative import derivative
 from bitwalk.preparation.boundaries import Boundary, Domain
 from bitwalk.problem.model import Model
-from bitwalk.schemes.algebra import COMPARISONS, WATCHING
+from bitwalk.schemes.algebra import COMPARISONS, WATCHING, has_functional
 from bitwalk.schemes.conditions import is_boolean, with_events
 
 _ULPS = 1e-14  # of an edge's place, to which it is known
@@ -97,7 +97,7 @@ def _side(node: Expr, domain: Domain, edge: Boundary) -> int:
     read = leaves([margin := node.args[1] - node.args[0]], "state")
     if edge.state not in read or any(x not in edge.inside for x in read):
         return 0
-    if any(each.op in FUNCTIONALS for each in walk([margin])):
+    if has_functional(margin):
         return 0
     on, *inside = (domain.measure(margin, edge, share) for share in (0, 1e-3, 0.1, 1))
     beside = evaluate(margin, edge.inside | {edge.state: edge.places * (1 + _ULPS)})

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bitwalk.expr import FUNCTIONALS, Expr, leaves, state, walk
+from bitwalk.expr import Expr, leaves, state
 from bitwalk.preparation.boundaries import NEAR, Boundary, Domain
 from bitwalk.preparation.comparisons import is_compared, looks_for_touch
 from bitwalk.problem.model import Model
-from bitwalk.schemes.algebra import WATCHING, bounds
+from bitwalk.schemes.algebra import WATCHING, bounds, has_functional
 
 _COARSE, _FINE = 4, 10  # levels between which steepness is judged; the pilots see beyond them
 _ORDINARY = 0.5  # the order of a bias that the estimator allows for anyway
@@ -55,8 +55,8 @@ def highest_order(domain: Domain, reached: Sequence[Boundary]) -> float:
 
 def false_atoms(model: Model, values: Mapping[str, float]) -> list[FalseAtom]:
     """Those of the model's output. They are known only for a function of one state."""
-    nodes, domain = walk([model.output]), Domain(model, values)
-    if len(read := leaves(nodes, "state")) != 1 or any(node.op in FUNCTIONALS for node in nodes):
+    domain = Domain(model, values)
+    if len(read := leaves([model.output], "state")) != 1 or has_functional(model.output):
         return []
     found = []
     for gap in (gap for gap in dict.fromkeys(domain.roots.values()) if bounds(gap)[0] < 0):
@@ -82,7 +82,7 @@ def _rise(domain: Domain, root: Expr, edge: Boundary, level: int) -> float:
 
 def _parts(node: Expr) -> Iterator[Expr]:
     """The largest parts of an output that depend on the state at one time."""
-    if not any(each.op in FUNCTIONALS for each in walk([node])):
+    if not has_functional(node):
         yield node
     elif node.op not in WATCHING:
         yield from (part for arg in node.args for part in _parts(arg))

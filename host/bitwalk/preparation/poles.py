@@ -11,11 +11,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from bitwalk.expr import STEP, Expr, apply, evaluate, is_uniform, leaves, state
+from bitwalk.expr import STEP, Expr, apply, evaluate, is_uniform, leaves
 from bitwalk.expr.derivative import factors
 from bitwalk.preparation.boundaries import Boundary, Domain
 from bitwalk.problem.model import Model
 from bitwalk.schemes.algebra import bounds, varying_nodes
+from bitwalk.schemes.noise import drifts
 
 _OUT_OF_REACH = 8  # standard deviations of the noise over all of T
 _NEAR, _NEARER = 1e-4, 1e-8  # of the way back inside: a pole's drift grows 10,000-fold between them
@@ -29,7 +30,7 @@ def with_poles(model: Model, values: Mapping[str, float]) -> Model:
         gap = divisor if evaluate(divisor, domain.start) > 0 else -divisor
         poles |= {each.gap: None for each in domain.boundaries(gap) if _is_pole(domain, each)}
 
-    drift = dict(zip(map(state, model.states), model.drift, strict=True))
+    drift = drifts(model)
     for gap in poles:
         reach = gap + apply("sqrt", domain.variance(gap) * STEP)
         share = reach / apply("max", reach, domain.drift(gap) * STEP)

@@ -34,6 +34,7 @@ from bitwalk.expr import (
     state,
     walk,
 )
+from bitwalk.expr.evaluate import at_points
 from bitwalk.expr.intervals import enclose_all
 from bitwalk.multilevel.sampler import Feature
 from bitwalk.preparation.breakpoints import as_instants
@@ -49,7 +50,7 @@ from bitwalk.schemes.conditions import (
     truth,
     with_events,
 )
-from bitwalk.schemes.noise import rows
+from bitwalk.schemes.noise import drifts, rows
 
 _STEPS = 1024  # that are kept on each level
 _DEEPEST = 96  # level, on which a step's noise is lost in rounding
@@ -92,10 +93,7 @@ class _Steps:
         marks = (np.arange(_STEPS // 2) + rng.uniform()) / (_STEPS // 2)
         total = np.cumsum(priority)
         chosen = np.tile(total.searchsorted(marks * total[-1]), 2)
-        start, end = (
-            {leaf: value[chosen] if np.ndim(value) else value for leaf, value in side.items()}
-            for side in (self.start, self.end)
-        )
+        start, end = at_points(self.start, chosen), at_points(self.end, chosen)
         noise = {x: {j: b[chosen] for j, b in row.items()} for x, row in self.noise.items()}
         lengths, first = self.lengths[chosen] / 2, np.arange(_STEPS) < _STEPS // 2
         channels = sorted({j for row in noise.values() for j in row})
@@ -210,10 +208,10 @@ def _effect(model: Model, snapshots: Snapshots, node: Expr, steps: _Steps) -> fl
     def share(size: float, scale: float) -> float:
         return size and (size / scale if scale else math.inf)
 
-    drifts = dict(zip(map(state, model.states), model.drift, strict=True))
+    drift = drifts(model)
     effects = [share(change(root), 0) for root in _watched(model)]
     for x in snapshots.states:
-        effects.append(share(change(drifts[x]) * snapshots.grid.horizon, snapshots.spread(x)))
+        effects.append(share(change(drift[x]) * snapshots.grid.horizon, snapshots.spread(x)))
         # A variance sets how fast a path's clock runs, so a dip counts as much as a peak.
         effects.append(change(rows(model)[x].variance, relative=True))
     for root in _integrands(model):

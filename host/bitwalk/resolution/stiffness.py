@@ -12,6 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bitwalk.expr import STEP, Expr, draw, evaluate_all, leaves, show, state, substitute, walk
+from bitwalk.expr.evaluate import at_points
 from bitwalk.multilevel.sampler import Feature
 from bitwalk.problem.model import Model
 from bitwalk.resolution.snapshots import Snapshots, random_draws
@@ -63,7 +64,7 @@ class _Bursts:
 
         start, _, lengths = snapshots.steps(snapshots.level)
         chosen = self._rng.choice(len(lengths), _STARTS)
-        self._given = {x: value[chosen] if np.ndim(value) else value for x, value in start.items()}
+        self._given = at_points(start, chosen)
         self._longest = lengths[chosen] * 2**snapshots.level
         self.starts: States = {x: self._given[x] for x in self._ends}
 

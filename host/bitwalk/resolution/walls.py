@@ -11,6 +11,7 @@ import numpy as np
 
 from bitwalk.expr import STEP, Expr, apply, evaluate, leaves, show, substitute
 from bitwalk.expr.derivative import gradient
+from bitwalk.expr.evaluate import at_points
 from bitwalk.multilevel.sampler import Feature
 from bitwalk.problem.model import Model
 from bitwalk.resolution.snapshots import Snapshots
@@ -34,7 +35,7 @@ def tight_walls(model: Model, snapshots: Snapshots) -> Iterator[Feature]:
         if len(near) <= _FAILING * len(lengths):
             continue
         chosen = near[:: len(near) // _FEET + 1]
-        feet = {x: value[chosen] if np.ndim(value) else value for x, value in start.items()}
+        feet = at_points(start, chosen)
         for _ in range(_NEWTON_STEPS):
             feet |= {x: evaluate(moved, feet) for x, moved in _along_normal(wall, -wall).items()}
         step = lengths[chosen] * 2.0 ** (snapshots.level - _LEVELS[:, None])

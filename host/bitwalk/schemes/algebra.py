@@ -56,6 +56,10 @@ def has_state(root: Expr) -> bool:
     return any(node.op == "state" for node in walk([root]))
 
 
+def has_functional(root: Expr) -> bool:
+    return any(node.op in FUNCTIONALS for node in walk([root]))
+
+
 def is_whole(root: Expr) -> bool:
     return root.op == "const" and root.value == round(root.value)
 

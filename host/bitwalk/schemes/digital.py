@@ -22,10 +22,9 @@ from bitwalk.expr import (
 from bitwalk.problem.model import Model
 from bitwalk.schemes.algebra import COMPARISONS, JUMPS, is_defined_everywhere, total, varying_nodes
 from bitwalk.schemes.conditions import is_noisy
-from bitwalk.schemes.noise import curvature, row_of, rows
+from bitwalk.schemes.noise import curvature, drifts, row_of, rows
 from bitwalk.schemes.pace import ROOT_STEP, Pace
 from bitwalk.schemes.stepgraph import StepRegister
-from bitwalk.schemes.steps import drifts
 from bitwalk.schemes.walls import walled_states
 
 _MOST_DIGITALS = 16  # each holds a copy of the output

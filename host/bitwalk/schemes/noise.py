@@ -91,6 +91,11 @@ def row_of(model: Model, quantity: Expr) -> Row:
     return Row.from_entries(derivative(quantity, column) for column in columns(model))
 
 
+def drifts(model: Model) -> dict[Expr, Expr]:
+    """The drift of each state."""
+    return {state(x): a for x, a in zip(model.states, model.drift, strict=True)}
+
+
 def curvature(model: Model, quantity: Expr) -> Expr:
     """Twice the drift that the noises give to an expression of the states, by Itô's formula."""
     slopes = gradient(quantity)
@@ -104,8 +109,7 @@ def curvature(model: Model, quantity: Expr) -> Expr:
 
 def drift_of(model: Model, quantity: Expr) -> Expr:
     """The whole drift of an expression of the states and the time."""
-    rates = dict(zip(map(state, model.states), model.drift, strict=True)) | {TIME: ONE}
-    return derivative(quantity, rates) + 0.5 * curvature(model, quantity)
+    return derivative(quantity, drifts(model) | {TIME: ONE}) + 0.5 * curvature(model, quantity)
 
 
 @lru_cache(maxsize=16)

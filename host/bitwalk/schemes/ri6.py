@@ -5,9 +5,9 @@ from itertools import accumulate
 
 from bitwalk.expr import ONE, TIME, ZERO, Expr, apply, leaves, substitute
 from bitwalk.problem.model import Model
-from bitwalk.schemes.noise import columns, rows
+from bitwalk.schemes.noise import columns, drifts, rows
 from bitwalk.schemes.pace import Pace
-from bitwalk.schemes.steps import Point, drifts, euler
+from bitwalk.schemes.steps import Point, euler
 
 
 def ri6(model: Model, pace: Pace) -> Point:

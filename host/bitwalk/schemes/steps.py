@@ -2,19 +2,15 @@
 
 from collections.abc import Callable
 
-from bitwalk.expr import Expr, leaves, state
+from bitwalk.expr import Expr, leaves
 from bitwalk.expr.derivative import derivative
 from bitwalk.problem.model import Model
 from bitwalk.schemes.algebra import total
-from bitwalk.schemes.noise import Mix, Row, rows
+from bitwalk.schemes.noise import Mix, Row, drifts, rows
 from bitwalk.schemes.pace import Pace
 
 Point = dict[Expr, Expr]  # a value for each state, and perhaps for the time
 Stepper = Callable[[Model, Pace], Point]
-
-
-def drifts(model: Model) -> Point:
-    return {state(x): a for x, a in zip(model.states, model.drift, strict=True)}
 
 
 def euler(model: Model, pace: Pace) -> Point:
