@@ -7,12 +7,14 @@ fitted to Yosys's counts, and `python -m tests.benchmarks.resources` compares th
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from math import ceil
 from typing import Literal
 
-from bitwalk.fixed.datapath import Datapath, Op, width_for
+from bitwalk.devices import protocol, registers
+from bitwalk.fixed.datapath import LOADED, MAX_INTERVALS, Constant, Datapath, Op, width_for
 from bitwalk.fixed.job import CLUSTER_LANES
 from bitwalk_hw.schedule import (
     INDEX_TIME,
@@ -123,19 +125,34 @@ def footprint(datapath: Datapath, family: FamilyName) -> Footprint:
         lane=_lane(datapath, schedule, family),
         clusters=tuple(_cluster(datapath, schedule, family, size) for size in sizes),
         shared=_shared(datapath, schedule, family),
-        link=_FABRICS[family].link,
+        link=_link(datapath, family),
+    )
+
+
+def _link(datapath: Datapath, family: FamilyName) -> Resources:
+    """A job that carries a part of a table needs more of the queue's RAM than one block."""
+    request = protocol.HEADER_BYTES + protocol.WORD_BYTES * registers.job_length(datapath)
+    blocks = _Tally(family).ram_blocks(protocol.SLOTS << (request - 1).bit_length(), 8)
+    return _FABRICS[family].link + Resources(
+        ram_blocks=blocks - 1 if registers.table_end(datapath) else 0
     )
 
 
 def _lane(datapath: Datapath, schedule: CoreSchedule, family: FamilyName) -> Resources:
     tally, stage = _Tally(family), schedule.step
-    tally.stage(stage)
+    tally.stage(stage, datapath.constants)
     for number, op in stage.ops.items():
         start = stage.start(number)
         if op.kind == "state":
             tally.tap(stage, schedule.updates[op.index], start + schedule.period)
         elif op.kind == "draw":
             tally.delay(("index", op.index), datapath.profile.table_bits, start - INDEX_TIME)
+        elif op.kind in ("interval", "date"):
+            bits = datapath.constants[op.index].entries.bit_length()
+            tally.delay("interval", bits, start)
+            tally.gates(3 * bits)
+    if datapath.grid:
+        tally.logic(3 * MAX_INTERVALS.bit_length())
     if any(op.kind == "time" for op in stage.ops.values()):
         tally.plain(max(op.width for op in stage.ops.values() if op.kind == "time"))
     tally.plain(schedule.period + 4 * stage.depth)  # the flags that go along with a path
@@ -147,7 +164,7 @@ def _cluster(
     datapath: Datapath, schedule: CoreSchedule, family: FamilyName, lanes: int
 ) -> Resources:
     tally, stage = _Tally(family), schedule.output
-    tally.stage(stage)
+    tally.stage(stage, datapath.constants)
     widths = {name: stage.widths[number] for name, number in schedule.results.items()}
     for name in ("single", "difference"):
         tally.tap(stage, schedule.results[name], schedule.depth - 1)
@@ -173,9 +190,11 @@ def _cluster(
 
 def _shared(datapath: Datapath, schedule: CoreSchedule, family: FamilyName) -> Resources:
     tally = _Tally(family)
-    tally.plain(sum(constant.width for constant in datapath.constants))
+    tally.plain(sum(c.entries.bit_length() or c.width for c in datapath.constants))
     tally.gates(3 * len(datapath.constants))
     tally.logic(3 * schedule.output.widths[schedule.results["single"]])
+    if datapath.grid or any(c.entries for c in datapath.constants):
+        tally.logic(40)
     return tally.total() + tally.fabric.control
 
 
@@ -225,8 +244,13 @@ class _Tally:
         else:
             self.plain(width)
 
-    def stage(self, stage: TimedOperations) -> None:
+    def stage(self, stage: TimedOperations, constants: Sequence[Constant]) -> None:
         for number, op in stage.ops.items():
+            if op.kind in LOADED:
+                self.used += Resources(
+                    ram_blocks=self.ram_blocks(constants[op.index].entries, op.width)
+                )
+                self.logic(op.width + 8)
             for arg in op.args:
                 self.tap(stage, arg, stage.start(number))
             self._operation(op, stage.widths[number], [stage.widths[arg] for arg in op.args])

@@ -89,6 +89,10 @@ def latency(op: Op) -> int:
             return 0
         case "draw" | "lookup":
             return table_latency(op.table)
+        case "entry":
+            return table_latency(())
+        case "interval" | "date":
+            return 1 + table_latency(())  # after the index is held to the table's last entry
         case "shift":
             return rounds(op) + op.saturates
         case "mul":
@@ -154,7 +158,9 @@ def _cone(ops: Mapping[int, Op], roots: Iterable[int]) -> dict[int, Op]:
 def _steady(ops: Mapping[int, Op]) -> frozenset[int]:
     steady: set[int] = set()
     for number, op in ops.items():
-        if op.kind not in ("state", "draw", "time") and steady.issuperset(op.args):
+        if op.kind not in ("state", "draw", "time", "interval", "date") and steady.issuperset(
+            op.args
+        ):
             steady.add(number)
     return frozenset(steady)
 
@@ -227,14 +233,15 @@ def steps_per_clock(datapath: Datapath, lanes: int, level: int = 2) -> float:
     No level above 2 is slower than level 2.
     """
     period, channels = schedule_for(datapath).period, channel_count(datapath)
-    groups = Block(seed=0, term=0, level=level, index=0, paths=MAX_PATHS).rounds
-    stream_steps = groups * GROUP << level
+    steps = datapath.steps(level)
+    groups = Block(0, 0, level, 0, paths=MAX_PATHS, intervals=steps >> level).rounds
+    stream_steps = groups * GROUP * steps
     seeding = max(SEEDING_CLOCKS, round_trip(lanes) + 2)
     # A lane that has been given its next stream still waits for its turn, in one of four passes.
     turn = CLUSTER_LANES * period
     reload_clocks = -(-(round_trip(lanes) + (channels - 1) * seeding) // turn) * turn
     rate = 0.0
     for size in cluster_sizes(lanes):
-        stream_clocks = groups * max(1 << level, turns(size)) * period
+        stream_clocks = groups * (steps + -steps % turns(size)) * period
         rate += size * stream_steps / (stream_clocks + reload_clocks)
     return min(rate, stream_steps / (channels * seeding))

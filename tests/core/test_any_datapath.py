@@ -25,7 +25,7 @@ def jobs_for(rng, datapath):
 def test_reference_twin_and_gateware_agree(seed):
     rng, cases = np.random.default_rng(seed), {}
     for number, lanes in enumerate([1, 1, 2, 3]):
-        datapath = random_datapath(rng)
+        datapath = random_datapath(rng, loaded=number % 2 == 1)
         jobs, twin = jobs_for(rng, datapath), Twin(datapath)
         assert [twin.sums(job) for job in jobs] == [reference.run(datapath, job) for job in jobs]
         cases[f"core{number}"] = datapath, lanes, jobs

@@ -11,7 +11,7 @@ from bitwalk.bits.streams import MAX_PATHS
 from bitwalk_hw.core.cluster import Cluster
 from bitwalk_hw.core.generator import Generator, Seeder
 from bitwalk_hw.core.histogram import Histograms
-from bitwalk_hw.core.table import Table
+from bitwalk_hw.core.table import FixedTable
 from bitwalk_hw.core.totals import Accumulator, Totals
 from bitwalk_hw.schedule import folds
 from bitwalk_sim.bundle import Bundle
@@ -27,7 +27,7 @@ def blocks():
     uneven = tuple(np.random.default_rng(0).integers(-(2**31), 2**31, 512).tolist())
     assert folds(normal) and not folds(uneven)
     tables = {"normal": normal, "uneven": uneven, "pair": (0, -1)}
-    parts = {name: Table(entries) for name, entries in tables.items()} | {
+    parts = {name: FixedTable(entries) for name, entries in tables.items()} | {
         "generator5": Generator(5),
         "generator10": Generator(10),
         "seeder": Seeder(),

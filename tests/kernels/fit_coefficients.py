@@ -39,6 +39,7 @@ FITS = {
     "LOG": (in_square(lambda s: (2 * mp.atanh(s) - 2 * s) / s**3), 0, 0.0295, 0, 7),
     "SIN": (in_square(lambda r: (mp.sin(r) - r) / r**3), 0, 0.64, 0, 6),
     "COS": (in_square(lambda r: (mp.cos(r) - 1) / r**2), 0, 0.64, 0, 7),
+    "ATAN": (in_square(lambda r: (mp.atan(r) - r) / r**3), 0, 0.172, 0, 11),
     "NORMAL_TAIL": (tail_ratio, 0.09, 1, 0.5, 22),
     "QUANTILE_FAR": (lambda s: quantile_ratio(s * s), NEAR_LIMIT**0.5, FAR_LIMIT**0.5, 4.5, 27),
 }

@@ -116,7 +116,7 @@ def test_quantiles_are_accurate_into_both_tails(law, on_all_targets):
         schedule.seal()
         workspace = Workspace(schedule)
         workspace.array(row, float, TILE)[:] = tails
-        schedule.run(workspace, TILE, 0)
+        schedule.run(workspace, TILE, 0, steps=range(1))
         return workspace.array(row, float, TILE)
 
     first, *others = on_all_targets(quantiles)

@@ -6,9 +6,10 @@ from dataclasses import replace
 import mpmath
 import numpy as np
 import pytest
+from scipy.interpolate import interpn
 
 from bitwalk.errors import PathError
-from bitwalk.expr import FUNCTIONS, apply, evaluate
+from bitwalk.expr import FUNCTIONS, LOOKUPS, Table, apply, evaluate, lookup
 from bitwalk.expr.evaluate import MEANING
 from bitwalk.expr.graph import ARITY
 from bitwalk.kernels import double
@@ -26,6 +27,10 @@ ARGUMENTS = {
     "sqrt": POSITIVE,
     "log": POSITIVE,
     "exp": np.concatenate([MODEST, RNG.uniform(-708, 709.7, 2000), -SIZES]),
+    "floor": np.concatenate([MODEST, SIGNED, MODEST.round(), MODEST * 2.0**48]),
+    "expm1": np.concatenate([MODEST, RNG.uniform(-800, 709.7, 2000), -SIZES]),
+    "log1p": np.concatenate([POSITIVE, -SIZES[SIZES < 1], RNG.uniform(-1, 0, 500)]),
+    "atan": np.concatenate([MODEST, SIGNED]),
     "sin": ANGLES,
     "cos": ANGLES,
     "tanh": np.concatenate([MODEST, SIGNED]),
@@ -63,6 +68,22 @@ def test_the_functions_are_as_accurate_without_fused_multiply_adds(monkeypatch):
     assert_close(on_arguments(X**Y, SIZES, 0.9), SIZES**0.9)
 
 
+@pytest.mark.parametrize("stepped", [False, True])
+@pytest.mark.parametrize("shape", [(2, 2), (16, 3), (17, 40), (300, 2)])
+def test_tables_interpolate_as_scipy_does(on_all_targets, shape, stepped):
+    rng = np.random.default_rng(2)
+    axes, values = [np.sort(rng.normal(size=n)) for n in shape], rng.normal(size=shape)
+    points = [np.concatenate([rng.choice(knots, 300), 2 * MODEST[4000:5000]]) for knots in axes]
+    points[1] = rng.permutation(points[1])
+    inside = [np.clip(x, knots[0], knots[-1]) for x, knots in zip(points, axes, strict=True)]
+    if stepped:
+        inside = [k[np.digitize(x, k) - 1] for x, k in zip(inside, axes, strict=True)]
+    expected = interpn(axes, values, np.transpose(inside))
+    root = lookup(Table("f", axes, values, (stepped, stepped)), X, Y)
+    for found in on_all_targets(lambda: on_arguments(root, *points)):
+        np.testing.assert_allclose(found, expected, atol=1e-12)
+
+
 def test_powers(on_all_targets):
     base = np.concatenate([abs(MODEST[:3000]), SIZES, -abs(MODEST[:3000])])
     exponent = np.concatenate([MODEST[3000:6000], RNG.uniform(-1, 1, 2000), MODEST[:3000].round()])
@@ -77,7 +98,7 @@ def test_constant_powers(exponent):
     assert_close(on_arguments(X**exponent, base), base**exponent)
 
 
-@pytest.mark.parametrize("name", sorted(MEANING))
+@pytest.mark.parametrize("name", sorted(MEANING.keys() - {*LOOKUPS}))
 def test_zeros_infinities_and_nans_come_out_as_in_numpy(name):
     special = [0.0, 1.0, -1.0, 0.5, -0.5, 2.0, -3.0, 800.0, -800.0, np.inf, -np.inf, np.nan]
     x, y = np.array(list(itertools.product(special, repeat=2))).T

@@ -1,4 +1,4 @@
-"""Unequal steps: the grid, the interpreter, the double kernel, and the datapath's refusal."""
+"""Unequal steps: the grid, the interpreter, and the double kernel."""
 
 from dataclasses import replace
 
@@ -9,7 +9,7 @@ from scipy import stats
 from bitwalk.bits.streams import Block
 from bitwalk.errors import InputError, PathError
 from bitwalk.expr import COARSE_TIME, STEP, TIME, ZERO, apply, const, param, state
-from bitwalk.fixed.compiler import Unrepresentable, compile_datapath
+from bitwalk.fixed.compiler import compile_datapath
 from bitwalk.fixed.job import Job
 from bitwalk.fixed.profile import NARROW
 from bitwalk.kernels import DoubleKernel, Twin, correction_moments
@@ -129,9 +129,7 @@ def test_a_broken_path_is_placed_on_the_grid(level, when):
         DoubleKernel(graph).moments(VALUES, block(level, 100, level > 0))
 
 
-def test_fixed_point_refuses_breakpoints():
-    with pytest.raises(Unrepresentable, match="equal steps"):
-        compile_datapath(uneven(euler()), VALUES, NARROW, levels=(2, 2))
+def test_a_datapath_with_equal_steps_cannot_correct_unequal_ones():
     even = compile_datapath(euler(), VALUES, NARROW, levels=(2, 2))
     job = Job(Block(1, 0, 2, 0, 100), even.bind(VALUES, 2))
     with pytest.raises(ValueError, match="not compiled from this step graph"):

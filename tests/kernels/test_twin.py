@@ -35,10 +35,10 @@ def assert_equal_everywhere(on_all_targets, datapath, job, fused=False):
         assert twin.run(job) == (sums, None)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(80))
 def test_random_datapaths(on_all_targets, seed):
     rng = np.random.default_rng(seed)
-    datapath = random_datapath(rng)
+    datapath = random_datapath(rng, loaded=seed >= 60)
     job = random_job(rng, datapath, most_paths=2500)
     assert_equal_everywhere(on_all_targets, datapath, job, fused=seed % 6 == 0)
 

@@ -4,12 +4,13 @@ import numpy as np
 from hypothesis import strategies
 
 from bitwalk.bits.streams import Block
-from bitwalk.expr import ZERO
+from bitwalk.expr import ZERO, const
 from bitwalk.fixed.builder import Builder
-from bitwalk.fixed.datapath import Constant, Datapath, OutputSignals, Register
+from bitwalk.fixed.datapath import INTERVALS, Constant, Datapath, OutputSignals, Register
 from bitwalk.fixed.job import Binning, Job
 from bitwalk.fixed.profile import Profile
 from bitwalk.fixed.verify import verify
+from bitwalk.timegrid import TimeGrid
 
 KINDS = ["add", "sub", "mul", "mul", "shift", "min", "max", "less", "select", "low", "lookup"]
 
@@ -31,6 +32,27 @@ def _constant(rng, builder, width):
     if rng.random() < 0.25:
         return builder.emit("literal", index=_between(rng, -bound, bound - 1))
     return builder.constant(Constant(ZERO, 0, _pick(rng, [-bound, 0]), bound - 1))
+
+
+def _loaded(rng, builder, pool, widest):
+    """A count of intervals, and a signal from each kind of table that the host loads."""
+
+    def table(number, entries):
+        bound = 2 ** (_between(rng, 3, widest) - 1)
+        return Constant(const(number), 0, -bound, bound - 1, entries=entries)
+
+    builder.constants.append(Constant(INTERVALS, 0, 1, 12))
+    return [
+        builder.constant(table(1, _pick(rng, [4, 16, 128])), "interval"),
+        builder.constant(table(2, _pick(rng, [2, 8])), "date"),
+        builder.constant(table(3, _pick(rng, [4, 64, 512])), "entry", _pick(rng, pool)),
+    ]
+
+
+def _content(rng, constant):
+    if not constant.entries:
+        return _between(rng, constant.low, constant.high)
+    return tuple(rng.integers(constant.low, constant.high + 1, constant.entries).tolist())
 
 
 def _operation(rng, builder, pool, widest):
@@ -74,7 +96,7 @@ def _output(rng, builder, fixed, states, widest, size):
     )
 
 
-def random_datapath(rng, *, size=12, outputs=1):
+def random_datapath(rng, *, size=12, outputs=1, loaded=False):
     widest = _pick(rng, [9, 16, 16, 24, 32])
     profile = Profile(table_bits=_pick(rng, [2, 5, 8, 8, 10]), histogram_bits=_pick(rng, [0, 3, 5]))
     builder = Builder()
@@ -94,6 +116,9 @@ def random_datapath(rng, *, size=12, outputs=1):
             table = (*half, *(-entry for entry in reversed(half)))
         draws.append(builder.emit("draw", index=channel, table=table))
     pool += draws
+    if loaded:
+        for signal in _loaded(rng, builder, pool, widest):
+            pool.append(builder.emit("add", pool[-1], signal, most_bits=widest))
     for _ in range(size):
         pool.append(_operation(rng, builder, pool, widest))
 
@@ -118,6 +143,7 @@ def random_datapath(rng, *, size=12, outputs=1):
         registers=tuple(registers),
         laws=("normal",) * len(draws),
         profile=profile,
+        grid=TimeGrid(1.0) if loaded else None,
     )
     verify(datapath)
     return datapath
@@ -134,7 +160,7 @@ def random_job(rng, datapath, *, most_paths=300, top_level=4):
         coupled=bool(level and rng.random() < 0.75),
         rounds=_between(rng, 1, 3),
     )
-    constants = tuple(_between(rng, c.low, c.high) for c in datapath.constants)
+    constants = tuple(_content(rng, constant) for constant in datapath.constants)
     binning = None
     if (
         (bits := datapath.profile.histogram_bits)

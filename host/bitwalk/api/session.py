@@ -77,7 +77,8 @@ def names_boards(device: str | Sequence[str]) -> bool:
 
 def _identity(source: Problem | LevelSampler) -> dict[str, Any]:
     if isinstance(source, Problem):
-        return {"equations": source.model.digest, "numbers": source.values}
+        data = {"tables or dates": digest} if (digest := source.model.data_digest) else {}
+        return {"equations": source.model.digest, "numbers": source.values, **data}
     return {"equations": OwnSampler(source, 0).fingerprint()}
 
 

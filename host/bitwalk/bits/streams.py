@@ -48,6 +48,7 @@ class Block:
     paths: int
     coupled: bool = False
     rounds: int = 0  # groups to a stream; 0 picks a number that suits the block's size
+    intervals: int = 1  # of the time grid. A kernel or a device puts in those of its own
 
     def __post_init__(self) -> None:
         if not self.rounds:
@@ -65,8 +66,8 @@ class Block:
 
     @property
     def steps(self) -> int:
-        """The fine steps in each path on a grid without breakpoints, as a datapath runs them."""
-        return TimeGrid.interval_steps(self.level)
+        """The fine steps in each path."""
+        return self.intervals * TimeGrid.interval_steps(self.level)
 
     @property
     def streams(self) -> int:

@@ -52,7 +52,7 @@ def command(
     _require_served(approval.design, problem)
     served, on_levels = approval.levels(problem.values)
     warnings = [*problem.warnings, *approval.warnings, *on_levels]
-    export = Export(approval.design, problem.values, lanes, served)
+    export = Export(approval.design.with_data(problem), problem.values, lanes, served)
     files = _write(export, out) if out else []
     if json:
         say_json(export.description() | {"files": files, "warnings": warnings})

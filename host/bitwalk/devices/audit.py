@@ -16,7 +16,6 @@ from bitwalk.errors import DeviceError
 from bitwalk.fixed.datapath import Datapath
 from bitwalk.fixed.job import Job, Sums
 from bitwalk.kernels import Twin
-from bitwalk.timegrid import TimeGrid
 
 REPLAY_BUDGET = 0.1  # of one CPU core, for the blocks that are drawn by lot
 
@@ -54,7 +53,7 @@ class Auditor:
 
     def share(self, level: int, coupled: bool) -> float:
         """The chance that the lot falls on a block."""
-        steps = TimeGrid.interval_steps(level)
+        steps = self.twin.datapath.steps(level)
         cores_for_all = self.twin.cost(level, coupled) * 1e-9 * self._steps_per_second / steps
         return min(1.0, REPLAY_BUDGET / cores_for_all)
 

@@ -20,7 +20,7 @@ from bitwalk.bits.streams import Block
 from bitwalk.errors import PathError
 from bitwalk.expr import apply, param, state
 from bitwalk.fixed.datapath import Datapath
-from bitwalk.fixed.design import LEVELS
+from bitwalk.fixed.design import LEVELS, finest_level
 from bitwalk.fixed.job import Job
 from bitwalk.kernels import Twin
 from bitwalk.multilevel.sampler import Feature
@@ -33,8 +33,9 @@ from bitwalk.schemes import StepGraph, step_graph
 
 # The first level that is compared, if it is sound. Coarser ones say little about the solution, and
 # on finer ones 16-bit multipliers round a small drift too coarsely for all but differences.
+# With dates, it is the level whose steps are about as long.
 USUAL_LEVEL = 5
-_PATHS = 2**13  # on that level; finer ones get as many steps in all
+_PATHS, _FEWEST_PATHS = 2**13, 64  # on that level; finer ones get as many steps in all
 _MOST_PATHS, _EVENTS = 2**19, 32  # a rare output gets more paths, until so many have shown it
 _UNSTABLE = 2  # steps are too long if halving them changes how far a state goes by this factor
 _EXCHANGES = 4  # from which the distance due to chance is estimated
@@ -108,6 +109,11 @@ class Yardstick:
         self.values, self._nominal = values, nominal
         self.model = prepared(model, values, datapath.scheme, equal_steps=True)
         self.graph = step_graph(self.model, datapath.scheme)
+        self.grid = self.graph.grid(values)
+        self.usual_level, self.finest_level = (
+            self.grid.level_like(USUAL_LEVEL, 1),
+            finest_level(self.grid),
+        )
         fitted = self.graph.with_laws(datapath.laws)
         self.has_draws = bool(fitted)  # not if the datapath was made without a wall that acts here
         self._kernel = fitted and double_kernel(_showing_states(fitted, self.model))
@@ -115,7 +121,7 @@ class Yardstick:
         self._exact = cache(self._run)
         self.fault: PathError | None = None  # that of the last level on which a path broke
         self.paths = _PATHS
-        levels = range((nominal and nominal.level) or USUAL_LEVEL, LEVELS[1] + 1)
+        levels = range((nominal and nominal.level) or self.usual_level, self.finest_level + 1)
         self.level: int | None = next(filter(self._is_sound, levels), None)
         if not nominal and self.level and self.is_random:
             while self.events < _EVENTS and self.paths < _MOST_PATHS:
@@ -159,12 +165,14 @@ class Yardstick:
     @property
     def is_followed(self) -> bool:
         """Whether any of a design's levels is stable and resolves the equations."""
-        return self.level is not None and not (self.feature and self.feature.level > LEVELS[1])
+        return self.level is not None and not (
+            self.feature and self.feature.level > self.finest_level
+        )
 
     @property
     def finer_level(self) -> int:
         """The second level that is compared."""
-        return _finer(self.level or LEVELS[1])
+        return self._finer(self.level or self.finest_level)
 
     def is_stable(self, level: int) -> bool:
         """Whether a level's fine and coarse paths go about equally far."""
@@ -181,7 +189,7 @@ class Yardstick:
     def worst(self, datapath: Datapath) -> Deviation:
         """The largest deviation in a short hierarchy that starts on the first sound level."""
         if self.level is None or not self.is_followed:
-            return Deviation(math.inf, self.values, LEVELS[1])
+            return Deviation(math.inf, self.values, self.finest_level)
         jobs = (self.level, False), (self.level, True), (self.finer_level, True)
         return largest(self.deviation(datapath, *job) for job in jobs)
 
@@ -189,7 +197,7 @@ class Yardstick:
         def served(levels: range, *, coupled: bool) -> list[int]:
             return [n for n in levels if self.deviation(datapath, n, coupled).share <= tolerance]
 
-        every = range(LEVELS[0], LEVELS[1] + 1)
+        every = range(LEVELS[0], self.finest_level + 1)
         return ServedLevels(served(every, coupled=False), served(every[1:], coupled=True))
 
     def deviation(self, datapath: Datapath, level: int, coupled: bool) -> Deviation:
@@ -198,8 +206,9 @@ class Yardstick:
         if (run := self._exact(block)) is None:
             return Deviation(math.inf, self.values, level)
         exact = run.fine - run.coarse if coupled else run.fine
-        job = Job(replace(block, coupled=coupled), datapath.bind(self.values, level))
-        unit, zero = datapath.scale(datapath.sample(coupled), self.values, level)
+        bound = datapath.with_data(self.grid, {}) if datapath.grid else datapath
+        job = Job(replace(block, coupled=coupled), bound.bind(self.values, level))
+        unit, zero = bound.scale(datapath.sample(coupled), self.values, level)
         cheap = unit * twin_of(datapath).paths(job).sample[0] + zero
         with np.errstate(all="ignore"):
             distance = _distance_beyond_chance(cheap, exact)
@@ -211,14 +220,18 @@ class Yardstick:
 
         Where none is near, the finest must do.
         """
-        if not (self.is_stable(level) and self.is_stable(_finer(level))):
+        finer = self._finer(level)
+        if not (self.is_stable(level) and self.is_stable(finer)):
             return False
-        resolves = not self.feature or self.feature.level < _finer(level)
-        return _finer(level) == LEVELS[1] or (resolves and not self.remaining_change(_finer(level)))
+        resolves = not self.feature or self.feature.level < finer
+        return finer == self.finest_level or (resolves and not self.remaining_change(finer))
 
-    @staticmethod
-    def _block(level: int, paths: int) -> Block:
-        return Block(0, 0, level, 0, paths >> max(level - USUAL_LEVEL, 0), coupled=level > 0)
+    def _finer(self, level: int) -> int:
+        return min(level + 2, self.finest_level)
+
+    def _block(self, level: int, paths: int) -> Block:
+        longer = max(self.grid.steps(level).bit_length() - 1 - USUAL_LEVEL, 0)
+        return Block(0, 0, level, 0, max(paths >> longer, _FEWEST_PATHS), coupled=level > 0)
 
     def _run(self, block: Block) -> _Run | None:
         """None if a path breaks."""
@@ -231,10 +244,6 @@ class Yardstick:
             return None
         less, more = np.sort([side[1:].max(axis=1) for side in (fine, coarse)], axis=0)
         return _Run(fine[0].copy(), coarse[0].copy(), bool((more / _UNSTABLE <= less).all()))
-
-
-def _finer(level: int) -> int:
-    return min(level + 2, LEVELS[1])
 
 
 def _median(samples: np.ndarray) -> float:

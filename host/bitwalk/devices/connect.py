@@ -72,6 +72,7 @@ def attach(
         identity = link.identify()
         design = design or known_design(link.name, identity, problem, profile)
         _require_fit(link.name, design, problem, scheme, histogram)
+        design = design.with_data(problem)
         driver = Driver(link, identity, design.datapath)
         device = BoardDevice(driver, resources.pop_all())
         resources.callback(device.close)

@@ -26,7 +26,7 @@ class _OutOfStep(Exception):
 
 @dataclass(frozen=True)
 class _Queued:
-    job: Job
+    job: Job | None  # None for one without paths, which only loads a part of a table
     number: int
     sequence: int  # of its request, which the board copies into the job's record
 
@@ -51,13 +51,14 @@ class Driver:
         self.restarts = 0  # after the first
         self._waiting: deque[Job] = deque()
         self._queued: deque[_Queued] = deque()
+        self._loaded: dict[int, list[int]] = {}  # tables' words by address, after the queued jobs
         self._submitted: int | None = None  # None while the board needs a RESTART
         self._fruitless_restarts = 0
         self._waited: _Stopwatch | None = None  # for the oldest job
 
     def __len__(self) -> int:
         """The jobs that were added and have not come back."""
-        return len(self._waiting) + len(self._queued)
+        return len(self._waiting) + sum(queued.job is not None for queued in self._queued)
 
     def add(self, job: Job) -> None:
         self._waiting.append(job)
@@ -88,29 +89,49 @@ class Driver:
             self._wait(reply.ticks)
             return None
         job, words = self._queued[0].job, self._record(reply)
-        if job.binning:
+        if job and job.binning:
             words += self._read(registers.result_addresses(self.datapath, job)[len(words) :])
             self._record(self._poll())  # the bins were still this job's
         self._queued.popleft()
-        self._fruitless_restarts, self._waited = 0, None
+        self._waited = None
+        if job is None:
+            return None
+        self._fruitless_restarts = 0
         return registers.sums_from(self.datapath, words)
 
     def _can_submit(self) -> bool:
         # The core has one set of bins, and the next job would clear it.
-        held = any(queued.job.binning for queued in self._queued)
+        held = any(queued.job and queued.job.binning for queued in self._queued)
         return bool(self._waiting) and len(self._queued) < protocol.QUEUE_DEPTH and not held
 
     def _submit(self, number: int) -> Reply:
-        job = self._waiting[0]
+        words, is_complete = self._next_words(self._waiting[0])
         wanted = self._queued[0].number if self._queued else number
-        payload = protocol.pack_words(registers.job_words(self.datapath, job))
+        payload = protocol.pack_words(words)
         reply = self.link.request(
             Command.SUBMIT, wanted | number << 8, payload, expected=RECORD_BYTES
         )
         # A refusal can be the answer to our own repeat, so the counts and the record decide.
-        self._queued.append(_Queued(self._waiting.popleft(), number, reply.sequence))
+        self._queued.append(
+            _Queued(self._waiting.popleft() if is_complete else None, number, reply.sequence)
+        )
         self._submitted = (number + 1) % JOB_NUMBERS
         return reply
+
+    def _next_words(self, job: Job) -> tuple[list[int], bool]:
+        """What to submit on the way to `job`, and whether that is the job itself.
+
+        Each submission loads a part of a table. While more parts are missing, it has no paths.
+        """
+        words = registers.job_words(self.datapath, job)
+        if not (loads := registers.table_words(self.datapath, job.constants)):
+            return words, True
+        missing = [load for load in loads if self._loaded.get(load[0]) != load]
+        load = (missing or loads)[0]
+        self._loaded[load[0]] = load
+        if len(missing) > 1:
+            words[registers.MODE - registers.JOB] = words[registers.PATHS - registers.JOB] = 0
+        return [*words, *load], len(missing) <= 1
 
     def _poll(self) -> Reply:
         return self.link.request(Command.POLL, self._queued[0].number, expected=RECORD_BYTES)
@@ -153,8 +174,10 @@ class Driver:
             longest = _LONG_PAUSE if len(self._queued) > 1 else _SHORT_PAUSE
             self.link.pause(min(seconds / 4, longest))
 
-    def _duration(self, job: Job) -> float:
-        block = job.block
+    def _duration(self, job: Job | None) -> float:
+        if job is None:
+            return 0.0
+        block = self.datapath.block(job.block, job.constants)
         waves = -(-block.streams // self.identity.lanes)
         return waves * block.rounds * GROUP * block.steps / self.identity.clock_hz
 
@@ -163,7 +186,8 @@ class Driver:
         self._fruitless_restarts += 1
         if self._fruitless_restarts > _MOST_RESTARTS:
             raise BoardLost("it keeps forgetting its jobs, as it would with too little power")
-        self._waiting.extendleft(queued.job for queued in reversed(self._queued))
+        self._waiting.extendleft(queued.job for queued in reversed(self._queued) if queued.job)
+        self._loaded.clear()
         self._queued.clear()
         self._submitted = self._waited = None
         if not self.link.still_is(self.identity):

@@ -9,7 +9,6 @@ from typing import Any
 
 from bitwalk.devices.comparison import (
     CLOSE,
-    USUAL_LEVEL,
     Deviation,
     ServedLevels,
     Yardstick,
@@ -34,10 +33,12 @@ _WIDER_PROFILES = (
 def why_not_followed(yardstick: Yardstick) -> str:
     """Why no datapath at all can compute the problem at the yardstick's values."""
     feature, fault = yardstick.feature, yardstick.fault
-    steps = f"the gateware is made for up to 2^{LEVELS[1]} equal steps"
+    finest, intervals = yardstick.finest_level, yardstick.grid.intervals
+    steps = f"the gateware is made for up to 2^{finest} equal steps"
+    steps += f" in each of the {intervals} intervals between dates" * (intervals > 1)
     if not yardstick.has_draws:
         return "a wall acts that does not act at the problem's own values."
-    if feature and feature.level > LEVELS[1]:
+    if feature and feature.level > finest:
         return (
             f"{steps}, and would miss part of the problem: {feature.what} needs about "
             f"2^{feature.level}. Widen or slow it, or shorten T. `bitwalk run` without a board "
@@ -108,13 +109,13 @@ def on_design(search: Search, design: Design) -> Iterator[str]:
 def on_levels(served: ServedLevels, yardstick: Yardstick) -> Iterator[str]:
     """The warnings for someone who adds up a core's levels at the yardstick's values."""
     hierarchy = served.hierarchy(yardstick.finer_level)
-    if (first := hierarchy[0], last := hierarchy[-1]) != LEVELS:
+    if (first := hierarchy[0], last := hierarchy[-1]) != (LEVELS[0], yardstick.finest_level):
         coupled = f", and add coupled ones up to level {last}" * (last > first)
         yield (
             f"Levels: begin with an uncoupled job on level {first}{coupled}. Other steps are "
             "unstable, or too long or too short for the core's words."
         )
-    if (feature := yardstick.feature) and feature.level > USUAL_LEVEL:
+    if (feature := yardstick.feature) and feature.level > yardstick.usual_level:
         yield (
             f"Levels below {feature.level} may agree with each other and be wrong: "
             f"{feature.what} needs about 2^{feature.level} steps."

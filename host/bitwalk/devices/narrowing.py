@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 
 from bitwalk.bits.tables import draw_table
-from bitwalk.devices.comparison import CLOSE, FAR, USUAL_LEVEL, Deviation, Yardstick, largest
+from bitwalk.devices.comparison import CLOSE, FAR, Deviation, Yardstick, largest
 from bitwalk.fixed.compiler import one_at_a_time
 from bitwalk.fixed.design import LEVELS, Design, derive_design, within
 from bitwalk.fixed.profile import Profile
@@ -48,14 +48,15 @@ class Search:
         self._yardstick = cache(self._new_yardstick)
         # Where the formats may begin. Coarse levels that do not blow up may still overshoot so far,
         # or need so much wider tables, that they leave too few bits for those that give the answer.
-        self.coarsest_levels = [LEVELS[0], min(self.nominal.level or LEVELS[1], LEVELS[1] - 1)]
+        finest = self.nominal.finest_level
+        self.coarsest_levels = [LEVELS[0], min(self.nominal.level or finest, finest - 1)]
 
     def keep_coarse_levels(self) -> None:
         """Let the formats always begin on level 0, if the given ranges can be served like that.
 
         Levels that overshoot are of less use, so they are kept only if that costs no accuracy.
         """
-        stable = all(map(self.nominal.is_stable, range(LEVELS[0] + 1, USUAL_LEVEL)))
+        stable = all(map(self.nominal.is_stable, range(LEVELS[0] + 1, self.nominal.usual_level)))
         if not self.failure(self.design(self.given, LEVELS[0]), self.limit if stable else CLOSE):
             self.coarsest_levels = [LEVELS[0]]
 

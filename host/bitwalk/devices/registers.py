@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from bitwalk.fixed.datapath import Datapath
+from bitwalk.fixed.datapath import Constants, Datapath
 from bitwalk.fixed.job import Binning, Job, Sums
 
 WORD_BITS = 32
@@ -23,17 +23,58 @@ FINE_BINS, COARSE_BINS = 0x20000, 0x30000
 JOB = 0x10
 MODE, PATHS, ROUNDS, BIN_LOW, ORIGIN, CONSTANTS = JOB, 0x11, 0x12, 0x13, 0x14, 0x18
 
+# A design with tables has more words after its constants: an address in the tables' memory, and
+# then WINDOW words. A write to any of those goes to that address, which then moves on by one.
+WINDOW = 64
+
 # The fields of MODE, from bit 0 up, with their widths.
 MODE_FIELDS = {"level": 5, "coupled": 1, "histogram": 1, "bin_shift": 5}
 
 
 def job_length(datapath: Datapath) -> int:
-    """The number of words in each job."""
-    return CONSTANTS - JOB + len(datapath.constants)
+    """The number of words in each job on the serial link, where it may carry a part of a table."""
+    return table_register(datapath) - JOB + (1 + WINDOW if table_addresses(datapath) else 0)
+
+
+def table_register(datapath: Datapath) -> int:
+    """The register that takes an address in the tables' memory."""
+    return CONSTANTS + len(datapath.constants)
+
+
+def table_addresses(datapath: Datapath) -> dict[int, range]:
+    """Where each table lies in that memory, by the number of its constant.
+
+    The largest come first, so that each begins at a multiple of its size.
+    """
+    sizes = {n: max(c.entries, WINDOW) for n, c in enumerate(datapath.constants) if c.entries}
+    found, start = {}, 0
+    for number in sorted(sizes, key=lambda number: -sizes[number]):
+        found[number] = range(start, start := start + sizes[number])
+    return found
+
+
+def table_end(datapath: Datapath) -> int:
+    """The first address beyond the tables."""
+    return sum(map(len, table_addresses(datapath).values()))
+
+
+def table_words(datapath: Datapath, constants: Constants) -> list[list[int]]:
+    """What to write from `table_register` on, list after list, to load the tables of a job."""
+    loads = []
+    for number, addresses in table_addresses(datapath).items():
+        for first in range(0, len(entries := constants[number]), WINDOW):
+            part = [entry % 2**WORD_BITS for entry in entries[first : first + WINDOW]]
+            loads.append([addresses[first], *part, *[0] * (WINDOW - len(part))])
+    return loads
+
+
+def constant_words(constants: Constants) -> list[int]:
+    """The signed word of each constant. That of a table is the index of its last entry."""
+    return [len(each) - 1 if isinstance(each, tuple) else each for each in constants]
 
 
 def job_words(datapath: Datapath, job: Job) -> list[int]:
-    """What to write from address `JOB` on, before each start."""
+    """What to write from address `JOB` on, before each start. Any tables must be loaded."""
     block, binning = job.block, job.binning or Binning(0, 0)
     if len(job.constants) != len(datapath.constants):
         raise ValueError("the job's constants belong to another datapath")
@@ -49,7 +90,7 @@ def job_words(datapath: Datapath, job: Job) -> list[int]:
     for name, width in reversed(MODE_FIELDS.items()):
         mode = mode << width | fields[name]
     origin = block.origin(len(datapath.laws))
-    words = [mode, block.paths, block.rounds, binning.low, *origin, *job.constants]
+    words = [mode, block.paths, block.rounds, binning.low, *origin, *constant_words(job.constants)]
     return [int(word) % 2**WORD_BITS for word in words]
 
 

@@ -45,7 +45,8 @@ def quick_job(
     # A round on this level takes longer than handing out a generator does.
     rounds = max(lanes * len(datapath.laws), lanes, 2)
     paths = (rounds * lanes + 1) * GROUP - 3
-    block = Block(seed=0, term=0, level=3, index=0, paths=paths, coupled=True, rounds=rounds)
+    level = datapath.level_like(3, least=1)
+    block = Block(seed=0, term=0, level=level, index=0, paths=paths, coupled=True, rounds=rounds)
     job = _with_total(datapath, [values], block) or Job(block, datapath.bind(values, block.level))
     return _with_histogram(datapath, job) if histogram else job
 
@@ -53,8 +54,8 @@ def quick_job(
 def check_job(design: Design, values: Mapping[str, float], coarsest: int = 0) -> Job | None:
     """A small job whose total is not 0, at `values` if possible, or None if none can be found."""
     for level, tries in _CHECK_TRIES.items():
-        block = replace(_CHECK_BLOCK, level=max(level, coarsest))
-        tries = max(tries >> block.level - level, 1)
+        block = replace(_CHECK_BLOCK, level=max(design.datapath.level_like(level, 1), coarsest))
+        tries = max((tries << level) // design.datapath.steps(block.level), 1)
         if job := _with_total(design.datapath, _points(design, values), block, tries):
             return job
     return None
@@ -67,12 +68,15 @@ def thorough_jobs(design: Design, lanes: int, *, finest_in_full: int = MAX_LEVEL
     `finest_in_full`, a job has only one group of paths.
     """
     datapath, rng = design.datapath, random.Random(0)
-    kinds = [(n, coupled) for n in _THOROUGH_LEVELS for coupled in (False, True)[: 1 + bool(n)]]
+    levels = [n for n in _THOROUGH_LEVELS if n <= datapath.level_like(_THOROUGH_LEVELS[-1], 2)]
+    kinds = [(n, coupled) for n in levels for coupled in (False, True)[: 1 + bool(n)]]
     jobs: list[Job] = []
     for index, (level, coupled) in enumerate(kinds):
         values = {name: rng.uniform(*ends) for name, ends in sorted(design.ranges.items())}
         rounds = rng.randint(1, 3)
-        paths = rng.randint(lanes + 1, 2 * lanes + (64 >> level)) * rounds * GROUP - level
+        paths = (
+            rng.randint(lanes + 1, 2 * lanes + 64 // datapath.steps(level)) * rounds * GROUP - level
+        )
         if level > finest_in_full:
             paths, rounds = GROUP, 1
         block = Block(1, 0, level, index, paths, coupled, rounds)
@@ -87,10 +91,11 @@ def long_job(design: Design, steps: int, otherwise: Job) -> Job:
 
     If the usual one would give 0, it is the job `otherwise` with more paths.
     """
-    sample = replace(_CHECK_BLOCK, level=4)
+    sample = replace(_CHECK_BLOCK, level=design.datapath.level_like(4, 1))
     job = _with_total(design.datapath, _points(design, middle_values(design)), sample) or otherwise
     level, coupled = job.block.level, job.block.coupled
-    return Job(Block(2, 0, level, 0, min(steps >> level, MAX_PATHS), coupled), job.constants)
+    paths = min(steps // design.datapath.steps(level) or 1, MAX_PATHS)
+    return Job(Block(2, 0, level, 0, paths, coupled), job.constants)
 
 
 def middle_values(design: Design) -> dict[str, float]:

@@ -3,8 +3,10 @@
 import math
 from collections.abc import Mapping
 
-from bitwalk.expr.graph import ONE, ZERO, Expr, apply, const, leaves
+from bitwalk.expr.graph import ONE, ZERO, Expr, apply, const, leaves, lookup
 from bitwalk.expr.traversal import walk
+
+JUMPS = ("less", "less_equal", "select", "floor", "step_lookup")  # which a derivative cannot see
 
 
 def derivative(root: Expr, direction: Mapping[Expr, Expr]) -> Expr:
@@ -65,8 +67,16 @@ def _chain_rule(node: Expr, rates: list[Expr]) -> Expr:
             if db is ZERO:
                 return first_wins * da
             return (1 - first_wins) * db if da is ZERO else apply("select", first_wins, da, db)
-        case "less" | "less_equal":
+        case "less" | "less_equal" | "floor":
             return ZERO
+        case "nonnegative":
+            return da
+        case "lookup" | "step_lookup":
+            table, change = a.data, ZERO
+            for axis, rate in enumerate(rates[1:]):
+                if rate is not ZERO and not table.stepped[axis]:
+                    change += lookup(table.slope(axis), *node.args[1:]) * rate
+            return change
         case "select":
             return apply("select", a, *rates[1:])
         case "abs":
@@ -75,6 +85,12 @@ def _chain_rule(node: Expr, rates: list[Expr]) -> Expr:
             return 0.5 * _over_root(da, node)
         case "exp":
             return node * da
+        case "expm1":
+            return (node + 1) * da
+        case "log1p":
+            return da / (a + 1)
+        case "atan":
+            return da / (a * a + 1)
         case "log":
             return _cancelled(da, a) or da / a
         case "sin":

@@ -9,19 +9,36 @@ import weakref
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+from bitwalk.expr.tables import Table
 from bitwalk.expr.text import show
 from bitwalk.expr.traversal import walk
 
-FUNCTIONS = ("abs", "sqrt", "exp", "log", "sin", "cos", "tanh", "asinh", "normal_cdf")
-FUNCTIONALS = ("maximum", "minimum", "average", "integral", "first_time")
-LEAVES = ("const", "param", "state", "draw", "step", "time", "coarse_time")
+FUNCTIONS = (
+    *("abs", "floor", "sqrt", "exp", "expm1", "log", "log1p"),
+    *("sin", "cos", "atan", "tanh", "asinh", "normal_cdf"),
+)
+LOOKUPS = ("lookup", "step_lookup")  # of a table, x and y. The second kind jumps at the knots
+
+# Path functionals. The first kind follows its argument in continuous time. The second looks at it
+# on the dates in a second argument. `value_at(x, time)` is x at a uniform time or a first time.
+CONTINUOUS = ("maximum", "minimum", "average", "integral", "first_time")
+DATED = tuple(
+    f"dated_{name}" for name in ("maximum", "minimum", "average", "first_time", "sum", "previous")
+)
+FUNCTIONALS = (*CONTINUOUS, *DATED, "value_at")
+
+_NAMED = ("param", "state", "date", "table", "variate")
+LEAVES = ("const", "draw", "step", "time", "coarse_time", *_NAMED)
+_VARYING = {"state", "draw", "time", "coarse_time", "date", "variate", "entry", *FUNCTIONALS}
 
 # `less` and `less_equal` give 0 or 1. `select(c, a, b)` is a where c is not 0, else b.
+# `nonnegative(x)` is x, and undefined where that is negative. Only kernels have `entry`.
 ARITY = {
     **dict.fromkeys(LEAVES, 0),
-    **dict.fromkeys(("neg", *FUNCTIONS, *FUNCTIONALS), 1),
+    **dict.fromkeys(("neg", "nonnegative", "entry", *FUNCTIONS, *CONTINUOUS), 1),
     **dict.fromkeys(("add", "sub", "mul", "div", "pow", "min", "max", "less", "less_equal"), 2),
-    "select": 3,
+    **dict.fromkeys((*DATED, "value_at"), 2),
+    **dict.fromkeys(("select", *LOOKUPS), 3),
 }
 
 _interned: weakref.WeakValueDictionary[tuple[Any, ...], Expr] = weakref.WeakValueDictionary()
@@ -31,23 +48,29 @@ _interning = threading.Lock()
 class Expr:
     """An immutable node, built with the leaf functions, `apply` and the arithmetic operators."""
 
-    __slots__ = ("__weakref__", "args", "name", "op", "value")
+    __slots__ = ("__weakref__", "args", "data", "name", "op", "value")
     op: str
     args: tuple[Expr, ...]
     value: float  # of a constant; the channel of a draw
-    name: str  # of a parameter or a state
+    name: str  # of a parameter, a state, a set of dates, a table or a variate
+    data: Any  # the `Table` of a table, and the law of a variate
 
     def __new__(
-        cls, op: str, args: tuple[Expr, ...] = (), value: float = 0.0, name: str = ""
+        cls,
+        op: str,
+        args: tuple[Expr, ...] = (),
+        value: float = 0.0,
+        name: str = "",
+        data: Any = None,
     ) -> Expr:
         if ARITY.get(op) != len(args):
             raise ValueError(f"no operation {op!r} of {len(args)} arguments")
-        key = (op, args, value, name)
+        key = (op, args, value, name, data)
         with _interning:
             node = _interned.get(key)
             if node is None:
                 node = super().__new__(cls)
-                node.op, node.args, node.value, node.name = key
+                node.op, node.args, node.value, node.name, node.data = key
                 _interned[key] = node
         return node
 
@@ -108,13 +131,48 @@ def draw(channel: int) -> Expr:
     return Expr("draw", value=float(channel))
 
 
+def variate(name: str, law: str) -> Expr:
+    """A standard normal, uniform or exponential number, behind a random variable or a mark."""
+    return Expr("variate", name=name, data=law)
+
+
+def date(name: str) -> Expr:
+    """A set of dates. In a step graph it is 1 in a fine step that ends on one, and else 0."""
+    return Expr("date", name=name)
+
+
+def first_date(dates: Expr) -> Expr:
+    """The earliest of a set of dates. The time grid gives this parameter and the next."""
+    return param(f"first of {dates.name}")
+
+
+def date_count(dates: Expr) -> Expr:
+    return param(f"number of {dates.name}")
+
+
+def lookup(table: Table, x: Expr, y: Expr | float = 0.0) -> Expr:
+    """A table's value. The table is a leaf, so that other data can be substituted for it."""
+    jumps = any(
+        stepped and len(k) > 1 for stepped, k in zip(table.stepped, table.axes, strict=True)
+    )
+    leaf = Expr("table", name=table.name, data=table)
+    return apply("step_lookup" if jumps else "lookup", leaf, x, y)
+
+
 ZERO = const(0)
 ONE = const(1)
 HORIZON = param("T")
-MIDDLE = param("t")  # the middle of the time grid's current interval; no parameter has this name
+# The start, the middle and the end of the time grid's current interval. No user has these names.
+START, MIDDLE, END = param("t start"), param("t"), param("t end")
 STEP = Expr("step")  # the length of a fine step, which the time grid knows
 TIME = Expr("time")  # t; in a step graph, the start of the fine step
 COARSE_TIME = Expr("coarse_time")  # the start of the coarse step that holds the fine step
+# The uniform leaves that change with the interval, and what they are in the first and the last one.
+BY_INTERVAL = (STEP, START, MIDDLE, END)
+IN_FIRST, IN_LAST = (
+    {leaf: param(f"{which} {leaf.name or 'dt'}") for leaf in BY_INTERVAL}
+    for which in ("first", "last")
+)
 
 _FOLDS: dict[str, Callable[..., float]] = {
     "add": operator.add,
@@ -179,8 +237,17 @@ def leaves(roots: Iterable[Expr], op: str) -> list[Expr]:
 
 
 def is_uniform(root: Expr) -> bool:
-    """Whether `root` is the same in every step of every path of a level."""
-    return all(node.args or node.op in ("const", "param", "step") for node in walk([root]))
+    """Whether `root` is the same for all paths and steps, in each interval of a level."""
+    return not any(node.op in _VARYING for node in walk([root]))
+
+
+def uniform_nodes(nodes: Iterable[Expr]) -> set[Expr]:
+    """Those of `nodes`, which stand in `walk` order, for which `is_uniform` holds."""
+    found: set[Expr] = set()
+    for node in nodes:
+        if node.op not in _VARYING and found.issuperset(node.args):
+            found.add(node)
+    return found
 
 
 def substitute(root: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
@@ -204,15 +271,32 @@ def rebuilt(root: Expr, rule: Callable[[Expr], Expr]) -> Expr:
     return new[root]
 
 
-def to_rows(*roots: Expr) -> list[list[Any]]:
-    """JSON-ready rows `[op, detail…]`, one a node; arguments are row numbers."""
+def with_tables(root: Expr, tables: Mapping[str, Table]) -> Expr:
+    """`root` with other data in the tables of these names, and in their derivatives."""
+    changes = {
+        leaf: Expr("table", name=leaf.name, data=tables[source].derived(leaf.name))
+        for leaf in leaves([root], "table")
+        if (source := leaf.name.split()[0]) in tables
+    }
+    return substitute(root, changes) if changes else root
+
+
+def to_rows(*roots: Expr, data: bool = True) -> list[list[Any]]:
+    """JSON-ready rows `[op, detail…]`, one a node; arguments are row numbers.
+
+    Without `data`, a table is known only by its name.
+    """
     number: dict[Expr, int] = {}
     rows: list[list[Any]] = []
     for node in walk(roots):
         number[node] = len(rows)
         if node.op in ("const", "draw"):
             rows.append([node.op, node.value])
-        elif node.op in ("param", "state"):
+        elif node.op == "table" and data:
+            rows.append([node.op, node.name, node.data.to_json()])
+        elif node.op == "variate":
+            rows.append([node.op, node.name, node.data])
+        elif node.op in _NAMED:
             rows.append([node.op, node.name])
         else:
             rows.append([node.op, *(number[arg] for arg in node.args)])
@@ -225,8 +309,9 @@ def from_rows(rows: Iterable[list[Any]]) -> Expr:
     for op, *details in rows:
         if op in ("const", "draw"):
             nodes.append(Expr(op, value=float(details[0])))
-        elif op in ("param", "state"):
-            nodes.append(Expr(op, name=str(details[0])))
+        elif op in _NAMED:
+            data = Table(**details[1]) if op == "table" else details[1] if op == "variate" else None
+            nodes.append(Expr(op, name=str(details[0]), data=data))
         else:
             nodes.append(Expr(op, tuple(nodes[row] for row in details)))
     return nodes[-1]

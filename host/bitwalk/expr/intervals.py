@@ -12,11 +12,13 @@ from typing import Any
 import numpy as np
 
 from bitwalk.expr.evaluate import MEANING
-from bitwalk.expr.graph import Expr
+from bitwalk.expr.graph import FUNCTIONALS, Expr
 
 Bounds = tuple[Any, Any]  # the lower and the upper one, as numbers or arrays
 ANYTHING = -math.inf, math.inf
-_RISING = ("add", "min", "max", "exp", "tanh", "asinh", "normal_cdf")  # in every argument
+# In every argument.
+_RISING = ("add", "min", "max", "floor", "exp", "expm1", "atan", "tanh", "asinh", "normal_cdf")
+_DEFINED_FROM = {"sqrt": 0, "log": 0, "log1p": -1, "nonnegative": 0}  # and rising from there on
 
 
 def enclose_all(nodes: Iterable[Expr], given: Mapping[Expr, Bounds]) -> dict[Expr, Bounds]:
@@ -44,8 +46,10 @@ def _enclose(node: Expr, args: list[Bounds]) -> Bounds:
     match node.op:
         case op if op in _RISING:
             return meaning(*(low for low, _ in args)), meaning(*(high for _, high in args))
-        case "sqrt" | "log":
-            return meaning(np.maximum(a, 0)), meaning(np.maximum(b, 0))
+        case op if op in _DEFINED_FROM:
+            return tuple(meaning(np.maximum(end, _DEFINED_FROM[op])) for end in (a, b))
+        case "lookup" | "step_lookup":
+            return node.args[0].data.enclose(*args[1:])
         case "sub":
             return a - d, b - c
         case "neg":
@@ -70,12 +74,12 @@ def _enclose(node: Expr, args: list[Bounds]) -> Bounds:
             (e, f), first, second = args[1], (a != 0) | (b != 0), (a <= 0) & (b >= 0)
             low = np.minimum(np.where(first, e, np.inf), np.where(second, c, np.inf))
             return low, np.maximum(np.where(first, f, -np.inf), np.where(second, d, -np.inf))
-        case "minimum" | "maximum" | "average":
-            return a, b
-        case "integral":
+        case "integral" | "dated_sum":
             return _product(args[0], (0.0, math.inf))
-        case "first_time":
+        case "first_time" | "dated_first_time":
             return 0.0, math.inf
+        case op if op in FUNCTIONALS:
+            return a, b
     raise ValueError(f"{node.op} has no bounds")
 
 

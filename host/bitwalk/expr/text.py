@@ -29,6 +29,8 @@ def show(root: ExprLike, *, limit: int = 200) -> str:
             text, binding = f"{node.value:.12g}", _ATOM if node.value >= 0 else _NEGATION
         elif node.op == "draw":
             text, binding = f"Z{int(node.value) + 1}", _ATOM
+        elif node.op == "variate":
+            text, binding = f"{node.data}{node.name}", _ATOM
         elif not node.args:
             text, binding = _LEAF_NAMES.get(node.op, node.name), _ATOM
         elif node.op == "neg":
@@ -38,9 +40,17 @@ def show(root: ExprLike, *, limit: int = 200) -> str:
             left = binding + (node.op in ("pow", "less", "less_equal"))
             text = operand(node.args[0], left) + symbol + operand(node.args[1], binding + 1)
         else:
-            text = f"{node.op}({', '.join(written[arg][0] for arg in node.args)})"
-            binding = _ATOM
+            text, binding = _call(node, [written[arg][0] for arg in node.args]), _ATOM
         if len(text) > limit:
             text = f"{text[: limit // 2 - 2]}...{text[-(limit // 2 - 2) :]}"
         written[node] = text, binding
     return written[root][0]
+
+
+def _call(node: ExprLike, args: list[str]) -> str:
+    name = node.op.removeprefix("dated_")
+    if node.op in ("lookup", "step_lookup", "value_at"):
+        name, *args = args
+    if name == "previous" or (node.op.endswith("lookup") and len(node.args[0].data.axes[1]) == 1):
+        args = args[:1]
+    return f"({args[0]})" if node.op == "nonnegative" else f"{name}({', '.join(args)})"

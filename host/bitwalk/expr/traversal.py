@@ -5,7 +5,7 @@ attributes, and need not import the class.
 """
 
 from collections.abc import Iterable
-from typing import Protocol, Self, TypeVar
+from typing import Any, Protocol, Self, TypeVar
 
 
 class ExprLike(Protocol):
@@ -14,6 +14,7 @@ class ExprLike(Protocol):
     op: str
     value: float
     name: str
+    data: Any
 
     @property
     def args(self) -> tuple[Self, ...]: ...

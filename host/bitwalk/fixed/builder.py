@@ -18,10 +18,11 @@ class Builder:
         op = Op(kind, fields.pop("args", ()), width, **fields)
         return self._append(op, op.limits if kind == "state" else (0, op.limits[1]))
 
-    def constant(self, constant: Constant, label: str = "") -> int:
-        self.constants.append(constant)
-        index = len(self.constants) - 1
-        op = Op("const", (), constant.width, constant.exponent, index, label=label)
+    def constant(self, constant: Constant, kind: str = "const", *args: int) -> int:
+        """An operation that reads a run-time constant or table."""
+        if constant not in self.constants:
+            self.constants.append(constant)
+        op = Op(kind, args, constant.width, constant.exponent, self.constants.index(constant))
         return self._append(op, (constant.low, constant.high))
 
     def emit(self, kind: str, *args: int, most_bits: int = MAX_WIDTH, **fields: Any) -> int:

@@ -3,25 +3,36 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
+from bitwalk.bits.streams import Block
 from bitwalk.bits.tables import Law
-from bitwalk.expr import ONE, ZERO, Expr, evaluate, evaluate_all, walk
+from bitwalk.expr import ONE, ZERO, Expr, Table, evaluate, evaluate_all, param, walk, with_tables
 from bitwalk.expr.evaluate import uniform_leaves
 from bitwalk.fixed.profile import Profile, Rounding
+from bitwalk.timegrid import TimeGrid
 
 MAX_WIDTH = 32
+MAX_INTERVALS = 2**18 - 1
+
+# Leaves that only the values of constants have.
+INTERVALS = param("number of intervals ")  # of the time grid
+ENTRY = param("number of the entry ")  # in a table of a function
+
+Constants = tuple[Any, ...]  # for each `Constant`, an integer, or for a table a tuple of them
 
 ARITY = {
     "const": 0,  # run-time constant number `index`
+    "interval": 0,  # the current interval's entry in the table constant `index`, or else its last
+    "date": 0,  # the same in the last step of an interval, and 0 in the others
     "literal": 0,  # the number `index` itself
     "state": 0,  # register number `index`
     "draw": 0,  # `table` at the random index from channel `index`
-    "time": 0,  # the share of T gone when the fine (`index` 1) or coarse (2) step begins
+    "time": 0,  # the share of the interval gone when the fine (`index` 1) or coarse (2) step begins
     "add": 2,
     "sub": 2,
     "mul": 2,  # the exact product, then shifted right by `shift` ≥ 0 and rounded
@@ -32,7 +43,9 @@ ARITY = {
     "select": 3,  # the second argument where the first is not 0, else the third
     "low": 1,  # the lowest `width` − 1 bits, as a number ≥ 0
     "lookup": 1,  # `table` at the argument modulo the table's length, a power of two
+    "entry": 1,  # the same for the table constant `index`
 }
+LOADED = ("interval", "date", "entry")  # the operations that read a table which the host loads
 Part = Literal["even", "odd", "output"]
 
 
@@ -66,6 +79,9 @@ class Constant:
 
     The value is rounded to a multiple of 2^`spare_bits` units, which lets the fine and the coarse
     path round a shared coefficient alike.
+
+    With `entries` it is a table with room for so many: a function of `ENTRY`, or else a value for
+    each interval of the time grid. Those after the last one that differs are left out.
     """
 
     value: Expr
@@ -73,10 +89,18 @@ class Constant:
     low: int
     high: int
     spare_bits: int = 0
+    entries: int = 0
 
     @property
     def width(self) -> int:
         return width_for(self.low, self.high)
+
+    def integers(self, values: Any) -> np.ndarray:
+        """The content for these real values. One that is not a number counts as 0."""
+        with np.errstate(all="ignore"):
+            units = np.multiply(values, 2.0 ** -(self.exponent + self.spare_bits))
+        whole = np.rint(np.where(units == units, units, 0)) * 2**self.spare_bits
+        return np.asarray(np.minimum(np.maximum(whole, self.low), self.high), np.int64)
 
 
 @dataclass(frozen=True)
@@ -130,6 +154,34 @@ class Datapath:
     outputs: tuple[OutputSignals, ...]
     profile: Profile
     scheme: str = "euler"
+    grid: TimeGrid | None = None  # None if it can only take equal steps from 0 to T
+
+    def with_data(self, grid: TimeGrid, tables: Mapping[str, Table]) -> Datapath:
+        """The same operations, whose constants are bound for another grid and other tables."""
+        constants = (replace(c, value=with_tables(c.value, tables)) for c in self.constants)
+        outputs = (
+            replace(x, gain=with_tables(x.gain, tables), offset=with_tables(x.offset, tables))
+            for x in self.outputs
+        )
+        return replace(self, constants=(*constants,), outputs=(*outputs,), grid=self.grid and grid)
+
+    def steps(self, level: int) -> int:
+        """The fine steps in a path."""
+        return (self.grid or TimeGrid(1.0)).steps(level)
+
+    def level_like(self, level: int, least: int = 0) -> int:
+        """As `TimeGrid.level_like`."""
+        return self.grid.level_like(level, least) if self.grid else level
+
+    @cached_property
+    def interval_count(self) -> int | None:
+        """The number of the constant that says how many intervals a path has, if there is one."""
+        return next((n for n, c in enumerate(self.constants) if c.value is INTERVALS), None)
+
+    def block(self, block: Block, constants: Constants) -> Block:
+        """`block` with the intervals that its paths have under these constants."""
+        number = self.interval_count
+        return block if number is None else replace(block, intervals=constants[number])
 
     @property
     def output(self) -> OutputSignals:
@@ -198,20 +250,39 @@ class Datapath:
                 needed.update(self.ops[number].args)
         return tuple(sorted(needed))
 
-    def bind(self, values: Mapping[str, float], level: int) -> tuple[int, ...]:
+    def bind(self, values: Mapping[str, float], level: int) -> Constants:
         """The constants for these parameters on this level.
 
-        One that does not fit is clamped. That costs variance only, since the correction runs with
-        the same constants.
+        One that does not fit is clamped, and a table that is too long is cut. That costs variance
+        only, since the correction runs with the same constants.
         """
-        nodes = walk(constant.value for constant in self.constants)
-        known = evaluate_all(nodes, uniform_leaves(values, level))
-        bound = []
+        pairs = zip(self.constants, self.contents(values, level), strict=True)
+        return tuple(tuple(x[: c.entries].tolist()) if c.entries else int(x) for c, x in pairs)
+
+    def contents(self, values: Mapping[str, float], level: int) -> list[np.ndarray]:
+        """The same as arrays, before any table is cut."""
+        intervals = np.arange(self.grid.intervals) if self.grid else 0
+        given = self._leaves(values, level, intervals) | {INTERVALS: np.size(intervals)}
+        functions = {c for c in self.constants if c.entries and ENTRY in walk([c.value])}
+        known = evaluate_all(walk(c.value for c in self.constants if c not in functions), given)
+        found = []
         for constant in self.constants:
-            units = float(known[constant.value]) * 2.0 ** -(constant.exponent + constant.spare_bits)
-            whole = round(max(-(2.0**62), min(units, 2.0**62))) if units == units else 0
-            bound.append(max(constant.low, min(whole << constant.spare_bits, constant.high)))
-        return tuple(bound)
+            if constant in functions:
+                numbers = {ENTRY: np.arange(constant.entries)}
+                content = constant.integers(evaluate(constant.value, given | numbers))
+            else:
+                content = constant.integers(known[constant.value])
+                if constant.entries:
+                    content = content[: np.flatnonzero(np.diff(content)).max(initial=-1) + 2]
+            found.append(content)
+        return found
+
+    def _leaves(
+        self, values: Mapping[str, float], level: int, interval: Any = 0
+    ) -> dict[Expr, Any]:
+        return uniform_leaves(
+            values, level, self.grid and self.grid.stretched(values["T"]), interval
+        )
 
     def sample_scales(
         self, coupled: bool, values: Mapping[str, float], level: int
@@ -228,14 +299,14 @@ class Datapath:
         >>> zero.tolist()
         [7.0]
         """
-        given = uniform_leaves(values, level)
+        given = self._leaves(values, level)
         scales = [self._scale(output, output.sample(coupled), given) for output in self.outputs]
         units, zeros = np.array(scales).T
         return units, zeros
 
     def scale(self, output: int, values: Mapping[str, float], level: int) -> tuple[float, float]:
         """(unit, zero) such that unit × signal + zero is the real value of the signal `output`."""
-        return self._scale(self.output, output, uniform_leaves(values, level))
+        return self._scale(self.output, output, self._leaves(values, level))
 
     def _scale(
         self, output: OutputSignals, signal: int, given: Mapping[Expr, float]

@@ -6,7 +6,7 @@ import hashlib
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, astuple, dataclass, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -20,13 +20,16 @@ from bitwalk.fixed.profile import Profile
 from bitwalk.fixed.verify import verify
 from bitwalk.preparation import prepared
 from bitwalk.schemes import step_graph
+from bitwalk.timegrid import TimeGrid
 from bitwalk.wording import did_you_mean, quoted
 
 if TYPE_CHECKING:
     from bitwalk.problem import Problem
 
-FORMAT = 1
-LEVELS = (0, 10)  # for which the formats are chosen; a design runs finer ones too
+FORMAT = 2  # which adds the grid and loaded tables. A design without them is stored as format 1
+LEVELS = (0, 10)  # for which the formats of equal steps are chosen; a design runs finer ones too
+MAX_ENTRIES = 2**15  # of a table by interval, which every lane holds in its own RAM
+_FEWEST_LEVELS = 3  # above level 0, however many intervals there are
 _SIGNALS = ("fine", "coarse", "single", "difference")
 
 
@@ -38,14 +41,27 @@ class Design:
 
     @cached_property
     def digest(self) -> str:
-        """A hash of what the design computes; the names of its signals do not count."""
-        stored = self.to_json()
+        """A hash of what the design computes; neither its signals' names nor its data count."""
+        stored = self.to_json(data=False)
         for op in stored["ops"]:
             op.pop("label", None)
         for register in stored["registers"]:
             del register["name"]
         del stored["format"]
         return hashlib.sha256(json.dumps(stored, sort_keys=True).encode()).hexdigest()
+
+    @property
+    def finest_level(self) -> int:
+        """The last level for which the formats are chosen."""
+        return finest_level(self.datapath.grid)
+
+    def with_data(self, problem: Problem) -> Design:
+        """The same hardware, bound to the tables and the dates that `problem` has now."""
+        scheme, values = self.datapath.scheme, problem.values
+        graph = step_graph(prepared(problem.model, values, scheme, equal_steps=True), scheme)
+        return replace(
+            self, datapath=self.datapath.with_data(graph.grid(values), problem.model.tables)
+        )
 
     def check(self, problem: Problem) -> None:
         """Raise `DeviceError` unless this design serves `problem` at its present values."""
@@ -62,32 +78,47 @@ class Design:
                     f"Rebuild it with `bitwalk build PROBLEM --board BOARD --range {wider}`, "
                     "then `bitwalk flash`"
                 )
+        datapath = self.with_data(problem).datapath
+        for constant, content in zip(
+            datapath.constants, datapath.contents(problem.values, 0), strict=True
+        ):
+            if content.size > constant.entries > 0:
+                raise DeviceError(
+                    f"the dates and knots make {content.size:,} different intervals, and the "
+                    f"bitstream has room for {constant.entries:,}. Rebuild it with "
+                    "`bitwalk build PROBLEM --board BOARD`, then `bitwalk flash`"
+                )
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self, *, data: bool = True) -> dict[str, Any]:
+        """Without `data` it lacks the grid and the tables' contents, and cannot be read again."""
         datapath, output = self.datapath, self.datapath.output
+        constants = [vars(c) | {"value": to_rows(c.value, data=data)} for c in datapath.constants]
+        roots = [output.gain, output.offset, *(c.value for c in datapath.constants)]
         stored = {
             "ops": [_without_defaults(op) for op in datapath.ops],
-            "constants": [vars(c) | {"value": to_rows(c.value)} for c in datapath.constants],
+            "constants": [{k: x for k, x in c.items() if x or k != "entries"} for c in constants],
             "registers": [asdict(register) for register in datapath.registers],
             "laws": datapath.laws,
             **{name: getattr(output, name) for name in _SIGNALS},
             "profile": datapath.profile.to_json(),
-            "gain": to_rows(output.gain),
-            "offset": to_rows(output.offset),
+            "gain": to_rows(output.gain, data=data),
+            "offset": to_rows(output.offset, data=data),
             "scheme": datapath.scheme,
-            "format": FORMAT,
+            "format": FORMAT if datapath.grid or leaves(roots, "table") else 1,
             "model_digest": self.model_digest,
             "ranges": dict(sorted(self.ranges.items())),
         }
+        if datapath.grid and data:
+            stored["grid"] = astuple(datapath.grid)
         return dict(json.loads(json.dumps(stored)))
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Design:
         try:
-            if stored["format"] != FORMAT:
+            if stored["format"] not in (1, FORMAT):
                 raise InputError(
                     f"the stored datapath has format {stored['format']!r}, and this bitwalk reads "
-                    f"format {FORMAT}. Upgrade bitwalk"
+                    f"formats 1 and {FORMAT}. Upgrade bitwalk"
                 )
             output = OutputSignals(
                 **{name: stored[name] for name in _SIGNALS},
@@ -107,6 +138,7 @@ class Design:
                 profile=Profile.from_json(stored["profile"]),
                 outputs=(output,),
                 scheme=stored["scheme"],
+                grid=_read_grid(*stored["grid"]) if "grid" in stored else None,
             )
             verify(datapath)
             ranges = {name: (float(a), float(b)) for name, (a, b) in stored["ranges"].items()}
@@ -115,6 +147,15 @@ class Design:
             raise
         except (LookupError, TypeError, ValueError, AttributeError) as error:
             raise InputError(f"the stored datapath is damaged ({error!r})") from error
+
+
+def finest_level(grid: TimeGrid | None) -> int:
+    """The last level for which a design's formats are chosen."""
+    return grid.level_like(LEVELS[1], _FEWEST_LEVELS) if grid else LEVELS[1]
+
+
+def _read_grid(horizon: float, breakpoints: list[float], dates: list[Any]) -> TimeGrid:
+    return TimeGrid(horizon, tuple(breakpoints), tuple((name, tuple(x)) for name, x in dates))
 
 
 def _without_defaults(op: Op) -> dict[str, Any]:
@@ -153,13 +194,23 @@ def derive_design(
     if not as_released:
         model = prepared(model, values, scheme, equal_steps=True)
     graph = step_graph(model, scheme)
-    registers = graph.live_registers(coupled=True)
-    roots = [*graph.fine, *graph.coarse, *(x for r in registers for x in (r.initial, r.update))]
-    used = {"T", *(leaf.name for leaf in leaves(roots, "param"))}
+    times = (*graph.breakpoints, *(x for dates in graph.dates for x in dates.expressions))
+    used = {"T", *(leaf.name for leaf in leaves([*graph.roots, *times], "param"))}
+    grid = graph.grid(values)
+    if 2 * grid.intervals > MAX_ENTRIES:
+        raise InputError(
+            f"the dates and knots make {grid.intervals:,} intervals, and the gateware is made for "
+            f"up to {MAX_ENTRIES // 2:,}. Use fewer, or run the problem without a board."
+        )
     values = {name: value for name, value in values.items() if name in used}
     served = {name: chosen.get(name) or default_range(graph, values, name) for name in values}
     datapath = compile_datapath(
-        graph, values, profile, levels=(coarsest, LEVELS[1]), ranges=served, as_released=as_released
+        graph,
+        values,
+        profile,
+        levels=(coarsest, finest_level(grid)),
+        ranges=served,
+        as_released=as_released,
     )
     return Design(datapath, served, problem.model.digest)
 

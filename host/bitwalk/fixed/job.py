@@ -8,8 +8,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from bitwalk.bits.streams import Block
-from bitwalk.fixed.datapath import Datapath
-from bitwalk.timegrid import TimeGrid
+from bitwalk.fixed.datapath import Constants, Datapath
 
 CLUSTER_LANES = 4  # share an output stage, which each needs in one pass of four from level 2 up
 
@@ -28,7 +27,7 @@ class Binning:
 @dataclass(frozen=True)
 class Job:
     block: Block
-    constants: tuple[int, ...]  # from `Datapath.bind`
+    constants: Constants  # from `Datapath.bind`
     binning: Binning | None = None  # asks for histograms
 
     def check_binning(self, datapath: Datapath) -> None:
@@ -69,9 +68,11 @@ def turns(cluster_lanes: int) -> int:
 
 
 def paths_per_second(devices: Iterable[Device], level: int) -> float:
-    """Of all together. The shortest paths wait for their turns at the output stage."""
-    return sum(
-        device.steps_per_second
-        / max(TimeGrid.interval_steps(level), turns(min(device.lanes, CLUSTER_LANES)))
-        for device in devices
-    )
+    """Of all together. A lane that has ended its paths waits for its turn to begin more."""
+    total = 0.0
+    for device in devices:
+        steps = device.datapath.steps(level)
+        total += device.steps_per_second / (
+            steps + -steps % turns(min(device.lanes, CLUSTER_LANES))
+        )
+    return total

@@ -7,13 +7,11 @@ import numpy as np
 
 from bitwalk.bits.construction import TIME_ORDER, PathConstruction
 from bitwalk.bits.points import PSEUDO_RANDOM, PointSource
-from bitwalk.bits.streams import GROUP, in_path_order
+from bitwalk.bits.streams import GROUP, Block, in_path_order
 from bitwalk.fixed.datapath import Datapath, Op, Part
 from bitwalk.fixed.job import Binning, Job, Sums
 from bitwalk.fixed.profile import Rounding
 from bitwalk.timegrid import TimeGrid
-
-_GRID = TimeGrid(1.0)  # a datapath takes equal steps, and counts time in shares of T
 
 
 @dataclass(frozen=True)
@@ -66,16 +64,18 @@ def operate(op: Op, *args: Any) -> Any:
 
 
 def _draws(
-    datapath: Datapath, points: np.ndarray, level: int, construction: PathConstruction
+    datapath: Datapath, points: np.ndarray, block: Block, construction: PathConstruction
 ) -> dict[int, np.ndarray]:
     """For the number of each `draw` operation, its values as `[step, stream, path in group]`."""
-    coordinates = construction.coordinates(datapath.laws, _GRID, level)
+    # A datapath knows no times, so its intervals count as equally long.
+    grid, level = TimeGrid(block.intervals, tuple(range(block.intervals))), block.level
+    coordinates = construction.coordinates(datapath.laws, grid, level)
     draws = {}
     for number, op in enumerate(datapath.ops):
         if op.kind == "draw":
             variates = np.array(op.table, np.int32)[points[coordinates[:, [op.index]]]]
             laws = [datapath.laws[op.index]]
-            draws[number] = construction.draws(variates, laws, _GRID, level)[:, 0]
+            draws[number] = construction.draws(variates, laws, grid, level)[:, 0]
     return draws
 
 
@@ -87,12 +87,18 @@ def run_paths(
 ) -> PathOutputs:
     """The results of each of the job's paths. The `construction` must keep integers whole."""
     ops, channels, table_bits = datapath.ops, len(datapath.laws), datapath.profile.table_bits
-    block = replace(job.block, paths=source.path_count(job.block, channels, table_bits))
+    block = datapath.block(job.block, job.constants)
+    block = replace(block, paths=source.path_count(block, channels, table_bits))
+    length = TimeGrid.interval_steps(block.level)
     zeros = np.zeros((block.streams, GROUP), dtype=np.int64)
 
     def leaf(number: int, registers: dict[int, Any], step: int, draws: Any) -> Any:
-        op = ops[number]
+        op, (interval, before) = ops[number], divmod(step, length)
         match op.kind:
+            case "interval" | "date":
+                table = job.constants[op.index]
+                is_due = op.kind == "interval" or before == length - 1
+                return zeros + table[min(interval, len(table) - 1)] * is_due
             case "const":
                 return zeros + job.constants[op.index]
             case "literal":
@@ -101,12 +107,14 @@ def run_paths(
                 return registers[op.index]
             case "draw":
                 return zeros + draws[number][step]
-        return zeros + ((step - step % op.index) << op.width - 1) // block.steps
+        return zeros + ((before - before % op.index) << op.width - 1) // length
 
     def run_part(part: Part, saturated: np.ndarray, *inputs: Any) -> dict[int, Any]:
         signals: dict[int, Any] = {}
         for number in datapath.live_ops(block.coupled, part):
             op = ops[number]
+            if op.kind == "entry":
+                op = replace(op, kind="lookup", table=job.constants[op.index])
             exact = (
                 operate(op, *(signals[a] for a in op.args)) if op.args else leaf(number, *inputs)
             )
@@ -118,14 +126,14 @@ def run_paths(
     live = {number: datapath.registers[number] for number in datapath.live_registers(block.coupled)}
     rounds = []
     for points in source.points(block, channels, table_bits):
-        draws = _draws(datapath, points, block.level, construction)
+        draws = _draws(datapath, points, block, construction)
         saturated = zeros.astype(bool)
         registers = {number: leaf(r.initial, {}, 0, None) for number, r in live.items()}
         for step in range(block.steps):
-            part: Part = "odd" if step % 2 else "even"
+            part: Part = "odd" if step % length % 2 else "even"
             signals = run_part(part, saturated, registers, step, draws)
             registers |= {
-                n: signals[r.update] for n, r in live.items() if (step + 1) % r.stride == 0
+                n: signals[r.update] for n, r in live.items() if r.stride == 1 or part == "odd"
             }
         signals = run_part("output", saturated, registers, 0, None)
         results = np.zeros((3, len(datapath.outputs), *zeros.shape), np.int64)

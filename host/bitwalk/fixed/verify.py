@@ -2,14 +2,23 @@
 
 from collections.abc import Sequence
 
-from bitwalk.fixed.datapath import ARITY, MAX_WIDTH, Constant, Datapath, Op, Register, width_for
+from bitwalk.fixed.datapath import (
+    ARITY,
+    LOADED,
+    MAX_WIDTH,
+    Constant,
+    Datapath,
+    Op,
+    Register,
+    width_for,
+)
 from bitwalk.fixed.reference import shifted
 
 Bounds = tuple[int, int]
 
 
 def exact_bounds(op: Op, args: Sequence[Bounds]) -> Bounds:
-    """Bounds on an operation's result before saturation. Not for `const` and `state`."""
+    """Bounds on an operation's result before saturation. Not for constants and `state`."""
     match op.kind, args:
         case "literal", _:
             return op.index, op.index
@@ -48,7 +57,7 @@ def signal_bounds(
     """Bounds on every signal, for any register contents; raises if one could overflow unnoticed."""
     bounds: list[Bounds] = []
     for number, op in enumerate(ops):
-        if op.kind == "const":
+        if op.kind in ("const", *LOADED):
             exact = constants[op.index].low, constants[op.index].high
         elif op.kind == "state":
             _require(op.width == registers[op.index].width, f"signal {number} is not its register")
@@ -78,7 +87,10 @@ def verify(datapath: Datapath) -> None:
         _require(output.difference not in values, "the difference is a signal of its own")
         signals += [*values, output.difference]
     kinds = {ops[number].kind for number in datapath.cone(signals)}
-    _require(not kinds & {"draw", "time"}, "the outputs use registers and constants only")
+    _require(
+        not kinds & {"draw", "time", "interval", "date"},
+        "the outputs use registers and constants only",
+    )
 
 
 def _verify_op(datapath: Datapath, number: int, op: Op) -> None:
@@ -91,9 +103,16 @@ def _verify_op(datapath: Datapath, number: int, op: Op) -> None:
     require(not op.saturates or op.kind in ("add", "sub", "mul", "shift"), "no way to saturate")
     widths = [datapath.ops[arg].width for arg in op.args]
     indexed = {"const": datapath.constants, "state": datapath.registers, "draw": datapath.laws}
+    indexed |= dict.fromkeys(LOADED, datapath.constants)
     if op.kind in indexed:
         require(0 <= op.index < len(indexed[op.kind]), "an index to nothing")
+    if op.kind in ("const", *LOADED):
+        constant = datapath.constants[op.index]
+        require(constant.entries.bit_count() == (op.kind != "const"), "a table of odd length")
     match op.kind:
+        case "interval" | "date":
+            require(datapath.interval_count is not None, "no count of intervals")
+            require(op.kind == "interval" or constant.low <= 0 <= constant.high, "no room for 0")
         case "draw":
             require(len(op.table) == 2**datapath.profile.table_bits, "a table of the wrong length")
         case "lookup":

@@ -29,7 +29,7 @@ class _Joint:
     def __init__(self, double: DoubleKernel, twin: Twin, key: ProgramKey, fused: Fused) -> None:
         graph, datapath = double.graph, twin.datapath
         alike = graph.laws == datapath.laws and len(graph.fine) == len(datapath.outputs)
-        if graph.breakpoints or not alike:
+        if graph.has_intervals != bool(datapath.grid) or not alike:
             raise ValueError("the datapath was not compiled from this step graph")
         schedule = Schedule(double.target, len(double.graph.laws))
         self.cheap = twin.tile(schedule, key, fused=fused)

@@ -18,8 +18,8 @@ _REAL_OUTPUT, _REAL_ARITHMETIC = 0.3, 0.012
 _REAL_FUNCTIONS = {
     "uniform": 0.0,
     **dict.fromkeys(("div", "sqrt"), 0.2),
-    **dict.fromkeys(("exp", "log", "sin", "cos"), 0.42),
-    "tanh": 0.6,
+    **dict.fromkeys(("exp", "expm1", "log", "log1p", "sin", "cos", "entry"), 0.42),
+    **dict.fromkeys(("tanh", "atan"), 0.6),
     **dict.fromkeys(("asinh", "normal_cdf", "pow"), 1.5),
 }
 
@@ -68,7 +68,7 @@ def integer_cost(program: IntegerProgram) -> PathCost:
             return _DRAW * scale if datapath.profile.table_bits <= 8 else _GATHER
         if not op.args or changes_nothing(op, datapath):
             return 0.0
-        if len(op.table) > PERMUTED_ENTRIES[-1]:
+        if program.table_size(number) > PERMUTED_ENTRIES[-1]:
             return _GATHER
         form, _ = program.form(number)
         widens = form.wide and op.kind in ("mul", "shift")

@@ -9,6 +9,8 @@ import numpy as np
 from bitwalk.errors import GROWTH_ADVICE, Overflow, PathError
 from bitwalk.expr import (
     COARSE_TIME,
+    END,
+    MIDDLE,
     TIME,
     Expr,
     const,
@@ -101,7 +103,7 @@ def _explain(
 
 def _as_written(graph: StepGraph, node: Expr, limit: int = 200) -> str:
     """With the user's name for each state, whose registers are "fine.X", "coarse.X" and so on."""
-    own = {COARSE_TIME: TIME}
+    own = dict.fromkeys((COARSE_TIME, MIDDLE, END), TIME)
     for register in graph.registers:
         if (name := register.name.partition(".")[2]).isidentifier():
             own[state(register.name)] = state(name)
@@ -129,6 +131,14 @@ def _cause(graph: StepGraph, node: Expr, known: Mapping[Expr, Any]) -> tuple[typ
     text, value = _as_written(graph, operand, limit=80), float(known[operand])
     if node.op == "sqrt":
         remedy = f"{_CROSSES} If it is meant to stop there, write sqrt(max({text}, 0))."
+    elif node.op == "nonnegative":
+        remedy = (
+            "It is a rate, the spread of a law, what correlations leave of a variance, or a "
+            "state's distance from a wall or a root's zero after a jump, an event or a random "
+            "start. None of these may be negative: correct it, or cap it with max(..., 0)."
+        )
+    elif node.op == "log1p":
+        remedy = f"Keep it above -1, as in log1p(max({text}, -0.999999))."
     elif node.op == "log":
         remedy = f"Keep it above 0, as in log(max({text}, 1e-300))."
     elif node.op == "pow" and np.isnan(known[node]):

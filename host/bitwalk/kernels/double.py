@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -118,10 +119,10 @@ class DoubleKernel:
         self, tile: RealTile, workspace: Workspace, values: Values, block: Block, table_bits: int
     ) -> None:
         """Run the schedule that holds `tile`, and explain a broken path."""
-        steps = self.graph.grid(values).steps(block.level)
+        block = replace(block, intervals=self.graph.grid(values).intervals)
         uniforms = self._programs.uniforms(values, block.level)
         tile.bind(workspace, uniforms)
-        tile.schedule.run_block(workspace, block, steps)
+        tile.schedule.run_block(workspace, block)
         if fault := workspace.cursor(Cursor.FAULT):
             # The same run again stops at the same tile, and this time keeps the path's draws.
             tile = self.tile(
@@ -129,9 +130,9 @@ class DoubleKernel:
             )
             tile.schedule.seal()
             workspace = Workspace(tile.schedule)
-            draws = workspace.share(tile.recorded, np.zeros((steps, len(self.graph.laws))))
+            draws = workspace.share(tile.recorded, np.zeros((block.steps, len(self.graph.laws))))
             tile.bind(workspace, uniforms)
-            tile.schedule.run_block(workspace, block, steps)
+            tile.schedule.run_block(workspace, block)
             self.outputs_from(values, draws[..., None], block.coupled)
             raise AssertionError("a broken path has run again without a fault")
 

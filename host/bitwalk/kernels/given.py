@@ -28,6 +28,7 @@ class _Sweep:
         work = program.outputs if last else program.steps
         self.schedule = schedule = Schedule(target, channels)
         self.uniforms = schedule.reserve(8 * programs.uniform_count)
+        self.programs, self.entries = programs, schedule.reserve(16)
         self.arrays = before, given, after = [schedule.reserve(16) for _ in range(3)]
         stages = native.library(target, "given_rows")
         registers, draws = schedule.rows(64, len(programs.initial)), schedule.rows(64, 2 * channels)
@@ -42,7 +43,9 @@ class _Sweep:
                 row, line = draws + (2 * channel + step) * _ROW, step * channels + channel
                 schedule.call(Phase.STEPS, stages("take"), row, given, channels, line)
         stage = programs.stage(target, work)
-        schedule.call(Phase.STEPS, stage, self.uniforms, registers, draws, results, faults)
+        schedule.call(
+            Phase.STEPS, stage, self.uniforms, self.entries, registers, draws, results, faults
+        )
         schedule.call(Phase.FINISH, native.library(target, "real_rows")("check"), faults)
         for number, _ in work.results:
             schedule.call(Phase.FINISH, stages("give"), results + number * _ROW, after, 0, number)
@@ -57,6 +60,7 @@ class _Sweep:
         """
         workspace, paths = Workspace(self.schedule), arrays[0].shape[-1]
         workspace.array(self.uniforms, float, len(uniforms))[:] = uniforms
+        self.programs.share_entries(workspace, self.entries)
         for place, array in zip(self.arrays, arrays, strict=True):
             workspace.share(place, array)
             workspace.array(place, np.int64, 2)[1] = paths

@@ -38,16 +38,21 @@ class IntegerProgram:
             for work, in_place in zip(self.unrolled, (True, False), strict=True)
         )
 
+    def table_size(self, number: int) -> int:
+        """The entries that an operation's argument or draw chooses from; 0 if it has no table."""
+        op = self.datapath.ops[number]
+        return self.datapath.constants[op.index].entries if op.kind == "entry" else len(op.table)
+
     def form(self, number: int) -> tuple[Form, tuple[int, ...]]:
         """The form of an operation, and its numbers but for the place of its table."""
         ops = self.datapath.ops
-        if not (table := ops[number].table):
+        if not (entries := self.table_size(number)):
             return form_of(ops[number], [ops[a].width for a in ops[number].args], self.lane_bits)
-        fitting = [size for size in PERMUTED_ENTRIES if size >= len(table) and self.permutes]
+        fitting = [size for size in PERMUTED_ENTRIES if size >= entries and self.permutes]
         return (
             (Form("lookup", entries=fitting[0]), ())
             if fitting
-            else (Form("gather"), (len(table) - 1,))
+            else (Form("gather"), (entries - 1,))
         )
 
 

@@ -1,10 +1,11 @@
 """The fixed-point paths of a tile, as calls in a schedule."""
 
-from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from bitwalk.bits.points import PointSource
+from bitwalk.fixed.datapath import Constants
 from bitwalk.kernels.forms import PERMUTED_ENTRIES, Form
 from bitwalk.kernels.fusion import Fused
 from bitwalk.kernels.integer_program import IntegerProgram
@@ -40,6 +41,9 @@ class IntegerTile:
         self._calls = RowCalls(schedule, self.lane_bits)
         self.marks = self._calls.marks
         self._program = program
+        # The places of loaded tables by constant: of a function, or of an address and a last index.
+        self._functions: dict[int, tuple[int, Form]] = {}
+        self._by_interval: dict[int, int] = {}
         stepping, finishing = program.unrolled
         initial = {r: datapath.registers[r].initial for r in program.unrolled.registers}
         fixed = {*stepping.leaves("uniform"), *finishing.leaves("uniform")}
@@ -66,12 +70,17 @@ class IntegerTile:
     def call(self, phase: Phase, stage: str, *arguments: int) -> None:
         self.schedule.call(phase, self._calls.stages(stage), *arguments)
 
-    def bind(self, workspace: Workspace, constants: Sequence[int]) -> None:
+    def bind(self, workspace: Workspace, constants: Constants) -> None:
         ops = [self._datapath.ops[number] for number in self._fixed]
         numbers = [constants[op.index] if op.kind == "const" else op.index for op in ops]
         lanes = UNIFORM_BYTES * 8 // self.lane_bits
         operands = workspace.array(self._uniforms, f"i{self.lane_bits // 8}", len(ops) * lanes)
         operands.reshape(-1, lanes).T[:] = numbers
+        for index, (place, form) in self._functions.items():
+            workspace.put(place, self._laid_out(constants[index], form).tobytes())
+        for index, place in self._by_interval.items():
+            table = workspace.share(place, _as_array(constants[index]))
+            workspace.array(place, np.int64, 2)[1] = len(table) - 1
 
     def add_sums(self) -> None:
         """Sum each output's samples and count the saturations, which clears the marks."""
@@ -109,7 +118,12 @@ class IntegerTile:
             if node.kind == "draw":
                 return Operand(self._draws[node.key] + node.step * self._row)
             op, place = self._datapath.ops[node.key], self.schedule.reserve(UNIFORM_BYTES)
-            self.call(phase, "time", place, node.step - node.step % op.index, op.width - 1)
+            if node.kind == "time":
+                self.call(phase, "time", place, node.step - node.step % op.index, op.width - 1)
+            elif node.kind == "interval" or node.step + 1 == work.steps:  # or else it stays 0
+                if op.index not in self._by_interval:
+                    self._by_interval[op.index] = self.schedule.reserve(16)
+                self.call(phase, node.kind, place, self._by_interval[op.index], node.step)
             return Operand(place, uniform=True)
 
         leaves = {number: leaf(node) for number, node in enumerate(work.nodes) if not node.args}
@@ -121,9 +135,22 @@ class IntegerTile:
 
     def _form(self, number: int) -> tuple[Form, tuple[int, ...]]:
         form, numbers = self._program.form(number)
-        if not (entries := self._datapath.ops[number].table):
-            return form, numbers
-        table = np.array(entries, np.int32)
+        if (op := self._datapath.ops[number]).kind == "entry":
+            if op.index not in self._functions:
+                size = self._laid_out((0,) * self._program.table_size(number), form).nbytes
+                self._functions[op.index] = self.schedule.reserve(size), form
+            return form, (self._functions[op.index][0], *numbers)
+        if op.table:
+            return form, (self.schedule.preset(self._laid_out(op.table, form)), *numbers)
+        return form, numbers
+
+    def _laid_out(self, entries: tuple[int, ...], form: Form) -> np.ndarray:
+        table = _as_array(entries)
         if form.entries:  # repeated, since a permute may reach further than the table is long
             table = np.resize(table, PERMUTED_ENTRIES[-1]).astype(f"i{self.lane_bits // 8}")
-        return form, (self.schedule.preset(table), *numbers)
+        return table
+
+
+@lru_cache(maxsize=64)
+def _as_array(entries: tuple[int, ...]) -> np.ndarray:
+    return np.array(entries, np.int32)

@@ -22,13 +22,16 @@ def program_key(level: int, coupled: bool) -> ProgramKey:
     return PROGRAM_KEYS[bool(level) + coupled]
 
 
+_BY_STEP = ("draw", "time", "date")
+
+
 class Node(NamedTuple):
-    """An operation on earlier nodes. A leaf is a `state`, a `draw`, a `time` or a `uniform`."""
+    """An operation on earlier nodes. A leaf is a `state`, a `uniform`, or one of `_BY_STEP`."""
 
     kind: str
     args: tuple[int, ...] = ()
     key: int = 0  # which register, channel, stride or uniform; an operation's own detail
-    step: int = 0  # of the pair, for a draw or a time in a pass
+    step: int = 0  # of the pair, for a leaf that changes with it
 
 
 class Update(NamedTuple):
@@ -42,6 +45,7 @@ class Pass(NamedTuple):
     nodes: tuple[Node, ...]
     results: tuple[tuple[int, int], ...]  # (register or output, node)
     updates: tuple[int, ...] = ()  # the nodes that some register holds after either step
+    steps: int = 1  # that it takes
 
     def leaves(self, kind: str) -> list[int]:
         return sorted({node.key for node in self.nodes if node.kind == kind})
@@ -79,7 +83,7 @@ def unroll(
                 placed.append(held[node.key])
                 continue
             args = tuple(placed[arg] for arg in node.args)
-            new = Node(node.kind, args, node.key, step if node.kind in ("draw", "time") else 0)
+            new = Node(node.kind, args, node.key, step if node.kind in _BY_STEP else 0)
             placed.append(numbers.setdefault(new, len(numbers)))
         return placed
 
@@ -98,7 +102,7 @@ def unroll(
     roots = [placed[step][node] for step in range(steps) for node in effects[step]]
     read = _registers_read(unrolled, roots, held, last.leaves("state"))
     stored = {register: held[register] for register in sorted(read & held.keys())}
-    return Program(_pass(unrolled, stored, roots, taken), last)
+    return Program(_pass(unrolled, stored, roots, taken)._replace(steps=steps), last)
 
 
 def _registers_read(

@@ -5,10 +5,22 @@ from functools import lru_cache
 
 import numpy as np
 
-from bitwalk.expr import COARSE_TIME, STEP, TIME, Expr, evaluate_all, walk
+from bitwalk.expr import (
+    COARSE_TIME,
+    START,
+    STEP,
+    TIME,
+    Expr,
+    evaluate_all,
+    leaves,
+    uniform_nodes,
+    walk,
+)
 from bitwalk.expr.evaluate import uniform_leaves
 from bitwalk.kernels import native
+from bitwalk.kernels.lookups import Lookups
 from bitwalk.kernels.program import PROGRAM_KEYS, Node, Pass, Update, unroll
+from bitwalk.kernels.schedule import Workspace
 from bitwalk.kernels.target import InstructionSet
 from bitwalk.schemes.stepgraph import StepGraph
 
@@ -20,23 +32,25 @@ class RealPrograms:
 
     def __init__(self, graph: StepGraph) -> None:
         self.graph = graph
-        self._uniforms = {STEP: 0, TIME: 1}  # here `TIME` is the start of the grid's interval
+        self._uniforms = {STEP: 0, START: 1}
         self._registers = {register.name: n for n, register in enumerate(graph.registers)}
         self._nodes: list[Node] = []
         self._numbers: dict[Expr, int] = {}
-        fixed: set[Expr] = set()
-        for expr in walk([*(r.update for r in graph.registers), *graph.fine, *graph.coarse]):
-            if expr.op in ("const", "param", "step") or (expr.args and fixed.issuperset(expr.args)):
-                fixed.add(expr)
-            else:
-                self._add(expr, self._node(expr))
+        roots = {x: x for x in (*(r.update for r in graph.registers), *graph.fine, *graph.coarse)}
+        lookups = Lookups()
+        if leaves(roots, "table"):
+            roots = {root: lookups.expanded(root) for root in roots}
+        self._entries = lookups.entries
+        fixed = uniform_nodes(nodes := walk(roots.values()))
+        for expr in (expr for expr in nodes if expr not in fixed):
+            self._add(expr, self._node(expr))
 
         self.initial = [self._uniform(register.initial) for register in graph.registers]
         updates = {
-            n: Update(self._number(register.update), register.stride)
+            n: Update(self._number(roots[register.update]), register.stride)
             for n, register in enumerate(graph.registers)
         }
-        outputs = {output: self._number(output) for output in graph.outputs(coupled=True)}
+        outputs = {output: self._number(roots[output]) for output in graph.outputs(coupled=True)}
         self.programs = {
             key: unroll(
                 self._nodes, updates, [outputs[x] for x in graph.outputs(key.coupled)], key.steps
@@ -53,17 +67,23 @@ class RealPrograms:
         passes = tuple(dict.fromkeys(each for pair in self.programs.values() for each in pair))
         return native.library(target, "real_steps", passes)(f"pass{passes.index(work)}")
 
+    def share_entries(self, workspace: Workspace, place: int) -> None:
+        """Tell the passes where the tables' entries are."""
+        workspace.share(place, self._entries)
+        workspace.array(place, np.int64, 2)[1] = len(self._entries) - 1
+
     def uniforms(self, values: Mapping[str, float], level: int) -> np.ndarray:
         """The numbers that all paths share, as `[interval of the time grid, uniform]`."""
         return self._evaluated(tuple(values.items()), level)
 
     def _evaluate(self, values: tuple[tuple[str, float], ...], level: int) -> np.ndarray:
-        grid, rows = self.graph.grid(dict(values)), []
-        for interval in range(grid.intervals):
-            given = uniform_leaves(dict(values), level, grid, interval)
-            known = evaluate_all(self._uniform_nodes, given | {TIME: grid.edges[interval]})
-            rows.append([known[expr] for expr in self._uniforms])
-        return np.array(rows, dtype=float)
+        grid = self.graph.grid(dict(values))
+        given = uniform_leaves(dict(values), level, grid, np.arange(grid.intervals))
+        known = evaluate_all(self._uniform_nodes, given)
+        uniforms = np.empty((grid.intervals, len(self._uniforms)))
+        for expr, column in self._uniforms.items():
+            uniforms[:, column] = known[expr]
+        return uniforms
 
     def _uniform(self, expr: Expr) -> int:
         return self._uniforms.setdefault(expr, len(self._uniforms))
@@ -82,6 +102,8 @@ class RealPrograms:
             return Node("state", key=self._registers[expr.name])
         if expr.op == "draw":
             return Node("draw", key=int(expr.value))
+        if expr.op == "date":
+            return Node("date", key=self._uniform(expr))
         if expr in (TIME, COARSE_TIME):
             return Node("time", key=1 if expr is TIME else 2)
         if expr.op == "pow" and expr.args[1].op == "const":

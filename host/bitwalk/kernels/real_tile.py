@@ -36,13 +36,14 @@ class RealTile:
         self.stages = native.library(schedule.target, "real_rows")
         # The initial values need the first interval's uniforms, and the passes the current one's.
         self._first_uniforms = uniforms = schedule.reserve(8 * programs.uniform_count)
-        self._all_uniforms = schedule.reserve(8) if programs.graph.breakpoints else None
+        self._all_uniforms = schedule.reserve(8) if programs.graph.has_intervals else None
         if self._all_uniforms is not None:
             uniforms = schedule.reserve(8 * programs.uniform_count)
             self._call(
                 Phase.STEPS, "enter_interval", uniforms, self._all_uniforms, programs.uniform_count
             )
-        self.recorded = schedule.reserve(8)
+        self.recorded, self._entries = schedule.reserve(8), schedule.reserve(16)
+        self._programs = programs
         program = programs.programs[key]
         laws, (coupled, steps) = programs.graph.laws, key
 
@@ -71,7 +72,7 @@ class RealTile:
             (Phase.FINISH, program.outputs, outputs),
         ):
             stage = programs.stage(schedule.target, work)
-            schedule.call(phase, stage, uniforms, registers, draws, results, faults)
+            schedule.call(phase, stage, uniforms, self._entries, registers, draws, results, faults)
         self._call(Phase.FINISH, "check", faults)
         if coupled:
             self.sample = [schedule.rows(64) for _ in self.fine]
@@ -83,6 +84,7 @@ class RealTile:
     def bind(self, workspace: Workspace, uniforms: np.ndarray) -> None:
         """Give a run its `RealPrograms.uniforms`."""
         workspace.array(self._first_uniforms, float, uniforms.shape[1])[:] = uniforms[0]
+        self._programs.share_entries(workspace, self._entries)
         if self._all_uniforms is not None:
             workspace.share(self._all_uniforms, uniforms)
 

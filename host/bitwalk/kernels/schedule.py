@@ -10,11 +10,10 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from bitwalk.bits.streams import BLOCK_SPACING, GROUP, SPACING, Block
+from bitwalk.bits.streams import BLOCK_SPACING, SPACING, Block
 from bitwalk.kernels import native
 from bitwalk.kernels.layout import GENERATOR_BYTES, LINE, STREAMS, TILE, Cursor, Phase, row_bytes
 from bitwalk.kernels.target import InstructionSet
-from bitwalk.timegrid import TimeGrid
 
 _Driver = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)  # releases the GIL
 
@@ -96,26 +95,21 @@ class Schedule:
         paths: int,
         level: int,
         *,
+        steps: range,
         rounds: int = 1,
-        steps: range | None = None,
     ) -> None:
-        """Run a new workspace through `steps`, by default those of a grid without breakpoints."""
-        steps = steps or range(TimeGrid.interval_steps(level))
+        """Run a new workspace through `steps`."""
         settings = paths, rounds, level, steps.start, steps.stop, TILE
         workspace.put(0, struct.pack(f"{Cursor.FIRST_PATH}q", *settings))
         self._run(workspace.address, self._words)
 
-    def run_block(self, workspace: Workspace, block: Block, steps: int | None = None) -> None:
-        """Run a block's paths. They have `steps` fine steps if their grid has breakpoints."""
-        steps = steps or block.steps
-        if block.rounds * GROUP * steps > SPACING:
-            raise ValueError(f"with {steps} steps a path, the generators of {block} would overlap")
+    def run_block(self, workspace: Workspace, block: Block) -> None:
         if block.streams * self.channels * SPACING > BLOCK_SPACING:
             raise ValueError(f"{block} has more generators than fit before the next block")
         for extension, (first, address) in self._families.items():
             workspace.put(first, _seed_point(block.seed))
             workspace.put(address, struct.pack("q", block.address(extension=extension)) * STREAMS)
-        self.run(workspace, block.paths, block.level, rounds=block.rounds, steps=range(steps))
+        self.run(workspace, block.paths, block.level, rounds=block.rounds, steps=range(block.steps))
 
 
 class Workspace:

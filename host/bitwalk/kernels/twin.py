@@ -22,7 +22,6 @@ from bitwalk.kernels.point_rows import POINT_ROWS
 from bitwalk.kernels.program import PROGRAM_KEYS, ProgramKey, program_key
 from bitwalk.kernels.schedule import Schedule, Workspace
 from bitwalk.kernels.target import current_target
-from bitwalk.timegrid import TimeGrid
 
 
 class BlockSums(NamedTuple):
@@ -65,12 +64,12 @@ class Twin:
 
     def cost(self, level: int, coupled: bool) -> float:
         """The nominal nanoseconds for one path."""
-        return self._costs(program_key(level, coupled)).of(TimeGrid.interval_steps(level))
+        return self._costs(program_key(level, coupled)).of(self.datapath.steps(level))
 
     def serves(self, source: PointSource, level: int) -> bool:
         """Whether `run` can take this level's points from `source`."""
         datapath = self.datapath
-        draws = len(datapath.laws) * TimeGrid.interval_steps(level)
+        draws = len(datapath.laws) * datapath.steps(level)
         widest = max((op.width for op in datapath.ops if op.kind == "draw"), default=0)
         fits = widest <= POINT_ROWS[source].widest_entry
         return fits and source.serves(draws, datapath.profile.table_bits)
@@ -94,7 +93,7 @@ class Twin:
         >>> sums.count, replicate_totals.shape
         (256, (1, 1))
         """
-        block, channels = job.block, len(self.datapath.laws)
+        block, channels = self.datapath.block(job.block, job.constants), len(self.datapath.laws)
         table_bits = self.datapath.profile.table_bits
         job.check_binning(self.datapath)
         count = source.path_count(block, channels, table_bits)
@@ -109,7 +108,9 @@ class Twin:
         subtotals = self._subtotals(summing, workspace, count // size, size)
         if source.exhaustive:
             copies = max(TILE // count, 1)  # a tile that is larger holds each point equally often
-            summing.tile.schedule.run(workspace, count * copies, block.level)
+            summing.tile.schedule.run(
+                workspace, count * copies, block.level, steps=range(block.steps)
+            )
         else:
             summing.tile.schedule.run_block(workspace, _by_replicates(block, size))
 
@@ -125,7 +126,7 @@ class Twin:
 
     def paths(self, job: Job) -> PathOutputs:
         """The results of each of the job's paths, on pseudo-random points."""
-        block = job.block
+        block = self.datapath.block(job.block, job.constants)
         key = program_key(block.level, block.coupled)
         tile, places = self._exporting(key, self.fused(key))
         workspace = Workspace(tile.schedule)

@@ -173,6 +173,9 @@ class Levels:
             seen = self.reader.moments(parts)
             unseen = np.maximum(seen.squared_outlier, self._output_outlier(level))
             found[each] = TermEstimate.plain(each.term, parts, seen, seen.variance, unseen)
+        if np.any(hidden := self.sampler.structure.hidden_outlier):
+            for each, term in found.items():  # a difference feels a jump in proportion to the step
+                term.unseen = np.maximum(term.unseen, hidden / 4 ** (each.level * each.coupled))
         return found
 
     def _differences_of(

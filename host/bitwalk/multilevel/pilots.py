@@ -22,7 +22,7 @@ def pilots(levels: Levels, work: float = 0.0) -> list[PathRequest]:
     A longer run can afford more paths on each level, and finer levels.
     """
     sampler, time = levels.sampler, max(tuning.PROBE_SHARE * work, tuning.PILOT_TIME)
-    always = min(tuning.PILOTED_LEVELS, sampler.probe_level)
+    always = min(sampler.structure.piloted_levels, sampler.probe_level)
     depth = max(always, sampler.structure.feature_level + tuning.BEYOND_FEATURE, levels.top)
     affordable = max(tuning.PROBE_TIME, time)
     while depth < sampler.probe_level and _smallest_pilot(levels, depth + 1) <= affordable:

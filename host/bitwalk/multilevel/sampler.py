@@ -70,6 +70,8 @@ class Structure:
     highest_order: float = math.inf  # at which the bias of a mean can fall
     erratic: bool = False  # whether a level's mean may be 0 by where a jump meets the grid
     may_explode: bool = False  # whether paths might run off to infinity, if only rarely
+    piloted_levels: int = tuning.PILOTED_LEVELS  # fewer, where level 0 has many steps already
+    hidden_outlier: np.ndarray | float = 0.0  # the squared effect of a jump that pilots may miss
     # The same with what the states show from some level on, for when the outputs show nothing.
     settled_from: Callable[[int], Structure] | None = None
 

@@ -8,8 +8,10 @@ on the problem's numbers, so they are found here, before the schemes see the mod
 from collections.abc import Mapping
 from functools import lru_cache
 
-from bitwalk.preparation.breakpoints import with_breakpoints, with_dates, without_clocks
+from bitwalk.expr import walk
+from bitwalk.preparation.breakpoints import with_breakpoints, with_instants, without_clocks
 from bitwalk.preparation.edges import with_absorption, with_edges
+from bitwalk.preparation.landings import with_landings
 from bitwalk.preparation.lingering import FalseAtom, false_atoms
 from bitwalk.preparation.poles import with_poles
 from bitwalk.preparation.powers import with_merged_powers
@@ -24,7 +26,8 @@ def prepared(
 ) -> Model:
     """The model that `scheme` should step for these values. Most models need no change.
 
-    With `equal_steps` it gets no breakpoints, which a fixed-point datapath cannot follow.
+    With `equal_steps`, a model without tables and dates gets no breakpoints. Stored designs and
+    precision profiles for such a model expect that.
 
     >>> from bitwalk import Problem
     >>> cir = Problem(T=1, sde="dv = (1 - v)*dt + 2*sqrt(v)*dW", initial={"v": 1}, output="v")
@@ -39,10 +42,11 @@ def _prepared(
     model: Model, numbers: tuple[tuple[str, float], ...], scheme: str, equal_steps: bool
 ) -> Model:
     values = dict(numbers)
-    model = with_dates(without_clocks(model))
-    for change in (with_merged_powers, with_edges, with_absorption):
+    model = with_instants(without_clocks(model))
+    for change in (with_merged_powers, with_landings, with_edges, with_absorption):
         model = change(model, values)
     mirrored = with_poles(model, values)
     if scheme not in SCHEMES or not SCHEMES[scheme].objection(mirrored):
         model = mirrored
-    return model if equal_steps else with_breakpoints(model, values)
+    has_data = any(node.op in ("table", "date") for node in walk(model.expressions))
+    return model if equal_steps and not has_data else with_breakpoints(model, values)

@@ -34,7 +34,9 @@ from bitwalk.expr import (
 from bitwalk.expr.derivative import derivative, factors
 from bitwalk.expr.evaluate import at_points, uniform_leaves
 from bitwalk.problem.model import Model
+from bitwalk.problem.requirements import MEDIANS
 from bitwalk.schemes.algebra import bounds, has_functional
+from bitwalk.schemes.conditions import is_noisy
 from bitwalk.schemes.noise import drift_of, row_of
 
 Points = dict[Expr, Any]  # arrays for the states and the time, and numbers for the other leaves
@@ -42,6 +44,7 @@ Points = dict[Expr, Any]  # arrays for the states and the time, and numbers for 
 NEAR = 1e-8  # of the way from a boundary back inside: where limits are read
 _POINTS = 256
 _DISTANCES = 4.0 ** np.arange(-20, 21)  # at which a boundary is looked for, over the state's size
+_TAILS = 2  # by which draws are stretched, to find the rare mark that crosses a boundary
 _BISECTIONS = 56  # which exhaust double precision
 _ROUNDING = 1e-10  # a relative difference, or a relative variance, that counts as none
 
@@ -65,8 +68,8 @@ class Boundary:
 
 
 def root_argument(node: Expr, given: Mapping[Expr, float]) -> Expr | None:
-    """What `node` takes a root of along the path, if it is a square root or a fractional power."""
-    if node.op not in ("sqrt", "pow") or not leaves(node.args[:1], "state"):
+    """What `node` takes a root of along the path, or otherwise needs to be 0 or more."""
+    if node.op not in ("sqrt", "pow", "nonnegative") or not leaves(node.args[:1], "state"):
         return None
     if node.op == "pow":
         power = float(evaluate(node.args[1], given)) if is_uniform(node.args[1]) else 0.0
@@ -97,8 +100,15 @@ class Domain:
 
     def __init__(self, model: Model, values: Mapping[str, float]) -> None:
         self.model, self.values, self.given = model, values, uniform_leaves(values, 0)
-        nodes = walk([*model.along_path, *model.outputs])
-        self.roots = {n: unguarded(x) for n in nodes if (x := root_argument(n, self.given))}
+        self._variates = leaves(model.expressions, "variate")
+        self.given |= {x: MEDIANS[x.data] for x in self._variates}
+        nodes = walk([*model.along_path, *model.outputs, *(x.value for x in model.events)])
+        self.roots = {
+            node: unguarded(x)
+            for node in nodes
+            if (x := root_argument(node, self.given))
+            if node.op != "nonnegative" or is_noisy(model, x)  # or else no step overshoots it
+        }
         self.start = self.given | {TIME: 0.0} | {state(x): values[x] for x in model.states}
 
     @cached_property
@@ -123,7 +133,20 @@ class Domain:
             nearby = values[name] * (1 + 10 ** rng.uniform(-10, -2, _POINTS) * normal)
             far = np.where(flipped, -moved, moved)
             points[state(name)] = np.where(is_near & bool(values[name]), nearby, far)
+        for name, law in self.model.starts:
+            x = state(name)
+            if drift_of(self.model, x) is ZERO and not is_noisy(self.model, x):
+                drawn = evaluate(law, self.given | self._draws(_POINTS))
+                points[x] = points[x] if x in self.model.discontinuous else drawn
         return points
+
+    def _draws(self, count: int, stretch: float = 1.0) -> Points:
+        """Values for the variates, with the unbounded ones stretched into their tails."""
+        rng = np.random.RandomState(1)
+        return {
+            x: getattr(rng, x.data)(size=count) * (1 if x.data == "uniform" else stretch)
+            for x in self._variates
+        }
 
     @cached_property
     def _limits(self) -> dict[Expr, np.ndarray]:
@@ -206,6 +229,24 @@ class Domain:
         on, inside = (self.measure(drift, boundary, share) for share in (0, 1))
         return np.asarray(on < -_ROUNDING * np.abs(inside))[~np.isnan(on)]
 
+    def lowest_landing(self, boundary: Boundary) -> float:
+        """The least gap after a jump or an event from inside, or at a random start."""
+        model, draws = self.model, self._draws(len(boundary.places), _TAILS)
+        moves = [(ONE, {state(x.state): x.value}) for x in model.events]
+        moves += [(ONE, model.start)] * bool(model.starts)
+        for _, rate, sizes in model.jumps:
+            states = map(state, model.states)
+            moves.append((rate, {x: x + size for x, size in zip(states, sizes, strict=True)}))
+        lowest = np.inf
+        for (rate, move), share in product(moves, (NEAR, 1e-4, 0.01, 0.3, 1)):
+            if (landed := substitute(boundary.gap, move)) is not boundary.gap:
+                gaps = evaluate(apply("select", rate, landed, 1), boundary.at(share) | draws)
+                lowest = np.fmin(lowest, np.fmin.reduce(np.ravel(gaps)))
+        return float(lowest)
+
+    def is_crossed(self, boundary: Boundary) -> bool:
+        return self.lowest_landing(boundary) < 0
+
     def feller_ratio(self, edge: Boundary) -> np.ndarray:
         """2κθ/ξ² for a CIR process. The mass within x of the edge goes like x to this power."""
         quantities = edge.gap, self.drift(edge.gap), self.variance(edge.gap)
@@ -214,8 +255,9 @@ class Domain:
             return np.asarray(2 * drift * gap / variance)
 
     def is_attainable(self, edge: Boundary) -> bool:
-        """Whether the exact paths may reach an edge: Feller's condition fails somewhere on it."""
-        return bool((self.feller_ratio(edge) < 1).any() or evaluate(edge.gap, self.start) == 0)
+        """Whether the exact paths may reach an edge, as where Feller's condition fails on it."""
+        at_once = evaluate(edge.gap, self.start) == 0 or self.lowest_landing(edge) <= 0
+        return bool(at_once or (self.feller_ratio(edge) < 1).any())
 
     def is_left_at_once(self, edge: Boundary) -> bool:
         return bool(np.all(self.measure(self.drift(edge.gap), edge) > 0))

@@ -1,21 +1,25 @@
-"""The times that the grid must meet: where a comparison of t switches, and around narrow pulses."""
+"""The times that the grid must meet: jumps of a function of t, a table's knots, and pulses."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from bitwalk.expr import (
+    CONTINUOUS,
     FUNCTIONALS,
     HORIZON,
+    LOOKUPS,
     MIDDLE,
     TIME,
     ZERO,
     Expr,
+    Table,
     apply,
     evaluate,
     is_uniform,
     leaves,
+    lookup,
     param,
     rebuilt,
     state,
@@ -26,40 +30,47 @@ from bitwalk.expr.evaluate import uniform_leaves
 from bitwalk.expr.intervals import enclose_all
 from bitwalk.problem.model import Model
 from bitwalk.schemes.algebra import COMPARISONS, WATCHING, nonlinear_nodes
+from bitwalk.timegrid import distinct_times
 
 MOST_BREAKPOINTS = 2048  # beyond which equal steps are tried, and refused if they are too long
 _DATE = 2.0**-40  # of T: half the length of an instant, far above the rounding of any date
 _SPLIT, _SPLITS = 16, 25  # parts of a cell, and how often: switches are placed to 2^-100 of T
 _MOST_CELLS = 16 * MOST_BREAKPOINTS
+_MOST_KINKS = 64  # knots of a linear table that the grid meets. More trace a curve, as a rule
 _WORTH_GRADING = 64  # times fewer steps than equal ones need, which low precision could take
 
 
 def without_clocks(model: Model) -> Model:
     """The model with t in place of each state that only runs at a constant rate, as dC = dt."""
-    walled = leaves(model.walls, "state")
+    others = {
+        *leaves(model.walls, "state"),
+        *model.discontinuous,
+        *(state(x) for x, _ in model.starts),
+    }
     clocks = {
         state(x): param(x) + drift * TIME
         for x, drift, row in zip(model.states, model.drift, model.diffusion, strict=True)
-        if drift is not ZERO and is_uniform(drift) and set(row) <= {ZERO} and state(x) not in walled
+        if drift is not ZERO and is_uniform(drift) and set(row) <= {ZERO} and state(x) not in others
     }
     return _along_path(model, clocks)
 
 
 def _along_path(model: Model, replacements: Mapping[Expr, Expr]) -> Model:
-    """The model with replacements in what every step evaluates, but not in the values at T."""
-    inner = {n: substitute(n, replacements) for n in walk(model.outputs) if n.op in FUNCTIONALS}
+    """The model with replacements in what every step evaluates, but not on a date or at T."""
+    inner = {n: substitute(n, replacements) for n in walk(model.outputs) if n.op in CONTINUOUS}
     outputs = tuple(substitute(output, inner) for output in model.outputs)
-    return replace(model.mapped(lambda root: substitute(root, replacements)), outputs=outputs)
+    changed = model.mapped(lambda root: substitute(root, replacements))
+    return replace(changed, outputs=outputs, events=model.events)
 
 
-def with_dates(model: Model) -> Model:
+def with_instants(model: Model) -> Model:
     """Give each instant that an extremum or an exit time looks at, as `t == 0.3`, a tiny length.
 
     A grid can then hold it, whatever rounding does to the date.
     """
 
     def widened(node: Expr) -> Expr:
-        if not _is_switch(node):
+        if node.op not in COMPARISONS or not _is_forcing(node):
             return node
         margin = node.args[0] - node.args[1]
         sides = (substitute(margin, {TIME: TIME + sign * _DATE * HORIZON}) for sign in (-1, 1))
@@ -79,14 +90,18 @@ def as_instants(root: Expr) -> Expr:
 
 
 def with_breakpoints(model: Model, values: Mapping[str, float]) -> Model:
-    """The model with its breakpoints. Each comparison of t is constant between two of them."""
-    edges, settled = np.array([0.0, values["T"]]), {}
-    given = uniform_leaves(values, 0)
-    for switch in filter(_is_switch, walk(model.along_path)):
-        times = _switching_times(switch, given, values["T"])
-        if times is not None and len(more := _joined(edges, times)) <= MOST_BREAKPOINTS:
-            edges, settled[switch] = more, substitute(switch, {TIME: MIDDLE})
-    model = _along_path(model, settled)
+    """The model with its breakpoints. Each step function of t is constant between two of them."""
+    edges, given = np.array([0.0, values["T"]]), uniform_leaves(values, 0)
+    settled: dict[Expr, Expr] = {}
+    for node in walk(model.along_path):
+        for switch, simpler in _switches(node):
+            times = _switching_times(switch, given, values["T"])
+            if (
+                times is not None
+                and len(more := distinct_times([*edges, *times])) <= MOST_BREAKPOINTS
+            ):
+                edges, settled[node] = more, substitute(simpler, settled)
+    model = _along_path(model, {old: new for old, new in settled.items() if new is not old})
     for forcing in filter(_is_forcing, nonlinear_nodes(model.along_path)):
         edges = _graded(substitute(forcing, {MIDDLE: TIME}), given, edges)
     return replace(model, breakpoints=tuple(edges[1:-1].tolist()))
@@ -95,11 +110,27 @@ def with_breakpoints(model: Model, values: Mapping[str, float]) -> Model:
 def _is_forcing(node: Expr) -> bool:
     """Whether `node` varies with time and with nothing else."""
     kinds = {each.op for each in walk([node])}
-    return "time" in kinds and kinds.isdisjoint(("state", "step", *FUNCTIONALS))
+    return "time" in kinds and kinds.isdisjoint(("state", "step", "variate", *FUNCTIONALS))
 
 
-def _is_switch(node: Expr) -> bool:
-    return node.op in COMPARISONS and _is_forcing(node)
+def _switches(node: Expr) -> Iterator[tuple[Expr, Expr]]:
+    """Step functions of t that shape `node`, each with what `node` is between two of its steps."""
+    middle = {TIME: MIDDLE}
+    if node.op in (*COMPARISONS, "floor") and _is_forcing(node):
+        yield node, substitute(node, middle)
+    for axis, x in enumerate(node.args[1:] if node.op in LOOKUPS else ()):
+        table: Table = node.args[0].data
+        knots, at_middle = table.axes[axis], substitute(x, middle)
+        if not _is_forcing(x) or (len(knots) > _MOST_KINKS and not table.stepped[axis]):
+            continue
+        count = np.arange(len(knots) + 1.0)[:, None]
+        passed = Table("", [[-1e300, *knots], [0]], count, (True, False))
+        simpler = node
+        if table.stepped[axis]:
+            simpler = apply(node.op, *(at_middle if arg is x else arg for arg in node.args))
+        elif len(table.axes[1]) == 1:
+            simpler = lookup(table, at_middle) + lookup(table.slope(0), at_middle) * (x - at_middle)
+        yield lookup(passed, x), simpler
 
 
 def _bounds(
@@ -112,7 +143,7 @@ def _bounds(
 def _switching_times(
     switch: Expr, given: Mapping[Expr, float], horizon: float
 ) -> np.ndarray | None:
-    """When a comparison changes its value, or None if it does so too often.
+    """When a step function of t changes its value, or None if it does so too often.
 
     Only cells on which its bounds leave it undecided are split, so no pulse is too short to find.
     """
@@ -128,12 +159,6 @@ def _switching_times(
             return None
     times, truths = (cells := np.hstack(decided))[:, cells[0].argsort()]
     return np.asarray(times[1:][np.diff(truths) != 0])
-
-
-def _joined(edges: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """The edges of the intervals after more cuts. Times that only rounding parts are one."""
-    times = np.union1d(edges, times)
-    return times[np.append(np.diff(times) > 2 * np.spacing(times[:-1]), True)]
 
 
 def _graded(forcing: Expr, given: Mapping[Expr, float], edges: np.ndarray) -> np.ndarray:
@@ -160,7 +185,7 @@ def _graded(forcing: Expr, given: Mapping[Expr, float], edges: np.ndarray) -> np
         if (most - least) * (end - kept[-1]) > unseen.max():
             kept.append(start)
             least, most = lower, upper
-    graded = _joined(edges, np.array(kept))
+    graded = distinct_times([*edges, *kept])
     around = np.diff(edges)[edges.searchsorted(cuts[:-1], "right") - 1]
     equal_steps = (len(edges) - 1) * (around / lengths).max()
     pays = _WORTH_GRADING * (len(graded) - 1) <= equal_steps

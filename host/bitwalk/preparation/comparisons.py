@@ -52,19 +52,25 @@ def is_compared(model: Model, domain: Domain, edge: Boundary) -> bool:
 
 def _decided(model: Model, domain: Domain, edge: Boundary) -> Model:
     untouched = not domain.is_attainable(edge)
-    brief = untouched or domain.is_left_at_once(edge)
+    # On a date, an event can put every path onto the edge.
+    is_set = any(event.state == edge.state.name for event in model.events)
+    brief = untouched or (domain.is_left_at_once(edge) and not is_set)
     events = with_events(model)
     functionals = [node for node in walk(events) if node.op in FUNCTIONALS]
     hidden = {node: state(f".{number}") for number, node in enumerate(functionals)}
     # What looks at every instant sees even the briefest touch.
     shown = {
-        name: _decide(node, domain, edge, never_on=untouched if node.op in WATCHING else brief)
+        name: _decide(node, domain, edge, never_on=untouched if _watches(node) else brief)
         for node, name in hidden.items()
     }
     last = _at_horizon(domain, edge) if leaves([edge.gap], "time") else edge
     ends = (_decide(substitute(output, hidden), domain, last, never_on=brief) for output in events)
     outputs = [substitute(output, shown) for output in ends]
     return model if outputs == events else replace(model, outputs=tuple(outputs))
+
+
+def _watches(functional: Expr) -> bool:
+    return any(node.op in WATCHING for node in walk([functional]))
 
 
 def _at_horizon(domain: Domain, edge: Boundary) -> Boundary:

@@ -47,7 +47,7 @@ def with_edges(model: Model, values: Mapping[str, float]) -> Model:
     for gap in dict.fromkeys([*domain.roots.values(), *model.walls]):
         found = list(domain.boundaries(gap)) if bounds(gap)[0] < 0 else []
         still = [each for each in found if domain.is_still(each)]
-        inward = [each for each in found if not domain.points_outward(each).any()]
+        inward = [x for x in found if not (domain.points_outward(x).any() or domain.is_crossed(x))]
         own = [each for each in still if any(each is other for other in inward)]
         edges |= {each.gap: each for each in own}
         if found and len(own) == len(found):
@@ -99,7 +99,9 @@ def with_absorption(model: Model, values: Mapping[str, float]) -> Model:
         own = (c for x in leaves([node], "state") for c in coefficients[x])
         if all(bounds(substitute(c, {node: ZERO if holds else ONE})) == (0, 0) for c in own):
             stops += (
-                each for each in domain.boundaries(margin if holds else -margin) if each.level
+                each
+                for each in domain.boundaries(margin if holds else -margin)
+                if each.level and not domain.is_crossed(each)
             )
     truncated = _truncated(stops)
     # What looks at every instant finds the crossing with a bridge, which needs the state as it is.

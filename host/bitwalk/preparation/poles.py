@@ -60,4 +60,6 @@ def _is_pole(domain: Domain, boundary: Boundary) -> bool:
     gap, pull, noise = (evaluate(x, domain.start) for x in (boundary.gap, drift, variance))
     horizon = domain.values["T"]
     within_reach = gap + min(pull, 0) * horizon < _OUT_OF_REACH * np.sqrt(noise * horizon)
-    return bool(repels and within_reach and not domain.is_still(boundary))
+    return bool(
+        repels and within_reach and not (domain.is_still(boundary) or domain.is_crossed(boundary))
+    )

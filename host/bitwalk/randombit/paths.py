@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from bitwalk.errors import InputError
 from bitwalk.expr import walk
 from bitwalk.multilevel.sampler import Structure
 from bitwalk.preparation import prepared
@@ -16,6 +17,16 @@ from bitwalk.sampling.hardware import double_kernel
 from bitwalk.sampling.structure import structure_of
 from bitwalk.schemes import SCHEMES, StepGraph, step_graph
 from bitwalk.schemes.algebra import WATCHING
+
+
+def of_increments(graph: StepGraph, noises: int) -> StepGraph:
+    """`graph`, unless it needs more than equal steps and the increments of its noises."""
+    if graph.has_intervals or len(graph.laws) > noises:
+        raise InputError(
+            "Mayer's algorithms take equal steps and draw nothing but Brownian increments, so they "
+            "do not serve dates, tables of t, jumps or random variables. Use the default method."
+        )
+    return graph
 
 
 @dataclass(frozen=True)
@@ -31,7 +42,7 @@ class IncrementPaths:
     @property
     def graph(self) -> StepGraph:
         # A Brownian bridge between the steps would take bits that Mayer's counts do not have.
-        return step_graph(self.model, self.scheme, normal_only=True)
+        return of_increments(step_graph(self.model, self.scheme, normal_only=True), self.noises)
 
     @property
     def noises(self) -> int:

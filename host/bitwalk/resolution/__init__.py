@@ -14,7 +14,8 @@ from bitwalk.kernels import DoubleKernel
 from bitwalk.multilevel.sampler import Feature
 from bitwalk.problem.model import Model
 from bitwalk.resolution.features import narrow_features, suspects
-from bitwalk.resolution.snapshots import take_snapshots
+from bitwalk.resolution.jumps import frequent_jumps, jumps_by_step
+from bitwalk.resolution.snapshots import Snapshots, take_snapshots
 from bitwalk.resolution.stiffness import bounded_feedback, stiff_drifts
 from bitwalk.resolution.walls import tight_walls
 
@@ -30,17 +31,31 @@ def features_of(
     return _features_of(model, tuple(values.items()), kernel)
 
 
+def expected_jumps(model: Model, values: Mapping[str, float], kernel: DoubleKernel) -> list[float]:
+    """For each counting process, about how many jumps a path has; 0 where that is not known."""
+    snapshots = _snapshots(model, tuple(values.items()), kernel) if model.jumps else None
+    return [jumps_by_step(x, snapshots).sum(axis=0).mean() if snapshots else 0 for x in model.jumps]
+
+
+@lru_cache(maxsize=1)
+def _snapshots(
+    model: Model, numbers: tuple[tuple[str, float], ...], kernel: DoubleKernel
+) -> Snapshots | None:
+    return take_snapshots(model, dict(numbers), kernel)
+
+
 @lru_cache(maxsize=64)
 def _features_of(
     model: Model, numbers: tuple[tuple[str, float], ...], kernel: DoubleKernel
 ) -> tuple[Feature, ...]:
-    if not (suspects(model) or bounded_feedback(model) or model.walls):
+    if not (suspects(model) or bounded_feedback(model) or model.walls or model.jumps):
         return ()
-    if (snapshots := take_snapshots(model, dict(numbers), kernel)) is None:
+    if (snapshots := _snapshots(model, numbers, kernel)) is None:
         return ()  # the estimator meets the same broken paths, and says why
     with np.errstate(all="ignore"):
         return (
             *narrow_features(model, snapshots),
-            *stiff_drifts(model, kernel.graph, snapshots),
+            *stiff_drifts(model, kernel.graph.scheme, snapshots),
             *tight_walls(model, snapshots),
+            *frequent_jumps(model, snapshots),
         )

@@ -113,12 +113,15 @@ def _finite(values: np.ndarray) -> np.ndarray:
 @lru_cache(maxsize=16)
 def suspects(model: Model) -> list[Expr]:
     """The subexpressions that may do more within a step than its two ends show."""
-    roots = [*model.coefficients, *_integrands(model), *_watched(model)]
+    roots = [*model.coefficients, *_integrands(model), *_watched(model), *_sizes(model)]
+    moving = zip(model.states, model.drift, model.diffusion, strict=True)
+    flowing = {TIME, *(state(x) for x, a, row in moving if {a, *row} != {ZERO})}
     return [
         node
         for node in nonlinear_nodes(roots)
         if not leaves([node], "step")  # what is limited by the step's length is made to fit it
         and not _has_no_scale(node)
+        and not flowing.isdisjoint(walk([node]))  # a jump passes over nothing
     ]
 
 
@@ -131,7 +134,12 @@ def _has_no_scale(node: Expr) -> bool:
 
 
 def _integrands(model: Model) -> list[Expr]:
-    return [node.args[0] for node in walk(model.outputs) if node.op in ("average", "integral")]
+    inner = (node.args[0] for node in walk(model.outputs) if node.op in ("average", "integral"))
+    return [*inner, *(process.rate for process in model.jumps)]
+
+
+def _sizes(model: Model) -> list[Expr]:
+    return [size for process in model.jumps for size in process.sizes]
 
 
 @lru_cache(maxsize=16)
@@ -209,12 +217,12 @@ def _effect(model: Model, snapshots: Snapshots, node: Expr, steps: _Steps) -> fl
         return size and (size / scale if scale else math.inf)
 
     drift = drifts(model)
-    effects = [share(change(root), 0) for root in _watched(model)]
+    effects = [share(change(root), 0) for root in (*_watched(model), *_sizes(model))]
     for x in snapshots.states:
         effects.append(share(change(drift[x]) * snapshots.grid.horizon, snapshots.spread(x)))
         # A variance sets how fast a path's clock runs, so a dip counts as much as a peak.
         effects.append(change(rows(model)[x].variance, relative=True))
-    for root in _integrands(model):
+    for root in (root for root in _integrands(model) if node in walk([root])):
         start, _, lengths = snapshots.steps(snapshots.level)
         low, high = np.nanquantile(evaluate(root, start) + 0 * lengths, [0.25, 0.75])
         effects.append(share(change(root), high - low))

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from bitwalk.expr.evaluate import at_points
 from bitwalk.multilevel.sampler import Feature
 from bitwalk.problem.model import Model
 from bitwalk.resolution.snapshots import Snapshots, random_draws
-from bitwalk.schemes import StepGraph
+from bitwalk.schemes import StepGraph, step_graph
 from bitwalk.schemes.algebra import has_state, nonlinear_nodes
 
 _STARTS, _BURST = 128, 6  # paths on each level, and their steps
@@ -36,10 +37,12 @@ def bounded_feedback(model: Model) -> dict[Expr, Expr]:
     return {state(x): a for x, a in zip(model.states, model.drift, strict=True) if state(x) in read}
 
 
-def stiff_drifts(model: Model, graph: StepGraph, snapshots: Snapshots) -> Iterator[Feature]:
+def stiff_drifts(model: Model, scheme: str, snapshots: Snapshots) -> Iterator[Feature]:
     """For each drift, the level from which on few bursts overshoot it."""
     if not (drifts := {x: a for x, a in bounded_feedback(model).items() if x in snapshots.states}):
         return
+    continuous = replace(model, outputs=(*snapshots.states,), starts=(), jumps=(), events=())
+    graph = step_graph(continuous, scheme)
     bursts, levels = _Bursts(drifts, graph, snapshots), np.arange(snapshots.path_level + 1)
     states, resolved = bursts.starts, dict.fromkeys(drifts, 0)
     while levels[0] in resolved.values() and levels[0] <= _DEEPEST:

@@ -25,6 +25,7 @@ ROUTES = {PSEUDO_RANDOM: "nested", ORTHOGONAL_ARRAYS: "stratified", ENUMERATION:
 # What is expected of a datapath until it has been derived.
 NARROW_SAVING, WIDE_SAVING = 8, 4  # a double-precision path's cost over one in 16 or 32-bit lanes
 _SETUP_STEPS = 3e6  # deriving it takes about as long as this many double-precision steps
+_SETUP_STEPS_AN_INTERVAL = 5e4  # and its range analysis steps through every interval in numpy
 
 # Where all bit strings can be enumerated, a larger table costs little and leaves less to correct.
 _DENSE = replace(WIDE, table_bits=12)
@@ -37,7 +38,8 @@ def on_twin(
     named = dict(profiles)
     if WIDE in named.values() and ENUMERATION.serves(paths.draws, _DENSE.table_bits):
         named["dense"] = _DENSE
-    setup = _SETUP_STEPS * paths.step_cost
+    intervals = paths.graph.grid(paths.values).intervals
+    setup = (_SETUP_STEPS + _SETUP_STEPS_AN_INTERVAL * (intervals - 1)) * paths.step_cost
     recipes = (_Recipe(paths, summation, n, profile) for n, profile in enumerate(named.values()))
     return [
         Nesting(

@@ -11,7 +11,7 @@ import numpy as np
 
 from bitwalk.bits.streams import Block
 from bitwalk.expr.graph import to_rows
-from bitwalk.fixed.datapath import Datapath
+from bitwalk.fixed.datapath import Constants, Datapath
 from bitwalk.sampling.hardware import double_kernel
 from bitwalk.schemes import StepGraph
 
@@ -54,7 +54,8 @@ class LevelPaths:
     def block(self, purpose: int, index: int, paths: int) -> Block:
         """The scheme's name goes into the seed, so any number of schemes have bits of their own."""
         seed = int.from_bytes(self.graph.scheme.encode()) << _SEED_BITS | self.seed
-        return Block(seed, 2 * purpose + self.coupled, self.level, index, paths, self.coupled)
+        term, intervals = 2 * purpose + self.coupled, self.graph.grid(self.values).intervals
+        return Block(seed, term, self.level, index, paths, self.coupled, intervals=intervals)
 
     def outputs(self, block: Block, table_bits: int = 0) -> list[np.ndarray]:
         """The fine outputs as `[output, path]`, and then the coarse ones if it is coupled."""
@@ -70,7 +71,7 @@ class BoundDatapath:
     datapath: Datapath
 
     @cached_property
-    def constants(self) -> tuple[int, ...]:
+    def constants(self) -> Constants:
         return self.datapath.bind(self.paths.values, self.paths.level)
 
     @cached_property
@@ -87,9 +88,8 @@ class BoundDatapath:
 
 @lru_cache(maxsize=32)
 def _graph_key(graph: StepGraph) -> str:
-    parts = [part for r in graph.registers for part in (r.initial, r.update)]
     outputs = *graph.fine, *graph.coarse
-    rows = [to_rows(*parts, *outputs)]
+    rows = [to_rows(*graph.roots)]
     if graph.breakpoints:
         rows.append(to_rows(*graph.breakpoints))
     if len(graph.fine) > 1:  # the rows alone do not tell which output is which

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -15,9 +16,10 @@ from bitwalk.problem import Problem
 from bitwalk.problem.model import Model
 from bitwalk.runs.sums import TAIL_BLOCKS
 from bitwalk.runs.terms import Term
-from bitwalk.sampling.hardware import Hardware
+from bitwalk.sampling.hardware import Hardware, double_kernel
 from bitwalk.sampling.nestings import on_boards, on_twin
 from bitwalk.sampling.paths import EXACT, LOOK, LevelPaths
+from bitwalk.sampling.rare_jumps import hidden_outlier
 from bitwalk.sampling.structure import finest_level, structure_of
 from bitwalk.sampling.summation import MomentSummation, Summation, catching_faults, tail_sums
 from bitwalk.schemes import SCHEMES, StepGraph, candidates, step_graph
@@ -43,7 +45,7 @@ class SdeSampler:
         summation: What the paths are reduced to. By default, the moments of the outputs.
         smooth: Whether an output that jumps may be replaced by a continuous one with the same
             mean. By default it is, unless the law is wanted or a board runs the paths.
-        equal_steps: Whether to do without breakpoints, as a named board or precision must.
+        equal_steps: As for `prepared`. A named board or precision implies it.
     """
 
     def __init__(
@@ -71,6 +73,9 @@ class SdeSampler:
         self.nestings = cache(self._nestings)
         graph = self._graph(self.schemes[0].base, smooth=self.smooth)
         self.structure = structure_of(self.model, self._values, graph, self.summation.places)
+        if not self.summation.keeps_law:  # which a rare event moves by no more than its chance
+            outlier = hidden_outlier(self.model, self._values, double_kernel(graph))
+            self.structure = replace(self.structure, hidden_outlier=outlier)
         self.max_level = self.max_coarsest = finest_level(graph.grid(self._values))
         self.probe_level = self.max_level - _UNPROBED_LEVELS
 

@@ -13,7 +13,18 @@ from dataclasses import replace
 import numpy as np
 
 from bitwalk.errors import PathError
-from bitwalk.expr import FUNCTIONALS, ZERO, Expr, apply, const, leaves, show, walk
+from bitwalk.expr import (
+    CONTINUOUS,
+    DATED,
+    FUNCTIONALS,
+    ZERO,
+    Expr,
+    apply,
+    const,
+    leaves,
+    show,
+    walk,
+)
 from bitwalk.kernels import TILE
 from bitwalk.multilevel.sampler import Feature
 from bitwalk.multilevel.tuning import FEATURE_TIME
@@ -71,12 +82,18 @@ def unsettled(
 
 def _margins(output: Expr, model: Model) -> Iterator[tuple[Expr, Expr]]:
     """Outputs whose sign and size decide where `output` is flat, each with the part it decides."""
-    along_path = set(walk(x.args[0] for x in walk([output]) if x.op in FUNCTIONALS))
+    functionals = [x for x in walk([output]) if x.op in (*CONTINUOUS, *DATED)]
+    # The innermost functional around each node, with its dates if it has any.
+    inside = {node: x.args[1:] for x in reversed(functionals) for node in walk(x.args[:1])}
     for node in varying_nodes([output], (*COMPARISONS, "min", "max", *_FLAT_TAILED)):
         left, right = (*node.args, ZERO)[:2]
         if node in walk(model.truncations) or is_boolean(left):
             continue
-        if node not in along_path:
+        if node not in inside:
             yield left - right, node
         elif has_state(left - right):
-            yield from ((apply(op, left - right), node) for op in ("minimum", "maximum"))
+            for op in ("minimum", "maximum"):
+                yield (
+                    apply(f"dated_{op}" if inside[node] else op, left - right, *inside[node]),
+                    node,
+                )

@@ -23,7 +23,13 @@ from bitwalk.expr.evaluate import uniform_leaves
 from bitwalk.expr.graph import substitute
 from bitwalk.kernels import TILE
 from bitwalk.multilevel.sampler import Feature, Structure
-from bitwalk.multilevel.tuning import BEYOND_FEATURE, FEATURE_TIME, NO_EFFECT
+from bitwalk.multilevel.tuning import (
+    BEYOND_FEATURE,
+    FEATURE_TIME,
+    NO_EFFECT,
+    PILOTED_LEVELS,
+    TREND_LEVELS,
+)
 from bitwalk.problem.model import Model
 from bitwalk.resolution import features_of
 from bitwalk.sampling.hardware import double_kernel
@@ -59,6 +65,7 @@ def structure_of(
         cache(lambda: np.array([output_scale(model, values, each) for each in model.outputs])),
         bounded=np.array([np.isfinite(bounds(each)).all() for each in model.outputs]),
         checked=True,
+        piloted_levels=grid.level_like(PILOTED_LEVELS, TREND_LEVELS),
         highest_order=model.highest_order,
         erratic=jumps_at_fixed_times(model, random=all(random)),
         may_explode=any(random) and drifts_outward(model, values),

@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterable
 from functools import partial, reduce
 
 from bitwalk.expr import FUNCTIONALS, ZERO, Expr, apply, const, is_uniform, walk
-from bitwalk.expr.derivative import factors, fraction
+from bitwalk.expr.derivative import JUMPS, factors, fraction
 from bitwalk.expr.intervals import enclose_all
 
 WATCHING = ("maximum", "minimum", "first_time")  # the functionals that one instant can decide
 COMPARISONS = ("less", "less_equal")
-JUMPS = (*COMPARISONS, "select")
-KINKS = (*JUMPS, "min", "max", "abs")
+KINKS = (*JUMPS, "min", "max", "abs", "lookup")
+PARTIAL = ("sqrt", "log", "log1p", "nonnegative", "div", "pow")  # which some arguments do not suit
 
 Monomial = frozenset[tuple[Expr, int]]  # factors that are not multiplied out, with their powers
 Polynomial = dict[Monomial, float]
@@ -107,12 +107,12 @@ def nonlinear_nodes(roots: Iterable[Expr]) -> list[Expr]:
 def _keeps_shape(op: str, last: Expr, *, last_varies: bool) -> bool:
     if op in ("div", "pow") and not last_varies:
         return op == "div" or bounds(last)[0] > 0
-    return op in ("neg", "sqrt")
+    return op in ("neg", "sqrt", "nonnegative")
 
 
 def is_defined_everywhere(roots: Iterable[Expr]) -> bool:
     """Whether the roots have a value for all real states, if they have one for some."""
-    for node in varying_nodes(roots, ("sqrt", "log", "div", "pow", *FUNCTIONALS)):
+    for node in varying_nodes(roots, (*PARTIAL, *FUNCTIONALS)):
         first, last = node.args[0], node.args[-1]
         if node.op == "div":
             low, high = bounds(last)
@@ -122,8 +122,8 @@ def is_defined_everywhere(roots: Iterable[Expr]) -> bool:
             low = bounds(first)[0]
             defined = is_uniform(first) or low > 0 or (positive and (is_whole(last) or low == 0))
         else:
-            low = bounds(first)[0]
-            defined = low > 0 or (low == 0 and node.op == "sqrt")
+            low = bounds(first)[0] + (node.op == "log1p")
+            defined = low > 0 or (low == 0 and node.op in ("sqrt", "nonnegative"))
         if not defined:
             return False
     return True
@@ -217,3 +217,8 @@ def uniform_part(root: Expr) -> Expr:
 
 def _is_uniform(monomial: Monomial) -> bool:
     return all(is_uniform(factor) for factor, _ in monomial)
+
+
+def requiring(root: Expr, gap: Expr) -> Expr:
+    """`root`, made undefined wherever `gap` is negative, so that such a path ends in an error."""
+    return root + (apply("nonnegative", gap) - gap)

@@ -134,6 +134,8 @@ class RI6(Scheme):
     def objection(self, model: Model) -> str | None:
         if model.walls:
             return "its stages step beyond the walls, and reflection has weak order 1 at best"
+        if model.jumps:
+            return "jumps have weak order 1 at best"
         if _watching(with_events(model)):
             return "extrema, barriers and exit times have weak order 1 at best"
         return None

@@ -160,8 +160,8 @@ def _crossing(model: Model, op: str, a: Expr, b: Expr) -> Expr | None:
         return apply("maximum", apply(op, a.args[0], b))
     if b.op == "maximum" and is_uniform(a):
         return apply("maximum", apply(op, a, b.args[0]))
-    # Only a face without noise can be reached at T itself, which is not before T.
+    # Only an event, or a face without noise, can reach it at T itself, which is not before T.
     if (op, a.op, b) == ("less", "first_time", HORIZON) and is_boolean(a.args[0]):
         noisy = all(is_noisy(model, margin) for margin in margins(a))
-        return apply("maximum", a.args[0]) if noisy else None
+        return apply("maximum", a.args[0]) if noisy and not model.events else None
     return None

@@ -73,7 +73,7 @@ def _can_smooth(model: Model, node: Expr) -> bool:
     if node.op not in COMPARISONS:
         return False
     margin = node.args[0] - node.args[1]
-    free = rows(model).keys() - walled_states(model.walls)
+    free = rows(model).keys() - walled_states(model.walls) - model.discontinuous
     return (
         free.issuperset(leaves([margin], "state"))
         and not varying_nodes([margin], JUMPS)

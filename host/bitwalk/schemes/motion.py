@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import reduce
+from itertools import pairwise
 
 from bitwalk.expr import TIME, ZERO, Expr, apply, leaves, substitute
 from bitwalk.expr.derivative import derivative
@@ -10,6 +11,7 @@ from bitwalk.problem.model import Model
 from bitwalk.schemes.algebra import extreme, is_whole, varying_nodes
 from bitwalk.schemes.bridge import Leg, Piece, Shifted, bridges, lowest, nearer, shared_bridge
 from bitwalk.schemes.conditions import is_noisy
+from bitwalk.schemes.discontinuities import after_events, after_jumps
 from bitwalk.schemes.lamperti import evened_leg
 from bitwalk.schemes.noise import row_of
 from bitwalk.schemes.pace import Pace
@@ -36,6 +38,9 @@ class Motion:
 
     `watched` has the margins whose lowest values will be asked for, each with the levels at which
     it matters: zero for a barrier, the record so far for an extremum.
+
+    The step diffuses to the point `end`, jumps from there to `jumped`, and after any events is at
+    `final`.
     """
 
     def __init__(
@@ -59,6 +64,13 @@ class Motion:
         self._leaders: dict[int, Leg] = {}
         self.free: Point = stepper(model, pace) | {TIME: TIME + pace.length}
         self.end = reflect(model, self.free, {wall: self._unbounded_lowest(wall) for wall in walls})
+        self.jumped = after_jumps(model, pace, self.end)
+        self.final = after_events(model, self.jumped)
+
+    def landings(self, root: Expr) -> list[Point]:
+        """Those of `jumped` and `final` at which `root` may differ from the point before."""
+        points = self.end, self.jumped, self.final
+        return [b for a, b in pairwise(points) if substitute(root, a) is not substitute(root, b)]
 
     def floor(self, margin: Expr) -> Expr | None:
         return floor_at_wall(margin, self.model.walls)

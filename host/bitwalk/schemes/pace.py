@@ -25,6 +25,10 @@ class Channels:
         self.extra.setdefault(purpose, law)
         return self.noises + list(self.extra).index(purpose)
 
+    def numbers(self, prefix: str) -> tuple[int, ...]:
+        """The channels whose purposes begin like this."""
+        return tuple(n for n, x in enumerate(self.extra, self.noises) if x.startswith(prefix))
+
     def delays(self) -> list[StepRegister]:
         return [StepRegister(previous(j).name, ZERO, draw(j)) for j in range(len(self.laws))]
 

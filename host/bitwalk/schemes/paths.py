@@ -5,21 +5,29 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from bitwalk.expr import (
+    CONTINUOUS,
     FUNCTIONALS,
     HORIZON,
+    ONE,
     STEP,
     TIME,
+    ZERO,
     Expr,
+    apply,
     const,
     draw,
-    param,
+    is_uniform,
+    leaves,
     state,
     substitute,
     walk,
 )
 from bitwalk.problem.model import Model
+from bitwalk.problem.requirements import MEDIANS
 from bitwalk.schemes.conditions import with_events
+from bitwalk.schemes.dated import observe
 from bitwalk.schemes.digital import smooth_digitals
+from bitwalk.schemes.discontinuities import ARRIVAL, start_of
 from bitwalk.schemes.functionals import follow, watched_levels
 from bitwalk.schemes.motion import Motion
 from bitwalk.schemes.pace import Channels, Pace, previous
@@ -64,9 +72,17 @@ def coupled_paths(
         for n in (n for n, wanted in enumerate(antithetic) if wanted):
             # So that fine − coarse is the mean of both fine paths less the coarse one.
             partners[n] += 0.5 * (fine.outputs[n] - swapped.outputs[n])
-    outputs, times = (tuple(fine.outputs), tuple(partners)), tuple(map(const, model.breakpoints))
-    graph = StepGraph(scheme, channels.laws, tuple(registers), *outputs, times)
-    return replace(graph, registers=tuple(graph.live_registers(coupled=True)))
+    graph = StepGraph(scheme, channels.laws, tuple(registers), tuple(fine.outputs), tuple(partners))
+    registers = graph.live_registers(coupled=True)
+    named = {leaf.name for leaf in leaves((r.update for r in registers), "date")}
+    fixings = (x.args[1] for x in leaves(model.outputs, "value_at") if is_uniform(x.args[1]))
+    return replace(
+        graph,
+        registers=tuple(registers),
+        breakpoints=(*map(const, model.breakpoints), *dict.fromkeys(fixings)),
+        dates=tuple(each for each in model.dates if each.name in named),
+        arrivals=channels.numbers(ARRIVAL),
+    )
 
 
 def _path(model: Model, pace: Pace, stepper: Stepper, *, smooth: bool, normal_only: bool) -> _Path:
@@ -78,11 +94,16 @@ def _path(model: Model, pace: Pace, stepper: Stepper, *, smooth: bool, normal_on
     held = {node: state(f"{node.op}.{number}") for number, node in enumerate(functionals)}
     motion = Motion(model, pace, stepper, watched_levels(held), normal_only=normal_only)
 
-    registers = [StepRegister(x, param(x), motion.end[state(x)]) for x in model.states]
-    values = {TIME: HORIZON}
+    start = start_of(model)
+    registers = [StepRegister(x, start[state(x)], motion.final[state(x)]) for x in model.states]
+    values = {TIME: HORIZON, **held}
+    kept: dict[Expr, StepRegister] = {}
     for node in functionals:
-        own, values[node] = follow(node, held[node], motion)
-        registers += own
+        if node.op in CONTINUOUS:
+            kept[node], values[node] = follow(node, held[node], motion)
+        else:
+            kept[node] = observe(node, held, kept, motion)
+    registers += kept.values()
     for survival in survivals:
         registers += survival.registers(motion)
     outputs = [substitute(output, values) for output in outputs]
@@ -90,7 +111,29 @@ def _path(model: Model, pace: Pace, stepper: Stepper, *, smooth: bool, normal_on
     return _Path(registers + memory, outputs)
 
 
+def _with_drawn_start(path: _Path, pace: Pace) -> _Path:
+    """The path whose first step draws the random initial values, since a register's is uniform."""
+    if not (variates := leaves((r.initial for r in path.registers), "variate")):
+        return path
+    begun = StepRegister("path.begun", ZERO, ONE)
+    draws = {x: pace.extra(f"variate {x.name}", x.data)[0] for x in variates}
+    medians = {x: const(MEDIANS[x.data]) for x in variates}
+    drawn = {
+        state(r.name): apply(
+            "select", state(begun.name), state(r.name), substitute(r.initial, draws)
+        )
+        for r in path.registers
+        if not is_uniform(r.initial)
+    }
+    registers = (
+        StepRegister(r.name, substitute(r.initial, medians), substitute(r.update, drawn))
+        for r in path.registers
+    )
+    return _Path([*registers, begun], path.outputs)
+
+
 def _named(path: _Path, pace: Pace) -> _Path:
+    path = _with_drawn_start(path, pace)
     names = {state(r.name): state(f"{pace.name}.{r.name}") for r in path.registers}
     moved = names | {TIME: pace.time}
     registers = [
@@ -102,7 +145,8 @@ def _named(path: _Path, pace: Pace) -> _Path:
 
 def _swapped(fine: _Path, channels: Channels) -> _Path:
     """Two fine steps at once, with their draws in the other order (Giles and Szpruch)."""
-    second: dict[Expr, Expr] = {state(r.name): r.update for r in fine.registers}
+    no_date = dict.fromkeys(leaves((r.update for r in fine.registers), "date"), ZERO)
+    second = {state(r.name): substitute(r.update, no_date) for r in fine.registers}
     second |= {draw(j): previous(j) for j in range(len(channels.laws))} | {TIME: TIME + STEP}
     registers = [replace(r, update=substitute(r.update, second)) for r in fine.registers]
     return _Path(registers, fine.outputs)

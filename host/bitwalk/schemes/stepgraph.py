@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,15 @@ import numpy as np
 from bitwalk.bits.tables import Law
 from bitwalk.expr import (
     COARSE_TIME,
+    END,
+    MIDDLE,
     TIME,
+    Dates,
     Expr,
+    date,
     draw,
     evaluate_all,
     leaves,
-    param,
     state,
     substitute,
     walk,
@@ -49,8 +52,9 @@ class StepGraph:
     An output's sample on a level is `fine − coarse`, or `fine` alone on the coarsest level, which
     is not *coupled*.
 
-    The time grid meets the `breakpoints`, which are expressions of the parameters. `STEP` is the
-    length of the current fine step: the first in an initial value, and the last in an output.
+    The time grid meets the `dates` and the `breakpoints`, which are expressions of the parameters.
+    `STEP` and the other leaves that change with the interval are those of the first one in an
+    initial value, and of the last one in an output.
     """
 
     scheme: str
@@ -59,19 +63,35 @@ class StepGraph:
     fine: tuple[Expr, ...]
     coarse: tuple[Expr, ...]
     breakpoints: tuple[Expr, ...] = ()
+    dates: tuple[Dates, ...] = ()
+    arrivals: tuple[int, ...] = ()  # the channels in which a small draw makes a jump
+
+    @property
+    def roots(self) -> list[Expr]:
+        """All that a path works out."""
+        parts = (part for r in self.registers for part in (r.initial, r.update))
+        return [*parts, *self.fine, *self.coarse]
+
+    @cached_property
+    def has_intervals(self) -> bool:
+        """Whether the time grid may have more than one interval, for some values."""
+        return bool(
+            self.breakpoints or self.dates or not {MIDDLE, END}.isdisjoint(walk(self.roots))
+        )
 
     def grid(self, values: Mapping[str, float]) -> TimeGrid:
         """The time grid for these values of `T` and the parameters.
 
+        >>> from bitwalk.expr import param
         >>> graph = StepGraph("euler", ("normal",) * 2, (), (), (), breakpoints=(param("T") / 4,))
         >>> graph.grid({"T": 2.0})
-        TimeGrid(horizon=2.0, breakpoints=(0.5,))
+        TimeGrid(horizon=2.0, breakpoints=(0.5,), dates=())
         >>> graph.grid({"T": 2.0}).steps(level=3), graph.draw_count({"T": 2.0}, level=3)
         (16, 32)
         """
-        if not self.breakpoints:
+        if not (self.breakpoints or self.dates):
             return TimeGrid(values["T"])
-        return _grid(self.breakpoints, tuple(values.items()))
+        return _grid(self.breakpoints, self.dates, tuple(values.items()))
 
     def with_laws(self, laws: tuple[Law, ...]) -> StepGraph | None:
         """The same paths on the channels of another graph, or None if those are too few."""
@@ -82,7 +102,8 @@ class StepGraph:
             moved[draw(channel)] = draw(found)
             del spare[found]
         registers = (replace(r, update=substitute(r.update, moved)) for r in self.registers)
-        return replace(self, laws=laws, registers=tuple(registers))
+        arrivals = tuple(int(moved[draw(channel)].value) for channel in self.arrivals)
+        return replace(self, laws=laws, registers=tuple(registers), arrivals=arrivals)
 
     def draw_count(self, values: Mapping[str, float], level: int) -> int:
         """The number of random draws in one path: one for each channel and fine step."""
@@ -135,6 +156,8 @@ class StepGraph:
             second = before % 2  # 1 in the second step of a pair
             inputs = {draw(channel): column for channel, column in enumerate(draws(n))}
             clock = {TIME: grid.time(level, n), COARSE_TIME: grid.time(level, n - second)}
+            if before + 1 < grid.interval_steps(level):
+                clock |= {date(each.name): 0.0 for each in self.dates}
             known = evaluate_all(nodes[second], fixed | current | inputs | clock)
             yield known
             current = current | {state(r.name): known[r.update] for r in due[second]}
@@ -159,7 +182,12 @@ class StepGraph:
 
 
 @lru_cache(maxsize=16)
-def _grid(breakpoints: tuple[Expr, ...], values: tuple[tuple[str, float], ...]) -> TimeGrid:
-    given = {param(name): value for name, value in values}
-    known = evaluate_all(walk(breakpoints), given)
-    return TimeGrid(given[param("T")], tuple(known[time] for time in breakpoints))
+def _grid(
+    breakpoints: tuple[Expr, ...], dates: tuple[Dates, ...], numbers: tuple[tuple[str, float], ...]
+) -> TimeGrid:
+    values = dict(numbers)
+    known = evaluate_all(walk(breakpoints), uniform_leaves(values, 0))
+    # As for dates, the reader has checked the times for the problem's own values.
+    times = np.clip(np.nan_to_num([known[time] for time in breakpoints]), 0, values["T"])
+    grid = TimeGrid(values["T"], tuple(times), tuple((x.name, x.times(values)) for x in dates))
+    return grid.balanced() if dates else grid

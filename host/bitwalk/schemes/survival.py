@@ -23,7 +23,7 @@ from bitwalk.expr import (
     walk,
 )
 from bitwalk.problem.model import Model
-from bitwalk.schemes.algebra import JUMPS, total, varying_nodes
+from bitwalk.schemes.algebra import JUMPS, PARTIAL, is_defined_everywhere, total, varying_nodes
 from bitwalk.schemes.bridge import Leg, nearer, parts
 from bitwalk.schemes.conditions import (
     Condition,
@@ -37,7 +37,7 @@ from bitwalk.schemes.conditions import (
     margins,
     read_condition,
 )
-from bitwalk.schemes.functionals import holds_at_start
+from bitwalk.schemes.functionals import holds_at, holds_at_start
 from bitwalk.schemes.motion import Motion, noise_groups
 from bitwalk.schemes.stepgraph import StepRegister
 from bitwalk.schemes.walls import floor_at_wall
@@ -65,6 +65,8 @@ class Survival:
         alive = state(self.name)
         started = holds_at_start(motion.model, self.condition)
         update = alive * _chance_of_staying_clear(self.condition, motion)
+        for point in motion.landings(holds_at(self.condition, {})):
+            update *= 1 - holds_at(self.condition, point)
         registers = [StepRegister(self.name, 1 - started, update)]
         for function in self.rebates:
             at_once, midway = (
@@ -98,6 +100,9 @@ def _smoothed(model: Model, output: Expr, survivals: _Survivals) -> Expr:
     crossings = events + times
     if not 0 < len(crossings) <= _MOST_EVENTS or not _have_own_bridges(model, crossings, nodes):
         return output
+    branches = (x for node in nodes if node.op == "select" for x in node.args[1:])
+    if not is_defined_everywhere(varying_nodes(branches, PARTIAL)):
+        return output  # smoothing would work out both branches of an `if` on every path
     if times:
         return _with_exit_time(output, times, events, survivals) or output
     return _with_events(output, events, survivals) or output
@@ -119,7 +124,7 @@ def _with_events(output: Expr, events: list[Expr], survivals: _Survivals) -> Exp
     """Any function of events is a sum over sets of them, of "none of these happens"."""
     if any(
         set(events).intersection(walk([node.args[-1] if node.op == "div" else node]))
-        for node in varying_nodes([output], ("div", "log", "sqrt", "pow"))
+        for node in varying_nodes([output], PARTIAL)
     ):
         return None  # it might be undefined for a combination of events that cannot happen
 

@@ -7,7 +7,8 @@ bridge, is mirrored (Bossy, Gobet and Talay). Every step ends inside the domain.
 
 from collections.abc import Mapping
 
-from bitwalk.expr import ONE, TIME, ZERO, Expr, apply, leaves, substitute
+from bitwalk.errors import InputError
+from bitwalk.expr import ONE, TIME, ZERO, Expr, apply, leaves, show, substitute
 from bitwalk.expr.derivative import gradient
 from bitwalk.problem.model import Model
 from bitwalk.schemes.algebra import extreme, has_state, ratio, total, uniform_part
@@ -57,6 +58,24 @@ def reflect(model: Model, free: Point, lowest: Mapping[Expr, Expr]) -> Point:
     failed = extreme("max", failures) if failures else ZERO
     walled = walled_states(walls)
     return end | {x: apply("select", failed, x, end[x]) for x in end if x in walled}
+
+
+def projected(model: Model, point: Point, landed: Point) -> Point:
+    """`point` with the states in `landed`, and put back onto a wall that they have gone through."""
+    point, walls = point | landed, [wall for wall in model.walls if wall not in model.mirrors]
+    for wall in (wall for wall in walls if not landed.keys().isdisjoint(gradient(wall))):
+        if bound := _axis_bound(wall):
+            x, op, level = bound
+            point[x] = apply(op, point[x], substitute(level, {TIME: point[TIME]}))
+        elif is_flat(wall) and len(walls) == 1:
+            point = _moved(point, _newton(wall, point, substitute(wall, point)))
+        else:
+            raise InputError(
+                f"jumps or events move the states of the wall {show(wall)} >= 0. They can be put "
+                "back only onto bounds on single states, or onto one flat wall. Change the wall, "
+                "or keep the states inside with min and max."
+            )
+    return point
 
 
 def _moved(point: Point, *moves: Point) -> Point:

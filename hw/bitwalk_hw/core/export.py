@@ -9,6 +9,7 @@ from bitwalk.devices import registers, trials
 from bitwalk.devices.comparison import ServedLevels
 from bitwalk.errors import InputError
 from bitwalk.fixed import reference
+from bitwalk.fixed.datapath import Constants
 from bitwalk.fixed.design import LEVELS, Design
 from bitwalk_hw.core.top import Core
 from bitwalk_hw.core.verilog import to_verilog
@@ -74,13 +75,28 @@ class Export:
             "lanes": self.lanes,
             "steps_per_clock": steps_per_clock(datapath, self.lanes),
             "bins": datapath.profile.histogram_bits and 2**datapath.profile.histogram_bits,
-            "registers": {name: getattr(registers, name) for name in _REGISTERS},
+            "registers": {name: address for name, (address, _) in self._registers.items()},
             "values": {name: self.values[name] for name in self.design.ranges},
-            "levels": [self._level(level) for level in range(LEVELS[0], LEVELS[1] + 1)],
+            "levels": [
+                self._level(level) for level in range(LEVELS[0], self.design.finest_level + 1)
+            ],
             "served": self.served and self.served._asdict(),
             "check": dict(self._check),
             "design": self.design.to_json(),
         }
+
+    @property
+    def _registers(self) -> dict[str, tuple[int, str]]:
+        """The address and the meaning of each."""
+        found = {name: (getattr(registers, name), text) for name, text in _REGISTERS.items()}
+        if registers.table_end(datapath := self.design.datapath):
+            first = registers.table_register(datapath)
+            found["TABLE"] = first, "write each list under tables in the description from here on"
+        return found
+
+    def _tables(self, constants: Constants) -> dict[str, Any]:
+        loads = registers.table_words(self.design.datapath, constants)
+        return {"tables": loads} if loads else {}
 
     def _level(self, level: int) -> dict[str, Any]:
         datapath = self.design.datapath
@@ -88,9 +104,11 @@ class Export:
         scales = {
             name: datapath.scale(getattr(datapath, name), self.values, level) for name in outputs
         }
+        constants = datapath.bind(self.values, level)
         return {
             "level": level,
-            "constants": list(datapath.bind(self.values, level)),
+            "constants": registers.constant_words(constants),
+            **self._tables(constants),
             "units": {name: unit for name, (unit, _) in scales.items()},
             "zero": scales["single"][1],
         }
@@ -99,25 +117,29 @@ class Export:
     def _check(self) -> dict[str, Any]:
         """A first job for a new board, and its right answer."""
         datapath = self.design.datapath
-        coarsest = min(self.served.coupled, default=LEVELS[1]) if self.served else 0
+        coarsest = min(self.served.coupled, default=self.design.finest_level) if self.served else 0
         if not (job := trials.check_job(self.design, self.values, coarsest)):
             raise InputError(trials.NOTHING_TO_CHECK)
         sums = reference.run(datapath, job)
         expected = {
             name: getattr(sums, name) for name in ("count", "saturated", "total", "squares")
         }
-        return {"words": registers.job_words(datapath, job), **expected}
+        return {
+            "words": registers.job_words(datapath, job),
+            **self._tables(job.constants),
+            **expected,
+        }
 
     def _summary(self) -> list[str]:
         about = self.description()
-        words = about["check"].pop("words")
+        words, tables = about["check"].pop("words"), about["check"].pop("tables", None)
         return [
             f"{MODULE}: lanes {self.lanes}, histogram bins {about['bins']}, "
             f"fine steps a clock {about['steps_per_clock']:.3f}, identity 0x{self.identity:08x}.",
             "A Wishbone B4 classic slave with 32-bit data; rst is synchronous and active high.",
             "",
             "Registers, by word address. Numbers of several words have the lowest first.",
-            *(f"  0x{about['registers'][r]:05x} {r:<12}{text}" for r, text in _REGISTERS.items()),
+            *(f"  0x{address:05x} {r:<12}{text}" for r, (address, text) in self._registers.items()),
             "",
             "For each job write MODE to the last constant, start, wait while busy, and read.",
             "The mean is single_unit * TOTAL / COUNT + zero, or, for a coupled job,",
@@ -134,7 +156,8 @@ class Export:
                 for row in about["levels"]
             ),
             "",
-            "To check the core, run the job with these words from MODE on:",
+            f"To check the core, {'load its tables and ' * bool(tables)}"
+            "run the job with these words from MODE on:",
             "  " + " ".join(f"{word:08x}" for word in words),
             "  " + ", ".join(f"{name.upper()} = {sum_}" for name, sum_ in about["check"].items()),
         ]

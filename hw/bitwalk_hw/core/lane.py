@@ -1,6 +1,6 @@
 """A lane: one fine step a clock, with the coupled coarse path beside it."""
 
-from amaranth import Module, Mux, Signal, Value, signed
+from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -76,6 +76,13 @@ class Lane(wiring.Component):
             match op.kind:
                 case "draw":
                     return delays.tap(indices[op.index], time - INDEX_TIME)
+                case "interval" | "date":
+                    blank = (
+                        ~delays.tap(sequencer.ends_interval, time)
+                        if op.kind == "date"
+                        else Const(0)
+                    )
+                    return Cat(blank, delays.tap(sequencer.interval, time))
                 case "hold":
                     return Mux(delays.tap(sequencer.odd, time), *args)
                 case "time":
@@ -88,7 +95,7 @@ class Lane(wiring.Component):
             previous = pipeline.at(schedule.updates[op.index], time + schedule.period)
             return Mux(delays.tap(sequencer.first, time), initial, previous)
 
-        pipeline = Pipeline(m, schedule.step, orders, delays, source)
+        pipeline = Pipeline(m, datapath, schedule.step, orders, delays, source)
         pipeline.build()
         for index, update in schedule.updates.items():
             final = getattr(self.finals, f"register{index}")

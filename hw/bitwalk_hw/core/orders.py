@@ -9,8 +9,8 @@ from amaranth.utils import ceil_log2
 
 from bitwalk.bits.streams import GROUP, MAX_LEVEL, MAX_ROUNDS
 from bitwalk.bits.xoshiro import STATE_BITS
-from bitwalk.devices.registers import MODE_FIELDS
-from bitwalk.fixed.datapath import Datapath, Op
+from bitwalk.devices.registers import MODE_FIELDS, table_end
+from bitwalk.fixed.datapath import Constant, Datapath, Op
 from bitwalk_hw.schedule import channel_count, schedule_for
 
 SLOT_BITS = ceil_log2(GROUP)
@@ -21,11 +21,21 @@ Orders = Any  # an interface with `orders_signature`
 
 def orders_signature(datapath: Datapath) -> wiring.Signature:
     """What every cluster is told about the job. All but the last three hold still while it runs."""
-    constants = {f"constant{n}": Out(signed(c.width)) for n, c in enumerate(datapath.constants)}
+    constants = {
+        f"constant{n}": Out(signed(word_width(c))) for n, c in enumerate(datapath.constants)
+    }
+    # Between jobs, each clock with `table_write` brings one entry for the tables.
+    if end := table_end(datapath):
+        widest = max(c.width for c in datapath.constants if c.entries)
+        constants |= {
+            "table_write": Out(1),
+            "table_address": Out(range(end)),
+            "table_entry": Out(signed(widest)),
+        }
     return wiring.Signature(
         {
             **constants,
-            "step_share": Out(MAX_LEVEL + 1),  # a fine step's share of T, in units of 2^-MAX_LEVEL
+            "step_share": Out(MAX_LEVEL + 1),  # of a fine step in its interval, times 2^MAX_LEVEL
             "coupled": Out(1),
             "histogram": Out(1),
             "bin_shift": Out(MODE_FIELDS["bin_shift"]),
@@ -37,6 +47,11 @@ def orders_signature(datapath: Datapath) -> wiring.Signature:
             "probe": Out(datapath.profile.histogram_bits + 1),
         }
     )
+
+
+def word_width(constant: Constant) -> int:
+    """The bits of a constant's register. That of a table holds the index of its last entry."""
+    return constant.entries.bit_length() or constant.width
 
 
 def offer_signature(datapath: Datapath) -> wiring.Signature:

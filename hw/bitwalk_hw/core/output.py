@@ -47,7 +47,7 @@ class OutputStage(wiring.Component):
         def source(op: Op, time: int) -> Value:
             return chosen([getattr(lane, f"register{op.index}") for lane in self.lanes], time)
 
-        pipeline = Pipeline(m, schedule.output, self.orders, delays, source)
+        pipeline = Pipeline(m, datapath, schedule.output, self.orders, delays, source)
         pipeline.build()
 
         counted = Signal()

@@ -3,11 +3,12 @@
 from collections.abc import Callable
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
+from amaranth.lib import wiring
 
 from bitwalk.fixed.datapath import Datapath, Op, Part
 from bitwalk_hw.core.delay import Delays, register
 from bitwalk_hw.core.orders import Orders, constant
-from bitwalk_hw.core.table import Table
+from bitwalk_hw.core.table import FixedTable, LoadedTable
 from bitwalk_hw.schedule import TimedOperations, rounds
 
 
@@ -16,18 +17,20 @@ class Pipeline:
 
     `source(op, time, *args)` supplies what only the stage's owner knows, at the time when the
     operation starts: the value for a `state`, `time` or `hold`, and the table index for a `draw`.
+    For an `interval` or a `date` it is the interval's number, and below that a bit that blanks it.
     """
 
     def __init__(
         self,
         m: Module,
+        datapath: Datapath,
         stage: TimedOperations,
         orders: Orders,
         delays: Delays,
         source: Callable[..., Value],
     ) -> None:
         self._m, self._stage, self._orders, self._delays = m, stage, orders, delays
-        self._source = source
+        self._datapath, self._source = datapath, source
         self._overflows: dict[int, Signal] = {}
         self._signals = {
             number: Signal(signed(stage.widths[number]), name=f"{op.kind}{number}")
@@ -76,11 +79,26 @@ class Pipeline:
             return limited(value) if op.saturates else value
 
         def looked_up(index: Value) -> Signal:
-            m.submodules[f"{name}_table"] = table = Table(op.table)
+            m.submodules[f"{name}_table"] = table = FixedTable(op.table)
             m.d.comb += table.index.eq(index)
             return table.entry
 
+        def loaded(index: Value, blank: Value) -> Signal:
+            m.submodules[f"{name}_table"] = table = LoadedTable(self._datapath, op.index)
+            wiring.connect(m, wiring.flipped(self._orders), table.orders)
+            m.d.comb += [table.index.eq(index), table.blank.eq(blank)]
+            return table.entry
+
         match op.kind:
+            case "interval" | "date":
+                where, last = (
+                    self._source(op, self._stage.start(number)),
+                    constant(self._orders, op),
+                )
+                index = register(m, Mux(where[1:] < last, where[1:], last), f"{name}_index")
+                return loaded(index, register(m, where[0], f"{name}_blank"))
+            case "entry":
+                return loaded(args[0], Const(0))
             case "const" | "literal":
                 return constant(self._orders, op)
             case "state":

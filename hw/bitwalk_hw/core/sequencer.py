@@ -1,6 +1,6 @@
 """Which step of which group a lane takes in each pass."""
 
-from amaranth import Module, Mux, ResetInserter, Signal
+from amaranth import Module, Mux, ResetInserter, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -29,6 +29,15 @@ class Sequencer(wiring.Component):
     """
 
     def __init__(self, datapath: Datapath) -> None:
+        self._count = datapath.interval_count
+        tables = (
+            datapath.constants[op.index] for op in datapath.ops if op.kind in ("interval", "date")
+        )
+        entries = max((table.entries for table in tables), default=1)
+        on_grid = {
+            "interval": Out(range(entries)),  # its number, or the highest that any table has
+            "ends_interval": Out(1),  # the step is its last
+        }
         super().__init__(
             {
                 "orders": In(orders_signature(datapath)),
@@ -41,7 +50,8 @@ class Sequencer(wiring.Component):
                 "first": Out(1, init=1),  # it starts from the initial values, as an idle lane does
                 "odd": Out(1),
                 "counted": Out(1),  # the step is its last, and the path is part of the job
-                "began": Out(MAX_LEVEL),  # the share of T gone before the step
+                "began": Out(MAX_LEVEL),  # the share of the interval gone before the step
+                **(on_grid if datapath.grid else {}),
             }
         )
 
@@ -52,8 +62,11 @@ class Sequencer(wiring.Component):
         rounds_left = countdown(ROUND_BITS, "rounds_left")  # groups not yet begun
         exhausted = rounds_left[-1]
         ends_job = Signal()
-        reached = Signal(MAX_LEVEL + 1, init=1 << MAX_LEVEL)  # the share of T gone after the step
-        last = reached[-1]
+        reached = Signal(MAX_LEVEL + 1, init=1 << MAX_LEVEL)  # the same after the step
+        last = ends_interval = reached[-1]  # of the path
+        if self._count is not None:
+            final = Signal(init=1)  # the interval is the path's last
+            last = ends_interval & final
 
         channel = Signal.like(offer.channel)
         m.d.comb += [
@@ -78,11 +91,18 @@ class Sequencer(wiring.Component):
             steps.eq(pace.ending & (~last | may_begin)),
         ]
         with m.If(register(m, pace.ending, "turning")):
-            m.d.sync += [stepping.eq(steps), self.first.eq(last), self.odd.eq(~last & ~self.odd)]
+            m.d.sync += [
+                stepping.eq(steps),
+                self.first.eq(last),
+                self.odd.eq(~ends_interval & ~self.odd),
+            ]
         with m.If(steps):
             m.d.sync += [reached.eq(reached[:-1] + self.orders.step_share), self.began.eq(reached)]
         with m.If(begins):
             m.d.sync += rounds_left.eq(rounds_left - 1)
+        if self._count is not None:
+            m.d.comb += self.ends_interval.eq(ends_interval)
+            self._count_intervals(m, steps & ends_interval, final)
 
         in_job = Mux(exhausted & ends_job, pace.in_tail, pace.in_group)
         m.d.comb += [
@@ -90,3 +110,13 @@ class Sequencer(wiring.Component):
             self.counted.eq(stepping & last & in_job),
         ]
         return ResetInserter(~self.orders.running)(m)
+
+    def _count_intervals(self, m: Module, enters: Value, final: Signal) -> None:
+        """Move `interval` and `final` on in a clock with `enters`, at most once in a pass."""
+        count = getattr(self.orders, f"constant{self._count}")
+        left = Signal.like(count, name="intervals_left")  # with the current one
+        next_left = register(m, Mux(final, count, left - 1), "next_left", left.shape())
+        next_final = register(m, next_left == 1, "next_final")
+        with m.If(enters):
+            following = Mux(final, 0, self.interval + ~self.interval.all())
+            m.d.sync += [left.eq(next_left), final.eq(next_final), self.interval.eq(following)]

@@ -108,6 +108,20 @@ class Core(wiring.Component):
         for number in range(len(self._datapath.constants)):
             port = getattr(orders, f"constant{number}")
             m.d.comb += port.eq(stored(registers.CONSTANTS + number, len(port), f"job_{number}"))
+        if end := registers.table_end(self._datapath):
+            first = registers.table_register(self._datapath)
+            in_window = (self.address > first) & (self.address <= first + registers.WINDOW)
+            writing = register(m, self.write & in_window & ~self.busy, "writing_table")
+            address = Signal(range(end), name="table_address", reset_less=True)
+            with m.If(written(first)):
+                m.d.sync += address.eq(write_data)
+            with m.Elif(writing):
+                m.d.sync += address.eq(address + 1)
+            m.d.comb += [
+                orders.table_write.eq(writing),
+                orders.table_address.eq(address),
+                orders.table_entry.eq(write_data),
+            ]
         origin_writes = [written(registers.ORIGIN + n) for n in range(STATE_WORDS)]
         in_coarse = (self.address & (registers.FINE_BINS ^ registers.COARSE_BINS)).any()
         addressed = Cat(self.address[: len(orders.probe) - 1], in_coarse)

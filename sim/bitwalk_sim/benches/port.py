@@ -46,11 +46,13 @@ class RegisterPort:
             await Timer(clocks * PERIOD_NS - PERIOD_NS // 2, "ns")
             await RisingEdge(self.pins.clk)
 
-    async def load(self, words: list[int]) -> None:
-        for address, word in enumerate(words, registers.JOB):
+    async def load(self, words: list[int], first: int = registers.JOB) -> None:
+        for address, word in enumerate(words, first):
             await self.write(address, word)
 
     async def start(self, job: Job) -> None:
+        for words in registers.table_words(self.datapath, job.constants):
+            await self.load(words, registers.table_register(self.datapath))
         await self.load(registers.job_words(self.datapath, job))
         await self.write(registers.CONTROL, registers.START)
 

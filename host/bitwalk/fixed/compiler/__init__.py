@@ -2,16 +2,28 @@
 
 import itertools
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from bitwalk.errors import InputError
-from bitwalk.expr import Expr, evaluate_all, is_uniform, walk
+from bitwalk.expr import (
+    BY_INTERVAL,
+    HORIZON,
+    Expr,
+    evaluate_all,
+    is_uniform,
+    leaves,
+    param,
+    substitute,
+    walk,
+)
 from bitwalk.expr.evaluate import uniform_leaves
+from bitwalk.expr.graph import IN_FIRST, IN_LAST
 from bitwalk.fixed.compiler.factoring import Factored, factor
-from bitwalk.fixed.compiler.formats import Formats
+from bitwalk.fixed.compiler.formats import ROOM_FOR_DATA, Formats
 from bitwalk.fixed.compiler.lowering import Lowering
 from bitwalk.fixed.compiler.ranges import (
     Interval,
@@ -22,13 +34,16 @@ from bitwalk.fixed.compiler.ranges import (
     stable_levels,
     state_intervals,
 )
-from bitwalk.fixed.datapath import Datapath
+from bitwalk.fixed.datapath import INTERVALS, MAX_INTERVALS, Constant, Datapath
 from bitwalk.fixed.profile import Profile
 from bitwalk.fixed.verify import verify
 from bitwalk.schemes.stepgraph import StepGraph
+from bitwalk.timegrid import TimeGrid
 from bitwalk.wording import did_you_mean, quoted
 
 _CENTRING = 16  # a state that moves less than 1/16 of its size is held as a distance from its start
+_FEWEST_ENTRIES = 256  # of a table by interval: a smaller one would take a whole block of RAM too
+_BOX_INTERVALS = 32  # in which constants are worked out for the whole box of ranges
 
 
 class Unrepresentable(InputError):
@@ -62,6 +77,8 @@ def compile_datapath(
         factored, intervals = _analysed(graph, nominal, levels, box, as_released)
         formats = Formats(factored, intervals, profile, as_released=as_released)
         datapath = Lowering(formats).datapath()
+        if graph.has_intervals:
+            datapath = _on_grid(datapath, graph.grid(values), values, levels[0])
     except RecursionError:
         raise Unrepresentable("the equations are nested too deeply for a datapath") from None
     except OverflowError:  # from the ranges of steps that all but blow up
@@ -78,6 +95,21 @@ def compile_datapath(
             raise Unrepresentable("a constant factor or term of the output is not a finite number")
     verify(datapath)
     return datapath
+
+
+def _on_grid(
+    datapath: Datapath, grid: TimeGrid, values: Mapping[str, float], level: int
+) -> Datapath:
+    """The datapath with a count of intervals, and with room in its tables for twice as many."""
+    count = Constant(INTERVALS, 0, 1, MAX_INTERVALS)
+    datapath = replace(datapath, grid=grid, constants=(*datapath.constants, count))
+    constants = (
+        replace(c, entries=max(2 << (len(x) - 1).bit_length(), _FEWEST_ENTRIES))
+        if c.entries == 1
+        else c
+        for c, x in zip(datapath.constants, datapath.contents(values, level), strict=True)
+    )
+    return replace(datapath, constants=tuple(constants))
 
 
 @lru_cache(maxsize=64)
@@ -100,12 +132,12 @@ def _coarsest(levels: tuple[int, int]) -> int:
 
 def factored_for(graph: StepGraph, values: Values, level: int, coarsest: int = 0) -> Factored:
     """The factored graph, with the states that hardly move on `level` held from their start."""
-    # Even breakpoints that fall on 0 or T for these values may not for others that are bound later.
-    if graph.breakpoints:
-        raise Unrepresentable(
-            "a fixed-point datapath takes equal steps from 0 to T, and this problem's time grid "
-            "has breakpoints. Run it in double precision, with --device none"
+    if graph.has_intervals:  # so that only the steps read tables by interval
+        registers = (replace(r, initial=substitute(r.initial, IN_FIRST)) for r in graph.registers)
+        fine, coarse = (
+            (*(substitute(x, IN_LAST) for x in side),) for side in (graph.fine, graph.coarse)
         )
+        graph = replace(graph, registers=tuple(registers), fine=fine, coarse=coarse)
     plain = factor(graph)
     # Level 0 never moves the coarse path, so it cannot judge it.
     intervals = state_intervals(plain.graph, values, max(level, 1), coarsest)
@@ -136,17 +168,33 @@ def _intervals(
         # Ranges change steadily with the level, so the first few and the last bound them all.
         probed = sorted({*own[:3], *own[4:5], own[-1]})
         found += (signal_intervals(graph, case, level, _coarsest(levels)) for level in probed)
-    initials = walk(register.initial for register in graph.registers)
+    initials = (node for node in walk(r.initial for r in graph.registers) if node.op != "table")
     uniform = [*initials, *(node for node in found[0] if ranges and is_uniform(node))]
+    given = {level: _as_shares(graph, dict(nominal), level) for level in (stable[0], stable[-1])}
     for node in uniform:
         names = [leaf.name for leaf in walk([node]) if leaf.name in ranges]
         box = _corners(dict(nominal), ranges, [*names, "T"])
-        for level in (stable[0], stable[-1]):
-            at = np.ravel(evaluate_all(walk([node]), uniform_leaves(box, level))[node])
+        for times, others in given.values():
+            point = others | {param(name): value for name, value in box.items()}
+            point |= {leaf: share * box["T"] for leaf, share in times.items()}
+            at = np.ravel(evaluate_all(walk([node]), point)[node])
+            if ranges and leaves([node], "table"):
+                at = np.append(at, at * ROOM_FOR_DATA)
             if (at := at[np.isfinite(at)]).size:
                 found.append({node: (float(at.min()), float(at.max()))})
     # A constant that is undefined everywhere still needs a format.
     return dict.fromkeys(uniform, (0.0, 0.0)) | hull(found)
+
+
+def _as_shares(
+    graph: StepGraph, values: dict[str, float], level: int
+) -> tuple[dict[Expr, Any], dict[Expr, Any]]:
+    """The leaves that are times, as shares of T in a column of some intervals, and all leaves."""
+    grid = graph.grid(values)
+    some = np.linspace(0, grid.intervals - 1, min(grid.intervals, _BOX_INTERVALS)).astype(int)
+    given = uniform_leaves(values, level, grid, some[:, None])
+    times = (*BY_INTERVAL, *IN_FIRST.values(), *IN_LAST.values())
+    return {leaf: given[leaf] / given[HORIZON] for leaf in times}, given
 
 
 def one_at_a_time(

@@ -22,6 +22,13 @@ class Fixed(NamedTuple):
     exponent: int
 
 
+def loaded(value: Expr, size: float, exponent: int, bits: int, entries: int = 1) -> Constant:
+    """A table for values up to `size`. It takes either sign, so that other data fit it too."""
+    units = min(math.ldexp(size, -exponent) + 2**_MOST_SPARE_BITS, 2 ** (bits - 1) - 1)
+    most = 2 ** int(units).bit_length() - 1
+    return Constant(value, exponent, -most, most, entries=entries)
+
+
 class Arithmetic:
     """Equal operations and constants are made once."""
 
@@ -48,6 +55,12 @@ class Arithmetic:
 
     def literal(self, units: int, exponent: int) -> Fixed:
         return Fixed(self.emit("literal", 0, index=units).signal, exponent)
+
+    def table(self, kind: str, constant: Constant, *args: Fixed) -> Fixed:
+        """An operation that reads a table which the host loads."""
+        if (key := (kind, constant, args)) not in self._known:
+            self._known[key] = self.builder.constant(constant, kind, *(x.signal for x in args))
+        return Fixed(self._known[key], constant.exponent)
 
     def constant(self, value: Expr, interval: Interval, exponent: int, bits: int) -> Fixed:
         if value is const(0):
@@ -100,17 +113,20 @@ class Arithmetic:
         domain_bits = min(max(pieces.top + 1 - unit, 2), bits)
         return self.emit("sub", unit, x, number(pieces.centre), most_bits=domain_bits)
 
-    def interpolate(
-        self, pieces: Pieces, x: Fixed, exponent: int, bits: int, *, upper_half: bool
-    ) -> Fixed:
-        """The tabulated function at `x`, which is measured from the centre of the domain."""
-        within_bits = pieces.top + 1 - self.profile.function_bits - x.exponent
+    def locate(self, pieces: Pieces, x: Fixed, *, upper_half: bool) -> tuple[Fixed, Fixed]:
+        """The piece that holds `x`, which is measured from the centre, and the share of it."""
+        within_bits = pieces.top + 1 - pieces.bits - x.exponent
         piece = self.rescale(x, x.exponent + within_bits, MAX_WIDTH, "floor")
         low = self.builder.leaf("low", within_bits + 1, args=(x.signal,), exponent=-within_bits)
         share = Fixed(low, -within_bits)
         if upper_half:
             share = self.rescale(share, -UPPER_HALF_SHIFT, UPPER_HALF_SHIFT + 1)
+        return piece, share
 
+    def interpolate(
+        self, pieces: Pieces, piece: Fixed, share: Fixed, exponent: int, bits: int
+    ) -> Fixed:
+        """The tabulated function at a place that `locate` has given."""
         most = 2 ** (bits - 1) - 1
         knots = np.clip(np.rint(np.ldexp(pieces.knots, -exponent)), -most, most).astype(np.int64)
         rises = np.diff(knots)

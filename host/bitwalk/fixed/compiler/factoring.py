@@ -11,8 +11,11 @@ from functools import lru_cache, reduce
 
 from bitwalk.expr import (
     COARSE_TIME,
+    END,
     HORIZON,
+    LOOKUPS,
     ONE,
+    START,
     TIME,
     ZERO,
     Expr,
@@ -21,6 +24,7 @@ from bitwalk.expr import (
     state,
     walk,
 )
+from bitwalk.expr.derivative import JUMPS
 from bitwalk.fixed.compiler.polynomial import (
     NOTHING,
     UNIT,
@@ -31,8 +35,14 @@ from bitwalk.fixed.compiler.polynomial import (
 )
 from bitwalk.schemes.stepgraph import StepGraph, StepRegister
 
-# The share of T that has passed, with the stride of the step at whose start it is read.
-PROGRESS = {TIME / HORIZON: 1, COARSE_TIME / HORIZON: 2}
+# The start and the length of the current interval, without breakpoints and with them.
+_SPANS = (ZERO, HORIZON), (START, END - START)
+# The share of it that has passed, with the stride of the step at whose start that is read.
+PROGRESS = {
+    (time - start) / length: stride
+    for start, length in _SPANS
+    for stride, time in enumerate((TIME, COARSE_TIME), 1)
+}
 COMPARISONS = ("less", "less_equal")
 PERIODIC = ("sin", "cos")  # tabulated over one turn
 _PIECEWISE = ("abs", "min", "max", "select", *COMPARISONS)
@@ -133,12 +143,14 @@ class _Factoring:
             case "const":
                 return Polynomial((), Coefficient(node.value))
             case "time" | "coarse_time":
-                return Polynomial.of(node / HORIZON).scaled(Coefficient(1.0, HORIZON))
+                start, length = _SPANS[self.graph.has_intervals]
+                since = Polynomial.of((node - start) / length).scaled(Coefficient(1.0, length))
+                return since + Polynomial((), NOTHING if start is ZERO else Coefficient(1.0, start))
             case "state" if node.name in self.centred:
                 initial = self.registers[node].initial
                 self._read([initial], Counter())
                 return Polynomial.of(node) + self.forms[initial]
-            case "state" | "draw":
+            case "state" | "draw" | "date":
                 return Polynomial.of(node)
             case "add":
                 for pair in (node, node.args[1] + node.args[0]):
@@ -165,6 +177,10 @@ class _Factoring:
             if not power.terms and power.constant.base is ONE:
                 return self._power(base, power.constant.number)
             return self._function("exp", self._product(power, self._function("log", base)))
+        if op == "nonnegative":  # double precision reports the fault
+            return self._nonlinear("max", [*args, Polynomial()])
+        if op in ("floor", *LOOKUPS):
+            return Polynomial.of(apply(op, *map(self._build, args)))
         if op not in _PIECEWISE:
             return self._function(op, args[0])
         centre = Polynomial((), args[0].constant if self.centred and len(args) == 2 else NOTHING)
@@ -195,7 +211,7 @@ class _Factoring:
             # One table also takes in continuous arithmetic on a single state: sqrt(X^2 + 1).
             below = walk([signal])
             inputs = [n for n in below if not n.args and n.op != "const"]
-            jumps = any(n.op in ("select", *COMPARISONS, *PERIODIC) for n in below)
+            jumps = any(n.op in (*JUMPS, *PERIODIC) for n in below)
             if len(inputs) == 1 and not jumps:
                 signal = inputs[0]
         self.tables[node] = signal

@@ -2,20 +2,21 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
 import numpy as np
 
-from bitwalk.expr import Expr, show, state, walk
+from bitwalk.expr import BY_INTERVAL, LOOKUPS, Expr, show, state, uniform_nodes, walk
 from bitwalk.fixed.compiler.factoring import COMPARISONS, PROGRESS, Factored
-from bitwalk.fixed.compiler.functions import tabulate_all
+from bitwalk.fixed.compiler.functions import domains, tabulate_all
 from bitwalk.fixed.compiler.ranges import Interval, magnitude
 from bitwalk.fixed.profile import Profile
 
 # These work at one exponent with their arguments, a condition apart.
 ALIGNED = ("add", "sub", "neg", "abs", "min", "max", "select")
 _HEADROOM = {"uniform": 1.001, "draws": 1.14, "state": 1.25, "derived": 1.5}
+ROOM_FOR_DATA = 2  # times the size of a table's values, which other data may reach
 _NOTHING = -200  # the top of a signal that is always zero
 _UNSEEN_BITS = 6  # a product keeps this near its bound, even if the pilot saw it stay at zero
 
@@ -23,6 +24,15 @@ _UNSEEN_BITS = 6  # a product keeps this near its bound, even if the pilot saw i
 def top_of(size: float) -> int:
     """The least n with size < 2^n."""
     return math.frexp(size)[1] if size > 2.0**_NOTHING else _NOTHING
+
+
+def _reading(nodes: list[Expr], sources: Iterable[Expr]) -> set[Expr]:
+    """The sources, and those of `nodes` that depend on one."""
+    found = set(sources)
+    for node in nodes:
+        if not found.isdisjoint(node.args):
+            found.add(node)
+    return found
 
 
 class Formats:
@@ -51,15 +61,9 @@ class Formats:
         outputs = [side for pair in graph.distinct_outputs() for side in pair]
         roots = [*(r.update for r in stepped.values()), *outputs]
         nodes = walk([*(r.initial for r in registers), *factored.delays.values(), *roots])
-        self.uniform: set[Expr] = set()
-        self.stateful: set[Expr] = set()
-        for node in nodes:
-            if node.op in ("const", "param", "step") or (
-                node.args and self.uniform.issuperset(node.args)
-            ):
-                self.uniform.add(node)
-            elif node in stepped or not self.stateful.isdisjoint(node.args):
-                self.stateful.add(node)
+        self.uniform = uniform_nodes(nodes)
+        self.stateful = _reading(nodes, stepped)
+        self.by_interval = _reading(nodes, BY_INTERVAL if graph.has_intervals else ())
 
         self.uses = Counter(roots)
         self.needs_all_bits = set(roots)
@@ -73,6 +77,10 @@ class Formats:
         self.pieces = tabulate_all(
             tabulated, intervals, profile.function_bits, as_released=as_released
         )
+        lookups = (n for n in nodes if n.op in LOOKUPS and self.uses[n] and n not in self.uniform)
+        self.domains = domains(
+            {n: self._axes(n) for n in lookups}, intervals, profile.function_bits
+        )
         self.tops = {node: self._seen_top(node) for node in nodes if node in intervals}
         for node in nodes:
             if self.is_pair(node) and node in self.tops:
@@ -85,7 +93,14 @@ class Formats:
             self.tops[held] = max(self.extents[register.update], self.tops[held], initial)
         self._widen(nodes, upper_half=self.upper_half)
 
+    def _axes(self, lookup: Expr) -> dict[int, Expr]:
+        """The arguments of a lookup that the host cannot put in when it loads the table."""
+        arguments = enumerate(lookup.args[1:])
+        return {axis: x for axis, x in arguments if x not in self.uniform or x in self.by_interval}
+
     def _seen_top(self, node: Expr) -> int:
+        if node in self.domains:
+            return top_of(magnitude(self.intervals[node]) * ROOM_FOR_DATA)
         if node in self.pieces:
             return top_of(float(np.abs(self.pieces[node].knots).max()) * _HEADROOM["uniform"])
         if node in self.uniform or node in PROGRESS:
@@ -102,7 +117,7 @@ class Formats:
             if node not in self.tops:
                 continue
             below = [self.extents[arg] for arg in self.inputs(node)]
-            if node in self.pieces or self.is_pair(node) or not below:
+            if node in self.pieces or node in self.domains or self.is_pair(node) or not below:
                 below = []
             elif node.op in COMPARISONS:
                 below = [1]
@@ -120,6 +135,8 @@ class Formats:
             return ()
         if node in self.factored.tables:
             return (self.factored.tables[node],)
+        if node.op in LOOKUPS:
+            return tuple(self._axes(node).values())
         if self.scaled_by(node) is not None:
             return node.args[1:]
         if self.is_gated(node) and node.args[0].op not in COMPARISONS:

@@ -14,8 +14,9 @@ _X = state("x")
 _MARGIN = 0.08  # of the argument's range, on each side
 _POLE = 4  # values are cut off at this many times the largest that the pilot saw
 _BOUNDED = (*PERIODIC, "normal_cdf", "tanh")
-_FLATTENING = ("min", "max", "exp", "normal_cdf", "tanh")
+_FLATTENING = ("min", "max", "exp", "expm1", "normal_cdf", "tanh")
 _FLAT = 2.0**-10  # a function that varies by less than this share of its span needs few pieces
+_SURFACE_BITS = 5  # for each axis of a table of two variables, which has four words a cell
 _SIMILAR = 8  # domains that together are at most this many times the narrowest share a table
 
 
@@ -28,6 +29,11 @@ class Pieces:
     knots: np.ndarray
     periodic: bool = False
     flat: tuple[bool, bool] = (False, False)  # below and above the domain: no saturation there
+
+    @property
+    def bits(self) -> int:
+        """Of the number of a piece."""
+        return (len(self.knots) - 1).bit_length() - 1
 
     def table_order(self, column: np.ndarray) -> np.ndarray:
         """One value a piece, reordered for a two's-complement index."""
@@ -67,6 +73,38 @@ def tabulate_all(
         largest = magnitude(_hull([intervals[member] for member in members]))
         tables |= dict.fromkeys(members, _tabulate(function, domain, largest, bits, flatness))
     return tables
+
+
+def domains(
+    lookups: Mapping[Expr, Mapping[int, Expr]], intervals: Mapping[Expr, Interval], bits: int
+) -> dict[Expr, dict[int, Pieces]]:
+    """For each lookup and each of its axes that varies, the places at which the host samples it.
+
+    They cover the argument's range whatever the table's own knots are, so that other data fit too.
+    Uses of a table share their places, for the reason given in `tabulate_all`.
+    """
+    found: dict[Expr, dict[int, Pieces]] = {}
+    for node, axes in lookups.items():
+        alike = [x for other, x in lookups.items() if other.args[0] is node.args[0]]
+        own = bits if len(axes) == 1 else min(bits, _SURFACE_BITS)
+        found[node] = {}
+        for axis in axes:
+            low, high = _hull([intervals[each[axis]] for each in alike if axis in each])
+            centre, top = _placed(low, high, own)
+            places = np.linspace(centre - 2.0**top, centre + 2.0**top, 2**own + 1)
+            found[node][axis] = Pieces(centre, top, places, flat=(True, True))
+    return found
+
+
+def _placed(low: float, high: float, bits: int, *, from_low: bool = False) -> tuple[float, int]:
+    """The `centre` and `top` of 2^bits pieces that cover a range."""
+    # One piece is kept spare, since the knots are moved onto round numbers.
+    half = (high - low) / 2 / (1 - 2.0 ** (1 - bits))
+    top = math.ceil(math.log2(max(half, magnitude((low, high)) * 2.0**-6, 2.0**-60)))
+    piece = 2.0 ** (top + 1 - bits)
+    if from_low:
+        return math.floor(low / piece) * piece + 2.0**top, top
+    return round((low + high) / 2 / piece) * piece, top
 
 
 def _hull(intervals: list[Interval]) -> Interval:
@@ -110,14 +148,6 @@ def _tabulate(
     low, high = _without_flat_ends(function, domain, ceiling, flatness) if may_be_flat else domain
     flat = low > domain[0], high < domain[1]
     below, above = ((0 if is_flat else _MARGIN) * (high - low) for is_flat in flat)
-    low, high = low - below, high + above
-    # One piece is kept spare, since the knots are moved onto round numbers.
-    half = (high - low) / 2 / (1 - 2.0 ** (1 - bits))
-    top = math.ceil(math.log2(max(half, magnitude((low, high)) * 2.0**-6, 2.0**-60)))
-    piece = 2.0 ** (top + 1 - bits)
-    if flat == (True, False):
-        centre = math.floor(low / piece) * piece + 2.0**top
-    else:
-        centre = round((low + high) / 2 / piece) * piece
+    centre, top = _placed(low - below, high + above, bits, from_low=flat == (True, False))
     knots = _sample(function, centre - 2.0**top, centre + 2.0**top, 2**bits + 1, ceiling)
     return Pieces(centre, top, knots, flat=flat)

@@ -7,15 +7,17 @@ the format that the user wants, and only a shared node has a format of its own.
 import numpy as np
 
 from bitwalk.bits.tables import draw_table
-from bitwalk.expr import Expr
-from bitwalk.fixed.compiler.arithmetic import UPPER_HALF_SHIFT, Arithmetic, Fixed
+from bitwalk.expr import Expr, apply, leaves, state, substitute
+from bitwalk.fixed.compiler.arithmetic import UPPER_HALF_SHIFT, Arithmetic, Fixed, loaded
 from bitwalk.fixed.compiler.factoring import COMPARISONS, PROGRESS
 from bitwalk.fixed.compiler.formats import Formats, top_of
+from bitwalk.fixed.compiler.functions import Pieces
 from bitwalk.fixed.compiler.ranges import magnitude
-from bitwalk.fixed.datapath import MAX_WIDTH, Datapath, OutputSignals, Register
+from bitwalk.fixed.datapath import ENTRY, MAX_WIDTH, Constant, Datapath, OutputSignals, Register
 
 _DRAW_EXTRA_BITS = 2  # beyond the index: the entries' rounding then drowns in the cells' width
 _DIFFERENCE_EXTRA_BITS = 3  # the most by which a difference is resolved better than an output
+_AXES = state("x"), state("y")
 
 
 class Lowering:
@@ -123,7 +125,12 @@ class Lowering:
         return unshared and self._is_computed(node) and node not in self.updated
 
     def _constant(self, node: Expr, exponent: int, bits: int) -> Fixed:
-        return self.math.constant(node, self.formats.intervals[node], exponent, bits)
+        interval = self.formats.intervals[node]
+        if node in self.formats.by_interval:
+            return self.math.table("interval", loaded(node, magnitude(interval), exponent, bits))
+        if leaves([node], "table"):
+            return self.math.table("const", loaded(node, magnitude(interval), exponent, bits, 0))
+        return self.math.constant(node, interval, exponent, bits)
 
     def at(self, node: Expr, exponent: int, bits: int) -> Fixed:
         """`node` with this exponent, in at most `bits` bits."""
@@ -166,6 +173,8 @@ class Lowering:
             return self._register(node)
         if node.op == "draw":
             return self._draw(node)
+        if node.op == "date":
+            return math.table("date", Constant(node, 0, 0, 1, entries=1))
         if node in PROGRESS:
             bits = min(self.profile.state_bits, self.profile.operand_bits)
             signal = math.builder.leaf("time", bits, index=PROGRESS[node], exponent=1 - bits)
@@ -225,11 +234,17 @@ class Lowering:
         inputs = formats.inputs(node)
         if node in formats.pieces:
             return self._function(node, exponent, bits)
+        if node in formats.domains:
+            return self._lookup(node, exponent, bits)
+        if node.op == "floor":
+            return math.rescale(self._floor(inputs[0]), exponent, bits)
         if (power := formats.scaled_by(node)) is not None:
             return Fixed(self.at(inputs[0], exponent - power, bits).signal, exponent)
         if node.op == "select" or formats.is_gated(node):
             condition = inputs[0]
-            if condition in formats.uniform:
+            if condition in formats.uniform & formats.by_interval and condition.op in COMPARISONS:
+                flag = math.table("interval", Constant(condition, 0, 0, 1, entries=1))
+            elif condition in formats.uniform:
                 flag = self._constant(condition, formats.extents[condition] + 1 - bits, bits)
             else:
                 flag = self.own(condition)
@@ -250,18 +265,64 @@ class Lowering:
         coarsest = exponent - a.exponent - UPPER_HALF_SHIFT if self.formats.upper_half else None
         return a, self.operand(second, coarsest)
 
+    def _floor(self, argument: Expr) -> Fixed:
+        bits = self.profile.state_bits
+        x = self.at(argument, self.formats.extents[argument] + 1 - bits, bits)
+        if x.exponent >= 0:
+            return x
+        return self.math.emit("shift", 0, x, shift=min(-x.exponent, self.math.width(x) - 1))
+
     def _function(self, node: Expr, exponent: int, bits: int) -> Fixed:
+        pieces, (argument,) = self.formats.pieces[node], self.formats.inputs(node)
+        return self.math.interpolate(pieces, *self._locate(pieces, argument), exponent, bits)
+
+    def _locate(self, pieces: Pieces, argument: Expr) -> tuple[Fixed, Fixed]:
         formats, profile = self.formats, self.profile
-        pieces, (argument,) = formats.pieces[node], formats.inputs(node)
         # The position inside a piece has to fit a multiplier.
         top = top_of(abs(pieces.centre) + 2.0**pieces.top)
         if pieces.periodic or any(pieces.flat):  # then the argument may rightly leave the domain
             top = max(top, formats.extents[argument])
-        piece_top = pieces.top + 1 - profile.function_bits
+        piece_top = pieces.top + 1 - pieces.bits
         unit = max(top + 1 - profile.state_bits, piece_top + 1 - profile.operand_bits)
         x = self.at(argument, unit, profile.state_bits)
         if not pieces.periodic:
             x = self.math.from_centre(pieces, x)
         if unit >= piece_top:
             x = self.math.rescale(x, piece_top - 1, profile.state_bits)
-        return self.math.interpolate(pieces, x, exponent, bits, upper_half=formats.upper_half)
+        return self.math.locate(pieces, x, upper_half=formats.upper_half)
+
+    def _lookup(self, node: Expr, exponent: int, bits: int) -> Fixed:
+        """A user's table, which the host samples at equally spaced places and loads."""
+        math, top = self.math, self.formats.extents[node]
+        # The cells are numbered with the last axis in the lowest bits, in two's complement.
+        cell, entries, corner, shares = None, 1, dict(enumerate(node.args[1:])), []
+        for axis, pieces in reversed(self.formats.domains[node].items()):
+            piece, share = self._locate(pieces, corner[axis])
+            count, width = 2**pieces.bits, float(pieces.knots[1] - pieces.knots[0])
+            digit = apply("floor", ENTRY / entries) + count // 2
+            corner[axis] = pieces.knots[0] + width * (digit - count * apply("floor", digit / count))
+            if cell is None:
+                cell = Fixed(piece.signal, 0)
+            else:
+                low = Fixed(math.builder.leaf("low", entries.bit_length(), args=(cell.signal,)), 0)
+                high = math.emit("shift", 0, piece, shift=1 - entries.bit_length())
+                cell = math.emit("add", 0, high, low)
+            entries *= count
+            shares.append((axis, width, share))
+
+        def interpolated(value: Expr, axes: int, exponent: int, bits: int) -> Fixed:
+            """Along the first `axes`, for a `value` that is written at a cell's lowest corner."""
+            if not axes:
+                assert cell is not None
+                table = loaded(substitute(value, places), 2.0**top, exponent, bits, entries)
+                return math.table("entry", table, cell)
+            axis, width, share = shares[axes - 1]
+            rise = substitute(value, {_AXES[axis]: _AXES[axis] + width}) - value
+            rise_bits = min(bits, self.profile.operand_bits)
+            slope = interpolated(rise, axes - 1, max(exponent, top + 1 - rise_bits), rise_bits)
+            change = math.multiply(slope, share, exponent, bits)
+            base = interpolated(value, axes - 1, exponent, bits)
+            return math.emit("add", exponent, base, change, most_bits=bits)
+
+        places = {_AXES[axis]: place for axis, place in corner.items()}
+        return interpolated(apply(node.op, node.args[0], *_AXES), len(shares), exponent, bits)

@@ -28,7 +28,7 @@ def default_range(graph: StepGraph, values: Mapping[str, float], name: str) -> I
 @lru_cache(maxsize=256)
 def _default_range(graph: StepGraph, nominal: Values, name: str) -> Interval:
     values = dict(nominal)
-    factored = factored_for(graph, nominal, 4).graph
+    factored = factored_for(graph, nominal, graph.grid(values).level_like(4)).graph
     level = settled_level(factored, nominal, 12)
     usual = signal_intervals(factored, nominal, level)
     constants = [node for node in walk(usual) if is_uniform(node)]
@@ -37,8 +37,8 @@ def _default_range(graph: StepGraph, nominal: Values, name: str) -> Interval:
     ]
 
     def undefined(at: Mapping[str, float]) -> int:
-        known = evaluate_all(constants, uniform_leaves(at, level))
-        return sum(not math.isfinite(known[node]) for node in constants)
+        known = evaluate_all(constants, uniform_leaves(at, level, graph.grid(at)))
+        return sum(not math.isfinite(known[node]) for node in constants if node.op != "table")
 
     def suits(value: float) -> bool:
         moved = {**values, name: value}

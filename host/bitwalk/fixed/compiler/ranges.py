@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from bitwalk.bits.tables import draw_table
-from bitwalk.expr import COARSE_TIME, TIME, Expr, draw, evaluate_all, state, walk
+from bitwalk.expr import COARSE_TIME, STEP, TIME, Expr, date, draw, evaluate_all, state, walk
 from bitwalk.expr.evaluate import uniform_leaves
 from bitwalk.schemes.stepgraph import StepGraph
 
@@ -35,7 +35,7 @@ _WILD = 8  # a level whose states go this many times further than another's is u
 @dataclass(frozen=True)
 class _Pilot:
     snapshots: Registers  # the registers, where pairs of steps begin
-    progress: np.ndarray  # the share of T gone at each of them
+    progress: np.ndarray  # the share of the steps that is done at each of them
     final: Registers
     intervals: dict[Expr, Interval]  # of the registers
 
@@ -62,13 +62,18 @@ def _interval(samples: Any) -> Interval:
     return low, high
 
 
+def _intervals_of(nodes: Iterable[Expr], known: Mapping[Expr, Any]) -> dict[Expr, Interval]:
+    return {node: _interval(known[node]) for node in nodes if node.op != "table"}
+
+
 def _draws(graph: StepGraph, label: str, count: int, exaggeration: float) -> list[np.ndarray]:
     # A hash gives the same numbers under every numpy, so a design is the same on every machine.
     noise = hashlib.shake_128(label.encode()).digest(len(graph.laws) * count)
     indices = np.frombuffer(noise, np.uint8).reshape(len(graph.laws), count)
+    factors = [1.0 if law == "uniform" else exaggeration for law in graph.laws]
     return [
-        draw_table(law, 8)[row] * (1.0 if law == "uniform" else exaggeration)
-        for law, row in zip(graph.laws, indices, strict=True)
+        draw_table(law, 8)[row] * (1 / factor if channel in graph.arrivals else factor)
+        for channel, (law, row, factor) in enumerate(zip(graph.laws, indices, factors, strict=True))
     ]
 
 
@@ -85,25 +90,23 @@ def _probing_draws(graph: StepGraph, step: int, count: int) -> list[np.ndarray]:
 @lru_cache(maxsize=256)
 def _pilot(graph: StepGraph, values: Values, level: int) -> _Pilot:
     registers = graph.live_registers(coupled=True)
-    start = evaluate_all(walk(r.initial for r in registers), uniform_leaves(dict(values), level))
+    grid = graph.grid(dict(values))
+    given = uniform_leaves(dict(values), level, grid)
+    start = evaluate_all(walk(r.initial for r in registers), given)
     current = {state(r.name): np.full(_PATHS, start[r.initial]) for r in registers}
-    count = graph.grid(dict(values)).steps(level)
-    every = max(count // _SNAPSHOTS, 2)
-    kept = []
+    count, kept = grid.steps(level), []
+    taken_at = (np.arange(_SNAPSHOTS) * count // _SNAPSHOTS // 2 * 2).tolist()
     steps = graph.trace(
         dict(values), level, lambda n: _draws(graph, str(n), _PATHS, _EXAGGERATION), coupled=True
     )
     held = {r.name: state(r.name) for r in registers}
     for n, known in zip(range(count), steps, strict=False):
-        if n % every == 0:
-            kept.append(current)
-        due = [r for r in registers if (n + 1) % r.stride == 0]
+        kept += [current] * taken_at.count(n)
+        due = [r for r in registers if r.stride == 1 or (level and n % 2)]
         current = current | {held[r.name]: np.zeros(_PATHS) + known[r.update] for r in due}
-    kept = [each for each in kept for _ in range(_SNAPSHOTS // len(kept))]
     snapshots = {x: np.concatenate([each[x] for each in kept]) for x in current}
     intervals = {x: _interval(np.append(snapshots[x], current[x])) for x in current}
-    taken_at = np.repeat(np.arange(_SNAPSHOTS) * count // _SNAPSHOTS // every * every, _PATHS)
-    return _Pilot(snapshots, taken_at / count, current, intervals)
+    return _Pilot(snapshots, np.repeat(taken_at, _PATHS) / count, current, intervals)
 
 
 def _goes_further(one: Mapping[Expr, Interval], other: Mapping[Expr, Interval], by: float) -> bool:
@@ -115,8 +118,9 @@ def settled_level(graph: StepGraph, values: Values, limit: int, coarsest: int = 
 
     The search begins above `coarsest`: two levels that both blow up may look alike.
     """
-    level = min(max(_PILOT_LEVEL, coarsest + 1), limit)
-    while level < min(limit, _LAST_PILOT_LEVEL):
+    grid = graph.grid(dict(values))
+    level = min(max(grid.level_like(_PILOT_LEVEL), coarsest + 1), limit)
+    while level < min(limit, grid.level_like(_LAST_PILOT_LEVEL)):
         this, below = (_pilot(graph, values, n).intervals for n in (level, level - 1))
         if not (_goes_further(this, below, _WILD) or _goes_further(below, this, _WILD)):
             break
@@ -175,12 +179,20 @@ def signal_intervals(
     """The range of every node, from two steps of this level's length out of the pilot's states."""
     pilot_level = settled_level(graph, values, level, coarsest)
     pilot = _pilot(graph, values, pilot_level)
-    fixed = uniform_leaves(dict(values), level)
     grid = graph.grid(dict(values))
     count = len(pilot.progress)
     # Times between the pilot's grid points show forcing that the grid aliases.
-    between = np.arange(count) % _PATHS * (0.5**0.5) % 1 * (level > pilot_level)
-    begin = (pilot.progress + between / _SNAPSHOTS) * grid.horizon
+    between = (
+        np.arange(count) % _PATHS * (0.5**0.5) % 1 * (level > pilot_level or graph.has_intervals)
+    )
+    progress = pilot.progress + between / _SNAPSHOTS
+    if graph.has_intervals:
+        interval, within = np.divmod(np.minimum(progress, 1 - 2.0**-40) * grid.intervals, 1)
+        fixed = uniform_leaves(dict(values), level, grid, interval := interval.astype(int))
+        pairs = np.floor(within * 2 ** (level - 1))
+        begin = grid.ends(interval)[0] + 2 * pairs * fixed[STEP]
+    else:
+        fixed, begin = uniform_leaves(dict(values), level), progress * grid.horizon
 
     registers = graph.live_registers(coupled=True)
     current, final = pilot.snapshots, pilot.final
@@ -189,15 +201,16 @@ def signal_intervals(
     found = [pilot.intervals, {held: _interval(column) for held, column in final.items()}]
     for n in range(2):
         due = [r for r in registers if (n + 1) % r.stride == 0]
-        clock = {TIME: begin + n * (level > 0) * grid.step_length(level), COARSE_TIME: begin}
+        clock = {TIME: begin + n * (level > 0) * fixed[STEP], COARSE_TIME: begin}
+        clock |= {date(each.name): 0.0 for each in graph.dates if level and not n}
         drawn = {draw(c): row for c, row in enumerate(_probing_draws(graph, n, count))}
         nodes = walk(r.update for r in due)
         known = evaluate_all(nodes, fixed | current | clock | drawn)
         # Level 0 has no second step, but the coarse path's signals need a format all the same.
         wanted = nodes if level or n == 0 else [node for node in nodes if node not in found[-1]]
-        found.append({node: _interval(known[node]) for node in wanted})
+        found.append(_intervals_of(wanted, known))
         current = current | {state(r.name): known[r.update] for r in due}
 
     nodes = walk(node for f, c in graph.distinct_outputs() for node in (f - c, f, c))
     known = evaluate_all(nodes, fixed | final)
-    return hull([*found, {node: _interval(known[node]) for node in nodes}])
+    return hull([*found, _intervals_of(nodes, known)])

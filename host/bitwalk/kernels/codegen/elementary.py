@@ -98,9 +98,20 @@ def log(x: Value) -> Value:
 
 
 def log1p(x: Value) -> Value:
-    """For finite x > −1."""
     near = x + 1
-    return scaled_log(near) + (x - (near - 1)) / near
+    return _log_or_limit(near, scaled_log(near) + (x - (near - 1)) / near)
+
+
+def expm1(x: Value) -> Value:
+    k, m = _exp_parts(x.clamp(-40, 40))
+    scale = _power_of_two(k + _BIAS)
+    return patched(m.fma(scale, scale - 1), x > 40, lambda: exp(x))
+
+
+def floor(x: Value) -> Value:
+    size = abs(x)
+    nearest = (size < 2.0**52).select((size + 2.0**52) - 2.0**52, size).intrinsic("copysign", x)
+    return (nearest > x).select(nearest - 1, nearest)
 
 
 def _is_whole(x: Value) -> Value:
@@ -152,6 +163,16 @@ def sin(x: Value) -> Value:
 
 def cos(x: Value) -> Value:
     return _wave(x, "cos")
+
+
+def atan(x: Value) -> Value:
+    """The angle is measured from the nearest of 0, π/4 and π/2."""
+    size = abs(x)
+    low, high = size < math.tan(math.pi / 8), size > math.tan(3 * math.pi / 8)
+    rest = low.select(size, high.select(-1, size - 1)) / low.select(1, high.select(size, size + 1))
+    square = rest * rest
+    angle = polynomial(square, fits.ATAN).fma(square * rest, rest)
+    return (low.select(0, high.select(math.pi / 2, math.pi / 4)) + angle).intrinsic("copysign", x)
 
 
 def tanh(x: Value) -> Value:

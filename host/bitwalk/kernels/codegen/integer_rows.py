@@ -12,7 +12,7 @@ from bitwalk.kernels.codegen.integer_sums import accumulate, histogram, subtotal
 from bitwalk.kernels.codegen.permutes import gathered, permuted
 from bitwalk.kernels.codegen.stage import Library, Stage, when
 from bitwalk.kernels.codegen.transfer import export
-from bitwalk.kernels.codegen.values import I8, I16, I32, I64, Value
+from bitwalk.kernels.codegen.values import I8, I16, I32, I64, POINTER, Value
 from bitwalk.kernels.layout import STREAMS, TILE, UNIFORM_BYTES, Cursor, row_bytes
 
 
@@ -28,6 +28,8 @@ def emit(library: Library, lane_bits: int) -> None:
         library.add("odd_draws", _draws, element, not library.target.permutes_bytes)
     library.add("count", _count, element)
     library.add("time", _time, element)
+    library.add("interval", _by_interval, element, False)
+    library.add("date", _by_interval, element, True)
     library.add("accumulate", accumulate, element)
     library.add("subtotal", subtotal)
     library.add("histogram", histogram, element)
@@ -89,5 +91,17 @@ def _count(stage: Stage, element: ir.Type) -> None:
 def _time(stage: Stage, element: ir.Type) -> None:
     """(uniform operand, steps since the pair began, fraction bits)"""
     place, step = stage.place(), stage.cursor(Cursor.STEP) + stage.number()
-    share = step << stage.number() >> stage.cursor(Cursor.LEVEL)
+    level = stage.cursor(Cursor.LEVEL)
+    share = step - (step >> level << level) << stage.number() >> level
     place.store(share.to(element).splat(UNIFORM_BYTES * 8 // element.width))
+
+
+def _by_interval(stage: Stage, element: ir.Type, last_step_only: bool) -> None:
+    """(uniform operand, place of a table's address and last index, steps since the pair began)"""
+    place, table = stage.place(), stage.place()
+    step, level = stage.cursor(Cursor.STEP) + stage.number(), stage.cursor(Cursor.LEVEL)
+    index = (step >> level).intrinsic("smin", table.at(1, I64).load(I64))
+    entry = table.load(POINTER).at(index, I32).load(I32).to(element)
+    if last_step_only:
+        entry *= (step + 1 >> level).differs(step >> level).to(element, signed=False)
+    place.store(entry.splat(UNIFORM_BYTES * 8 // element.width))
