@@ -118,7 +118,7 @@ def test_the_keys_are_free_as_names():
         (with_outputs('m = "X"\ns = ""'), "line 5: an expression is missing"),
         (with_outputs('m = "X"\ns = "X*log(-a)"'), "line 5: .*undefined for a = 2"),
         (with_outputs('m = "X"\ns = "m^2"'), "line 5: 'm' is the name of an output"),
-        (with_outputs('m = "X*K"\nK = 3'), r"line 4: 'K' .*move it to \[params\]"),
+        (with_outputs('m = "X*K"\nK = 3'), r"line 4: 'K' .*under \[params\]"),
         (with_outputs('m = "X"\n' + TOP, ""), r"line 3: T stands under \[outputs\].*Move it"),
         (with_outputs('m = "X"\nsde = "dX = dW"', "T = 1\n"), "line 4: sde stands under"),
         (with_outputs('m = "X"\nreflect = "X >= 0"'), "line 5: reflect stands under"),

@@ -7,6 +7,7 @@ from distributed import Client
 
 from bitwalk import DeviceError, Problem, estimate
 from bitwalk.runs import cluster, run
+from tests.support.language import FILES
 from tests.support.laws import LAW_CALLS, law_digits
 from tests.support.samplers import digits, synthetic
 
@@ -51,6 +52,13 @@ def test_several_outputs_have_the_same_digits_on_a_cluster(client):
     both = CALL.with_outputs({"call": "max(S - K, 0)", "put": "max(K - S, 0)"})
     shared = estimate(both, eps=0.005, seed=1, client=client)
     assert digits(shared) == digits(estimate(both, eps=0.005, seed=1))
+
+
+@pytest.mark.parametrize("name", ["autocallable", "curves", "merton_call"])
+def test_dates_tables_and_jumps_reach_the_workers(client, name):
+    problem, eps = FILES[name].problem, FILES[name].eps
+    shared = estimate(problem, eps=eps, seed=1, client=client)
+    assert digits(shared) == digits(estimate(problem, eps=eps, seed=1))
 
 
 def test_a_client_that_closes_in_mid_run_is_a_clear_error(client):

@@ -10,7 +10,7 @@ from bitwalk.cli.schemes import GatewareScheme
 from bitwalk.errors import InputError
 from bitwalk.problem.arguments import as_text
 from bitwalk.problem.decoding import canonical
-from bitwalk.problem.values import read_number
+from bitwalk.problem.numbers import read_number
 from bitwalk.wording import quoted
 
 

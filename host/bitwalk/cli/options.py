@@ -10,7 +10,7 @@ import typer
 from bitwalk.errors import InputError
 from bitwalk.problem import Problem
 from bitwalk.problem.arguments import as_text
-from bitwalk.problem.values import read_number, read_settings
+from bitwalk.problem.numbers import read_number, read_settings
 
 
 def number_option(flag: str, metavar: str, help: str) -> Any:

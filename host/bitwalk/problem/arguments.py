@@ -5,10 +5,13 @@ from collections.abc import Mapping
 from numbers import Number
 from typing import Any
 
+import numpy as np
+
 from bitwalk.errors import InputError
 from bitwalk.problem.decoding import plain
-from bitwalk.problem.document import Table, Value, add_entry
+from bitwalk.problem.document import DEEPEST, Table, Value, add_entry
 from bitwalk.problem.files import check_size
+from bitwalk.problem.limits import MAX_DATES, MAX_TABLE_ENTRIES
 from bitwalk.problem.source import Source, Span
 from bitwalk.wording import printable
 
@@ -21,15 +24,22 @@ def as_document(arguments: Mapping[str, Any]) -> Table:
     return document
 
 
-def _as_value(given: Any, label: str) -> Value:
-    if isinstance(given, list | tuple):
-        return [as_text(item, f"{label}[{index}]") for index, item in enumerate(given)]
-    if not isinstance(given, Mapping):
+def _as_value(given: Any, label: str, depth: int = 0) -> Value:
+    if depth > DEEPEST:
+        raise InputError(f"{printable(label)}: lists and dicts do not nest this deep in a problem.")
+    if isinstance(given, Mapping):
+        table: Table = {}
+        for name, value in given.items():
+            inner = _as_value(value, f"{label}[{name!r}]", depth + 1)
+            add_entry(table, as_text(str(name), label), inner)
+        return table
+    if getattr(given, "ndim", 0):  # an array of numpy's, or the like
+        given = np.asarray(given)
+    elif not isinstance(given, list | tuple | range):
         return as_text(given, label)
-    table: Table = {}
-    for name, value in given.items():
-        add_entry(table, as_text(str(name), label), as_text(value, f"{label}[{name!r}]"))
-    return table
+    if (size := getattr(given, "size", len(given))) > (most := max(MAX_DATES, MAX_TABLE_ENTRIES)):
+        raise InputError(f"{printable(label)} has {size:,} entries, and the limit is {most:,}.")
+    return [_as_value(item, f"{label}[{index}]", depth + 1) for index, item in enumerate(given)]
 
 
 def as_text(given: Any, label: str) -> Span:

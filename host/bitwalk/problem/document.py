@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import re
 import tomllib
+from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias
 
 from bitwalk.problem.decoding import canonical, plain
@@ -23,7 +24,7 @@ class Entry(NamedTuple):
     value: Value
 
 
-_DEEPEST = 4  # a problem needs lists and tables one deep
+DEEPEST = 4  # which the entries of a table of two variables need
 _FENCE = r"(?:```++|~~~++)\w*+[ \t]*+$"
 _GAP = re.compile(rf"(?:\s++|#.*+|{_FENCE})*+", re.MULTILINE)
 _LINE_END = re.compile(r"[ \t]*+(?:#.*+)?$", re.MULTILINE)
@@ -39,10 +40,29 @@ _STRING = re.compile(
 _LATEX = re.compile(r"\\(?:beta|frac|nu|rho|right|tanh|tau|text|theta|times)\b")
 _BARE_VALUE = re.compile(r"[^#\n]*+")
 _BARE_ITEM = re.compile(r"(?:[^#\n,\]}]|(?<=[0-9]),(?=[0-9]))*+")  # 0,05 stays whole, to be refused
+_LISTED_NUMBER = re.compile(r"[-+0-9./_eE]++(?=,)")  # as in [0,5], which TOML reads as two
 
 
 def read_document(source: Source) -> Table:
     return _Reader(source).document()
+
+
+def read_value(text: Span) -> Value:
+    """The list that `text` writes out, inside a string of the document."""
+    reader = _Reader(text.source._replace(text=text.text, origin=text.source.origin or text))
+    value = reader.value(depth=0)
+    if rest := reader.skip(_BARE_VALUE).stripped().text:
+        raise text.error(f"{quoted(rest)} follows the list. Remove it.")
+    return value
+
+
+def texts_in(value: Value) -> Iterator[Span]:
+    """All the single values in a list or a table."""
+    if isinstance(value, Span):
+        yield value
+        return
+    for item in value if isinstance(value, list) else (entry.value for entry in value.values()):
+        yield from texts_in(item)
 
 
 def add_entry(table: Table, key: Span, value: Value) -> None:
@@ -65,9 +85,10 @@ class _Reader:
         while self.skip(_GAP).end < len(self.source.text):
             if self.take("["):
                 current = {}
-                add_entry(top, self.key(), current)
+                outer, key, _ = self.dotted(top, 0)
+                add_entry(outer, key, current)
                 if not self.take("]"):
-                    raise self.here().error("a heading is one word in brackets, such as [params].")
+                    raise self.here().error("a heading is in brackets, as [params] or [jumps.N].")
             else:
                 self.pair(current, depth=0)
             if not _LINE_END.match(self.source.text, self.position):
@@ -80,6 +101,13 @@ class _Reader:
 
     def pair(self, table: Table, depth: int) -> None:
         is_item = depth > 0
+        table, key, depth = self.dotted(table, depth)
+        if not self.take("="):
+            raise self.missing_equals(key)
+        add_entry(table, key, self.value(depth, is_item=is_item))
+
+    def dotted(self, table: Table, depth: int) -> tuple[Table, Span, int]:
+        """Read a key such as jumps.N.rate. Returns its innermost table, last part and depth."""
         key = self.key()
         while self.take("."):
             inner = table.setdefault(canonical(key.text), Entry(key, {})).value
@@ -87,9 +115,7 @@ class _Reader:
                 raise key.error(f"{quoted(key.text)} has a value already, so it is not a table.")
             table, key, depth = inner, self.key(), depth + 1
             self.check_depth(depth)
-        if not self.take("="):
-            raise self.missing_equals(key)
-        add_entry(table, key, self.value(depth, is_item=is_item))
+        return table, key, depth
 
     def missing_equals(self, key: Span) -> Exception:
         rest = self.skip(_BARE_VALUE)
@@ -115,7 +141,8 @@ class _Reader:
             items: list[Value] = []
             opening = self.position - 1
             while self.continues(opening, "]", first=not items):
-                items.append(self.value(depth + 1))
+                number = self.skip(_LISTED_NUMBER)
+                items.append(number if number.text else self.value(depth + 1))
             return items
         if self.take("{"):
             table: Table = {}
@@ -131,8 +158,8 @@ class _Reader:
         return bare
 
     def check_depth(self, depth: int) -> None:
-        if depth > _DEEPEST:
-            raise self.here().error("lists and tables do not nest in a problem file.")
+        if depth > DEEPEST:
+            raise self.here().error("lists and tables do not nest this deep in a problem.")
 
     def continues(self, opening: int, closing: str, *, first: bool) -> bool:
         """Move to the next item of a list or table, or past its end."""

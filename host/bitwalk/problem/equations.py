@@ -1,6 +1,7 @@
-"""The equations, the walls and the outputs, from their text to a model."""
+"""The equations, the walls and the outputs, from their text to graphs."""
 
 import re
+from collections.abc import Collection
 from typing import NamedTuple
 
 from bitwalk.expr import (
@@ -8,24 +9,28 @@ from bitwalk.expr import (
     HORIZON,
     ONE,
     TIME,
-    ZERO,
     Expr,
+    apply,
     leaves,
     state,
     substitute,
     walk,
 )
+from bitwalk.problem.correlation import Product
 from bitwalk.problem.decoding import canonical
+from bitwalk.problem.functionals import OPEN_DATES
 from bitwalk.problem.limits import MAX_EQUATIONS
-from bitwalk.problem.meaning import Scope, require_differential
-from bitwalk.problem.model import Model
+from bitwalk.problem.meaning import Scope
 from bitwalk.problem.source import Span
 from bitwalk.problem.tokens import KEYWORDS, NAME, is_name
-from bitwalk.problem.vocabulary import is_differential, is_noise
+from bitwalk.problem.vocabulary import is_noise
 from bitwalk.wording import quoted
 
-_LEFT_SIDE = re.compile(rf"d[ \t]*+({NAME})[ \t]*+(/[ \t]*+\1[ \t]*+)?=(?!=)")
-_SEPARATOR = re.compile(r"[\n;,](?=[ \t]*+d[^\n;,=<>!()]++=(?!=))")
+_OF_TIME = r"(?:\(t[-⁻]?\))?[ \t]*+"
+_LEFT_SIDE = re.compile(rf"d[ \t]*+({NAME}){_OF_TIME}(/[ \t]*+\1{_OF_TIME})?=(?!=)")
+_NOISE = rf"(dW[0-9]*+)(?:_t)?{_OF_TIME}"
+_PRODUCT = re.compile(rf"{_NOISE}[*·]?[ \t]*+{_NOISE}=(?!=)")
+_SEPARATOR = re.compile(r"[\n;,](?=[ \t]*+d(?:[^\n;,=<>!()]|\(t[-⁻]?\))++=(?!=))")
 
 
 class Equation(NamedTuple):
@@ -54,16 +59,30 @@ def check_name(span: Span) -> None:
         )
 
 
-def split_equations(texts: list[Span]) -> list[Equation]:
-    """The equations in `texts`, of which each may hold several, one a line."""
+def split_equations(
+    texts: list[Span], started: Collection[str]
+) -> tuple[list[Equation], list[Product]]:
+    """The equations of the states, and the products of noises. A text may hold several.
+
+    Args:
+        started: The names under `[initial]`, which tell whether dX_t is the change of X or of X_t.
+    """
     equations: dict[str, Equation] = {}
+    products = []
     for text in texts:
         cuts = [match.start() for match in _SEPARATOR.finditer(text.text)]
         for start, end in zip([-1, *cuts], [*cuts, len(text.text)], strict=True):
             piece = text.part(start + 1, end).stripped()
             if cuts and not piece.text:
                 continue
+            left, equals, _ = piece.text.partition("=")
+            if match := _PRODUCT.match(canonical(left + equals)):
+                sides = piece.part(0, len(left)), piece.part(len(left) + 1, len(piece.text))
+                products.append(Product((match[1], match[2]), sides[0].stripped(), sides[1]))
+                continue
             equation = _split_sides(piece)
+            if equation.state not in started and equation.state.removesuffix("_t") in started:
+                equation = equation._replace(state=equation.state.removesuffix("_t"))
             if equation.state in equations:
                 raise equation.name.error(f"{equation.state} has two equations. Remove one.")
             if len(equations) == MAX_EQUATIONS:
@@ -71,7 +90,9 @@ def split_equations(texts: list[Span]) -> list[Equation]:
                     f"there are more than {MAX_EQUATIONS} equations, which is the limit."
                 )
             equations[equation.state] = equation
-    return list(equations.values())
+    if not equations:
+        raise texts[0].error('no state has an equation. Add one, as in "dX = -X*dt + dW".')
+    return list(equations.values()), products
 
 
 def _split_sides(text: Span) -> Equation:
@@ -91,32 +112,10 @@ def _split_sides(text: Span) -> Equation:
     )
 
 
-def read_model(
-    equations: list[Equation], outputs: list[Span], walls: list[Span], scope: Scope
-) -> Model:
-    """Parse the equations, the outputs and the walls, with the names that `scope` knows."""
-    rows = [_coefficients(equation, scope) for equation in equations]
-    for equation in equations:
-        if is_differential(name := f"d{equation.state}") and name in scope.used:
-            raise scope.used[name].error(
-                f"{name} is both a noise and the change of the state {equation.state}."
-                " Rename the state."
-            )
-    present = {name for row in rows for name, value in row.items() if value is not ZERO}
-    noises = sorted(present - {"dt"}, key=lambda name: int(name[2:] or -1))
-    return Model(
-        states=tuple(equation.state for equation in equations),
-        noises=tuple(noises),
-        drift=tuple(row.get("dt", ZERO) for row in rows),
-        diffusion=tuple(tuple(row.get(noise, ZERO) for noise in noises) for row in rows),
-        outputs=tuple(read_output(output, scope) for output in outputs),
-        walls=tuple(dict.fromkeys(gap for wall in walls for gap in _gaps(wall, scope))),
-    )
-
-
-def _coefficients(equation: Equation, scope: Scope) -> dict[str, Expr]:
+def read_coefficients(equation: Equation, scope: Scope) -> dict[str, Expr]:
+    """The coefficient of each differential on the right side."""
     term = scope.read(equation.right_side, "sde")
-    require_differential(term)
+    term.require_differential()
     scale = state(equation.state) if equation.is_relative else ONE
     coefficients = {name: value * scale for name, value in term.coefficients().items()}
     scope.locate(coefficients.values(), term.span)
@@ -126,15 +125,21 @@ def _coefficients(equation: Equation, scope: Scope) -> dict[str, Expr]:
 def read_output(text: Span, scope: Scope) -> Expr:
     """Parse one output. Its t is the running time inside a functional, and T elsewhere."""
     term = scope.read(text, "output")
-    functionals = {node: node for node in walk([term.factor]) if node.op in FUNCTIONALS}
-    output = substitute(term.factor, {TIME: HORIZON, **functionals})
+    functionals = [node for node in walk([term.factor]) if node.op in FUNCTIONALS]
+    for node in (node for node in functionals if OPEN_DATES in node.args):
+        raise scope.places.get(node, term.span).error(
+            "previous(x) is x on the date before, so it stands inside a functional over dates, as"
+            " in sum(X - previous(X), monthly)."
+        )
+    ends = {apply("value_at", x, HORIZON): x for x in leaves(functionals, "state")}
+    output = substitute(term.factor, {TIME: HORIZON, **{x: x for x in functionals}, **ends})
     scope.locate([output], term.span)
     return output
 
 
-def _gaps(text: Span, scope: Scope) -> list[Expr]:
+def read_walls(text: Span, scope: Scope) -> list[Expr]:
     """For each inequality in `text`, its greater side minus its lesser."""
-    term = scope.read(text, "reflect")
+    term = scope.read(text, "path")
     pending, sides = [term.factor], {}
     while pending:
         node = pending.pop()

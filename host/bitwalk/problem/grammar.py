@@ -1,7 +1,7 @@
 """The order of operations, by Dijkstra's shunting yard: no length of sum can exhaust the stack."""
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import Literal, NamedTuple
@@ -9,7 +9,8 @@ from typing import Literal, NamedTuple
 from bitwalk.problem import slips
 from bitwalk.problem.limits import MAX_NESTING, MAX_OPERATORS
 from bitwalk.problem.source import Span
-from bitwalk.problem.tokens import Token, tokenize
+from bitwalk.problem.tokens import Token, is_number, tokenize
+from bitwalk.problem.vocabulary import FUNCTIONS, LAWS
 from bitwalk.wording import quoted
 
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
@@ -47,26 +48,40 @@ class _Waiting:
     doubtful_comma: int = 0  # the index of a comma that may be a decimal comma
 
 
-def postfix(text: Span, variables: Collection[str]) -> list[Step]:
+def postfix(
+    text: Span, variables: Collection[str], is_callable: Callable[[str], bool]
+) -> list[Step]:
     """The steps that compute `text`. The names of `variables` only serve to explain mistakes."""
-    return list(_Yard(tokenize(text), variables).steps())
+    return list(_Yard(tokenize(text), variables, is_callable).steps())
 
 
 def check_length(texts: Sequence[Span], variables: Collection[str]) -> None:
     """Refuse at once what would take minutes to read and to compile."""
-    counts = [len(_OPERATOR.findall(text.text)) for text in texts]
+    counts = [0 if is_number(x.text) else len(_OPERATOR.findall(x.text)) for x in texts]
     if sum(counts) > MAX_OPERATORS:
         longest = texts[counts.index(max(counts))]
         # Its beginning may show a better reason, such as endless nesting.
-        list(islice(_Yard(tokenize(longest), variables).steps(), _LOOKAHEAD))
+        list(islice(_Yard(tokenize(longest), variables, bool).steps(), _LOOKAHEAD))
         raise longest.before.error(
             f"there are {sum(counts):,} operators and brackets, and the limit is {MAX_OPERATORS:,}."
             " This is the longest expression."
         )
 
 
+def _commas_needed(call: Step) -> int:
+    """Between the arguments of a call. `min`, `max`, a table or a functional can use one."""
+    name = call.token.text
+    return FUNCTIONS[name][0] - 1 if name in FUNCTIONS else len(LAWS.get(name, "xy")) - 1
+
+
 class _Yard:
-    def __init__(self, tokens: Iterator[Token], variables: Collection[str]) -> None:
+    def __init__(
+        self,
+        tokens: Iterator[Token],
+        variables: Collection[str],
+        is_callable: Callable[[str], bool],
+    ) -> None:
+        self.is_callable = is_callable
         self.unread = tokens
         self.tokens: list[Token] = []
         self.variables = variables
@@ -100,7 +115,8 @@ class _Yard:
             if token.kind == "name":
                 if self.tokens[self.index].text != "(":
                     return Step("name", token)
-                slips.check_call(self.tokens, self.index - 1, self.variables)
+                if not self.is_callable(token.text):
+                    raise slips.no_function(self.tokens, self.index - 1, self.variables)
                 self.index += 1
                 self.hold(Step("call", token, 1), 0)
             elif token.text == "(":
@@ -154,8 +170,7 @@ class _Yard:
             )
         bracket = self.waiting.pop()
         # max(S-100,0) needs its comma, but max(S-99,5, 0) would do without.
-        needed = 2 if bracket.step.token.text in ("min", "max") else 1
-        if bracket.doubtful_comma and bracket.step.arity > needed:
+        if bracket.doubtful_comma and bracket.step.arity > _commas_needed(bracket.step) + 1:
             raise slips.stray_comma(self.tokens, bracket.doubtful_comma)
         yield bracket.step._replace(closing=closing)
 

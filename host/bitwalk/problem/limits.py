@@ -6,3 +6,6 @@ MAX_NOISES = 1000
 MAX_OUTPUTS = 1000
 MAX_NESTING = 100
 MAX_OPERATORS = 50_000  # each takes a millisecond or two to compile
+MAX_DATES = 100_000  # in all sets together; each costs every path a step
+MAX_TABLE_ENTRIES = 100_000  # in one table
+MAX_JUMPS = 100_000  # that a path expects of one process, at its initial rate

@@ -1,78 +1,113 @@
-"""From the steps of an expression to its graph, with dt and the noises kept apart."""
+"""From the steps of an expression to its graph: what each name means, and where it may stand."""
 
 from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass, field
-from functools import reduce
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from bitwalk.expr import (
-    FUNCTIONALS,
+    HORIZON,
     ONE,
     TIME,
     ZERO,
     Expr,
+    Table,
     apply,
     const,
-    evaluate,
+    date,
+    lookup,
     param,
     state,
+    variate,
     walk,
 )
-from bitwalk.problem.grammar import COMPARISONS, Step, postfix
-from bitwalk.problem.limits import MAX_NOISES
+from bitwalk.problem.functionals import functional, value_at
+from bitwalk.problem.grammar import Step, postfix
+from bitwalk.problem.limits import MAX_NESTING, MAX_NOISES
+from bitwalk.problem.operations import operate, require_arity
+from bitwalk.problem.requirements import Check, Requirement, kept_nonnegative
 from bitwalk.problem.source import Span
+from bitwalk.problem.subexpression import Subexpression
+from bitwalk.problem.tokens import JUST_BEFORE
 from bitwalk.problem.unknown import unknown_name
-from bitwalk.problem.vocabulary import PI, UNARY_FUNCTIONS, is_differential
+from bitwalk.problem.vocabulary import CALLABLE, FUNCTIONALS, LAWS, PI, is_differential
 from bitwalk.wording import quoted
 
-Context = Literal["sde", "output", "reflect", "number"]
+# Where an expression stands. A "literal" has no names, and a "number" only those of other numbers.
+# A "path" expression may use the states and t; a "mark" also laws and the other marks.
+Context = Literal["literal", "number", "random", "path", "mark", "sde", "output"]
 
-_ARITHMETIC = {"+": "add", "-": "sub", "*": "mul", "/": "div", "^": "pow"}
-_LINEARITY = "The right side must be linear in dt and dW, as in a*dt + b*dW."
+
+def mark(name: str) -> Expr:
+    """Stands for a mark until it is known which process's it is."""
+    return variate(name, "mark")
 
 
-@dataclass
-class Subexpression:
-    """A part of an expression that has been read, with its place in the text.
+@dataclass(frozen=True)
+class Names:
+    """All that a problem declares. No name has two meanings."""
 
-    Its value is `factor`. If it contains dt or a noise, its value is `factor` times the sum of each
-    coefficient in `differentials` times its differential.
-    """
+    states: Collection[str] = ()  # with the counting processes
+    params: Collection[str] = ()
+    random: Collection[str] = ()  # the random variables, and the parameters that follow from them
+    defined: Mapping[str, Span] = field(default_factory=dict)
+    tables: Mapping[str, Table | None] = field(default_factory=dict)  # None until it is known
+    dates: Collection[str] = ()
+    processes: Collection[str] = ()
+    marks: Collection[str] = ()
+    outputs: Collection[str] = ()  # no expression can use these; they only explain that mistake
+    moved: Collection[str] = ()  # the states that events set, or whose start is random
+    restarted: Collection[str] = ()  # those of them that do not simply start at a number
 
-    span: Span
-    factor: Expr
-    differentials: dict[str, Expr] = field(default_factory=dict)
-    is_condition: bool = False
-    compared: Expr | None = None  # the right side of a comparison, from which a chain goes on
-    functional: Span | None = None  # the place of a path functional inside it, if any
-
-    def coefficients(self) -> dict[str, Expr]:
-        if self.factor is ONE:
-            return self.differentials
-        return {name: self.factor * inner for name, inner in self.differentials.items()}
+    @property
+    def variables(self) -> set[str]:
+        return {*self.states, *self.params, *self.random, *self.defined, *self.marks, *self.dates}
 
 
 class Scope:
     """Reads expressions in a problem's names, and remembers which it met, and where."""
 
-    def __init__(
-        self, states: Collection[str], params: Collection[str], outputs: Collection[str] = ()
-    ) -> None:
-        self.states = states
-        self.params = params
-        self.outputs = outputs  # no expression can use these names; they only explain that mistake
-        self.variables = {*states, *params}
+    def __init__(self, names: Names) -> None:
+        self.names, self.variables = names, names.variables
         self.used: dict[str, Span] = {}
         self.differentials = {"dt"}
         self.places: dict[Expr, Span] = {}
+        self.checks: list[Check] = []
+        self._definitions: dict[tuple[str, Context], Subexpression] = {}
+        self._defining: list[str] = []
+        self._variates = 0
+
+    def learn(self, **changes: object) -> None:
+        """Change fields of `names`, as more of the problem has been read."""
+        self.names = replace(self.names, **changes)  # type: ignore[arg-type]
 
     def read(self, text: Span, context: Context) -> Subexpression:
+        term = self._read(text, context)
+        term.require_number()
+        if term.fault:
+            raise term.fault
+        return term
+
+    def locate(self, roots: Iterable[Expr], span: Span) -> None:
+        """Give the place `span` to the nodes under `roots` that were built rather than read."""
+        for node in walk(roots):
+            self.places.setdefault(node, span)
+
+    def nonnegative(self, root: Expr, span: Span, message: str) -> Expr:
+        """`root`, which is from now on required to be 0 or more."""
+        self.checks.append(Requirement(apply("less_equal", 0, root), root, span, message))
+        return kept_nonnegative(root)
+
+    def is_callable(self, name: str) -> bool:
+        known = name in CALLABLE or name in self.names.tables or name in self.names.states
+        return known or (name != "dt" and self._is_differential(name))
+
+    def _read(self, text: Span, context: Context) -> Subexpression:
         stack: list[Subexpression] = []
-        for step in postfix(text, self.variables):
+        for step in postfix(text, self.variables, self.is_callable):
             span = step.token.span
             if step.kind == "number":
                 term = Subexpression(span, _number(step))
@@ -82,50 +117,175 @@ class Scope:
                 operands = stack[-step.arity :]
                 del stack[-step.arity :]
                 first = operands[0].span if step.kind == "infix" else span
-                term = _operate(
-                    step, operands, first.to(step.closing or operands[-1].span), context
-                )
-                _check_constant(term)
+                whole = first.to(step.closing or operands[-1].span)
+                term = self._operate(step, operands, whole, context)
                 self.places.setdefault(term.factor, term.span)
             stack.append(term)
         return stack[0]
 
-    def locate(self, roots: Iterable[Expr], span: Span) -> None:
-        """Give the place `span` to the nodes under `roots` that were built rather than read."""
-        for node in walk(roots):
-            self.places.setdefault(node, span)
-
     def _name(self, name: str, span: Span, context: Context) -> Subexpression:
+        names = self.names
         if name in PI and self.variables.isdisjoint(PI):
             return Subexpression(span, const(math.pi))
-        if context == "number":
+        if context == "literal":
             raise span.error(
                 f"expected a finite number, such as 0.05 or 1/12, but found {quoted(name)}."
-                " A formula in other names belongs in the equations."
             )
         self.used.setdefault(name, span)
-        if name in self.states:
-            return Subexpression(span, state(name))
-        if name in self.params or name == "T":
+        is_number = context in ("number", "random")
+        if name in names.states or name in names.random:
+            return Subexpression(span, param(name) if is_number else state(name))
+        if name in names.params or name == "T":
             return Subexpression(span, param(name))
-        if name == "t":
+        if name in names.defined:
+            return self._defined(name, span, context)
+        if name in names.dates:
+            return Subexpression(span, date(name))
+        if name in names.marks:
+            if context not in ("sde", "mark"):
+                raise span.error(f"the mark {name} has a value only in the coefficient of a jump.")
+            return Subexpression(span, mark(name))
+        if name == "t" or (name == JUST_BEFORE and context != "output"):
+            if is_number:
+                raise span.error("this is a fixed number, which cannot use t. Move it to [define].")
             return Subexpression(span, TIME)
-        if not is_differential(name):
-            if name in self.outputs:
-                raise span.error(
-                    f"{quoted(name)} is the name of an output, which no expression can use."
-                    " Write out its expression here, or if it is a number, move it to [params]."
-                )
-            raise unknown_name(name, span, self.states, self.params, in_sde=context == "sde")
+        if self._is_differential(name):
+            return self._differential(name, span, context)
+        stem, _, index = name.rpartition("_")  # as in S_T, S_0 or dW_t
+        times = {"t": TIME, "T": HORIZON, "0": ZERO}
+        if index in times and (stem in names.states or self._is_differential(stem)):
+            return self._at_time(stem, times[index], span, context)
+        if name in names.tables:
+            raise span.error(f"{name} is a table. Write its argument in brackets, as in {name}(t).")
+        if name in names.outputs:
+            raise span.error(
+                f"{quoted(name)} is the name of an output, which no expression can use."
+                " Name its expression under [define], or if it is a number, under [params]."
+            )
+        constants = [*names.params, *names.random, *names.defined, *names.marks, *names.dates]
+        raise unknown_name(name, span, names.states, constants, in_sde=context == "sde")
+
+    def _is_differential(self, name: str) -> bool:
+        is_process = name[1:] in self.names.processes and name not in self.variables
+        return is_differential(name) or (name.startswith("d") and is_process)
+
+    def _differential(self, name: str, span: Span, context: Context) -> Subexpression:
         if context != "sde":
             raise span.error(
                 f"{name} can only stand in an equation. integral(x) needs no dt; for a stochastic"
                 ' integral, add an equation such as "dI = X*dW".'
             )
+        self.used.setdefault(name, span)
         self.differentials.add(name)
         if len(self.differentials) > MAX_NOISES + 1:
             raise span.error(f"there are more than {MAX_NOISES} noises, which is the limit.")
         return Subexpression(span, ONE, {name: ONE})
+
+    def _defined(self, name: str, span: Span, context: Context) -> Subexpression:
+        if name in self._defining:
+            circle = " uses ".join([*self._defining[self._defining.index(name) :], name])
+            raise span.error(f"these definitions form a circle: {circle}. Write one out in full.")
+        if len(self._defining) >= MAX_NESTING:
+            raise span.error(f"definitions nest more than {MAX_NESTING} deep, which is the limit.")
+        if (name, context) not in self._definitions:
+            self._defining.append(name)
+            try:
+                self._definitions[name, context] = self._read(self.names.defined[name], context)
+            finally:
+                self._defining.pop()
+        term = self._definitions[name, context]
+        return replace(term, span=span, differentials=dict(term.differentials), compared=None)
+
+    def _operate(
+        self, step: Step, operands: list[Subexpression], span: Span, context: Context
+    ) -> Subexpression:
+        name = step.token.text if step.kind == "call" else ""
+        is_own = name in self.names.tables or (name and name not in CALLABLE)
+        for operand in operands if is_own or name not in FUNCTIONALS else ():
+            operand.require_number()
+        special = is_own or name in FUNCTIONALS or name in LAWS
+        if not special or any(operand.differentials for operand in operands):
+            return operate(step, operands, span)
+        if name in self.names.tables:
+            term = Subexpression(span, self._lookup(step, operands))
+        elif name in LAWS:
+            term = Subexpression(span, self._law(step, operands, context))
+        elif is_own:
+            require_arity(step, 1, f"{name}(t)")
+            term = self._at_time(name, operands[0].factor, span, context)
+        elif context == "output":
+            term = Subexpression(
+                span, functional(step, operands, self.places, self.names.restarted)
+            )
+            term.is_condition = name == "previous" and operands[0].is_condition
+        else:
+            raise step.token.span.error(
+                f"{name} looks at the whole path, so it can only stand in the output."
+                ' For a running integral, add an equation such as "dI = X*dt".'
+            )
+        term.fault = next((operand.fault for operand in operands if operand.fault), None)
+        return term
+
+    def _lookup(self, step: Step, operands: list[Subexpression]) -> Expr:
+        self.used.setdefault(name := step.token.text, step.token.span)
+        if (table := self.names.tables[name]) is None:
+            raise step.token.span.error(
+                f"the entries of {name} use parameters, so no number can follow from {name}."
+                " Move this one to [define]."
+            )
+        count = 1 + (len(table.axes[1]) > 1)
+        require_arity(step, count, f"{name}({'x, y' if count == 2 else 'x'})")
+        return lookup(table, *(operand.factor for operand in operands))
+
+    def _law(self, step: Step, operands: list[Subexpression], context: Context) -> Expr:
+        """A new random number with this law."""
+        name, span = step.token.text, step.token.span
+        if context not in ("random", "mark") or self._defining:
+            raise span.error(
+                f"{name} is a law, which gives a random number a name under [random], or under"
+                " [jumps] for a mark. Name it there, and use the name here."
+            )
+        require_arity(step, len(LAWS[name]), f"{name}({', '.join(LAWS[name])})")
+        first, last = operands[0].factor, operands[-1].factor
+        what = "high - low" if name == "uniform" else LAWS[name][-1]
+        scale = self.nonnegative(
+            last - first if name == "uniform" else last,
+            operands[-1].span,
+            f"{what} is {{value}} in this {name} law, and must not be negative.",
+        )
+        self._variates += 1
+        drawn = scale * variate(str(self._variates), name.removeprefix("log"))
+        if name == "exponential":
+            return drawn
+        return apply("exp", first + drawn) if name == "lognormal" else first + drawn
+
+    def _at_time(self, name: str, time: Expr, span: Span, context: Context) -> Subexpression:
+        """A state or a differential with a time, as in S(0.5), S_T or dW(t)."""
+        if name not in self.names.states:
+            if time is not TIME:
+                raise span.error(f"{name} takes no time but t. For a product, write {name}*(...).")
+            return self._differential(name, span, context)
+        self.used.setdefault(name, span)
+        is_number, x = context in ("number", "random"), state(name)
+        if time is TIME and not is_number:
+            return Subexpression(span, x)
+        if time is ZERO and context == "output" and name in self.names.moved:
+            return Subexpression(span, apply("value_at", x, time))
+        if time is ZERO and (is_number or name not in self.names.restarted):
+            return Subexpression(span, param(name))
+        if context == "output" and (found := value_at(x, time, self.names.random)):
+            return Subexpression(span, found)
+        allowed = (
+            "a time in the parameters, t or a first_time"
+            if context == "output"
+            else 'no time here but t. Keep an earlier value in a state, with an event such as "K = '
+            f'{name} at 0.5"'
+        )
+        product = f"{name}*{span.text[span.text.index('(') :]}" if "(" in span.text else None
+        raise span.error(
+            f"the state {name} takes {allowed}. For a product, write *.",
+            None if time in (ZERO, HORIZON) else product,
+        )
 
 
 def _number(step: Step) -> Expr:
@@ -136,143 +296,3 @@ def _number(step: Step) -> Expr:
             f"{quoted(text)} is beyond double precision, which spans 1e-308 to 1e308. Change units."
         )
     return const(value)
-
-
-def _check_constant(term: Subexpression) -> None:
-    """Fold a function of numbers, and refuse it if it has no finite value."""
-    node = term.factor
-    if node.args and node.op not in FUNCTIONALS and all(arg.op == "const" for arg in node.args):
-        value = float(evaluate(node, {}))
-        if not math.isfinite(value):
-            fault = "undefined" if math.isnan(value) else "infinite, or too large (beyond 1e308)"
-            raise term.span.error(f"the constant {quoted(term.span.text)} is {fault}.")
-        term.factor = const(value)
-
-
-def _operate(
-    step: Step, operands: list[Subexpression], span: Span, context: Context
-) -> Subexpression:
-    symbol, first = step.token.text, operands[0]
-    if step.kind == "group" or (step.kind, symbol) == ("prefix", "+"):
-        first.span, first.compared = span, None
-        return first
-    if any(operand.differentials for operand in operands):
-        return _linear(step, operands, span)
-    values = [operand.factor for operand in operands]
-    functional = next((operand.functional for operand in operands if operand.functional), None)
-    term = Subexpression(span, ZERO, functional=functional)
-    if step.kind == "call" and symbol in FUNCTIONALS:
-        term.factor, term.functional = _functional(step, operands, context), step.token.span
-    elif step.kind == "call":
-        term.factor = _function(step, values)
-    elif symbol in ("and", "or", "not"):
-        for operand in operands:
-            require_condition(operand, f"'{symbol}'")
-        term.is_condition = True
-        joint = "min" if symbol == "and" else "max"
-        term.factor = 1 - values[0] if symbol == "not" else apply(joint, *values)
-    elif symbol in COMPARISONS:
-        term.is_condition, term.compared = True, values[1]
-        term.factor = _compare(symbol, first.compared or values[0], values[1])
-        if first.compared:
-            term.factor = apply("min", values[0], term.factor)
-    elif step.kind == "prefix":
-        term.factor = apply("sqrt" if symbol == "√" else "neg", *values)
-    else:
-        _check_divisor(symbol, operands[1])
-        term.factor = apply(_ARITHMETIC[symbol], *values)
-        term.is_condition = symbol == "*" and all(operand.is_condition for operand in operands)
-    return term
-
-
-def _linear(step: Step, operands: list[Subexpression], span: Span) -> Subexpression:
-    """An operation on differentials. Common factors stay whole, so that paths compute them once."""
-    symbol, left, right = step.token.text, operands[0], operands[-1]
-    if (step.kind, symbol) == ("prefix", "-"):
-        return Subexpression(span, -left.factor, left.differentials)
-    if symbol in ("+", "-"):
-        for operand in operands:
-            require_differential(operand)
-        total = left.coefficients()
-        for name, coefficient in right.coefficients().items():
-            total[name] = apply(_ARITHMETIC[symbol], total.get(name, ZERO), coefficient)
-        return Subexpression(span, ONE, total)
-    if symbol in ("*", "/") and not right.differentials:
-        _check_divisor(symbol, right)
-        return Subexpression(
-            span, apply(_ARITHMETIC[symbol], left.factor, right.factor), left.differentials
-        )
-    if symbol == "*" and not left.differentials:
-        return Subexpression(span, left.factor * right.factor, right.differentials)
-    hints = {
-        "*": " For correlated noises, write rho*dW1 + sqrt(1 - rho^2)*dW2.",
-        "^": " By Itô's rule, dW^2 is dt.",
-        "sqrt": " The noise dW has the variance dt already.",
-    }
-    raise span.error(f"{quoted(span.text)} is not linear. {_LINEARITY}{hints.get(symbol, '')}")
-
-
-def require_differential(term: Subexpression) -> None:
-    if not term.differentials and term.factor is not ZERO:
-        text = term.span.text
-        is_sum = term.factor.op in ("add", "sub") and not re.fullmatch(r"\([^()]*\)", text)
-        raise term.span.error(
-            f"{quoted(text)} has neither dt nor dW. {_LINEARITY}",
-            f"({text})*dt" if is_sum else f"{text}*dt",
-        )
-
-
-def require_condition(term: Subexpression, user: str) -> None:
-    if not term.is_condition:
-        raise term.span.error(
-            f"{user} needs a comparison, such as X > 1, but {quoted(term.span.text)} is a number."
-        )
-
-
-def _check_divisor(symbol: str, divisor: Subexpression) -> None:
-    if symbol == "/" and divisor.factor is ZERO:
-        raise divisor.span.error("this is a division by zero.")
-
-
-def _compare(symbol: str, left: Expr, right: Expr) -> Expr:
-    if symbol == "==":
-        return apply("min", _compare("<=", left, right), _compare(">=", left, right))
-    if symbol == "!=":
-        return apply("max", _compare("<", left, right), _compare(">", left, right))
-    low, high = (left, right) if symbol.startswith("<") else (right, left)
-    return apply("less_equal" if symbol.endswith("=") else "less", low, high)
-
-
-def _function(step: Step, values: list[Expr]) -> Expr:
-    name, span = step.token.text, step.token.span
-    if name in UNARY_FUNCTIONS:
-        if len(values) > 1:
-            raise span.error(f"{name} takes one argument, not {len(values)}.")
-        return apply(UNARY_FUNCTIONS[name], *values)
-    if len(values) == 1:
-        raise span.error(
-            f"{name} compares two or more values, as in {name}(x, 0)."
-            f" The {name}imum over time is {name}imum(x).",
-            f"{name}imum",
-        )
-    return reduce(lambda a, b: apply(name, a, b), values)
-
-
-def _functional(step: Step, operands: list[Subexpression], context: Context) -> Expr:
-    name, span, argument = step.token.text, step.token.span, operands[0]
-    if len(operands) > 1:
-        pairwise = name[:3] if name in ("maximum", "minimum") else None
-        raise span.error(f"{name} takes one argument, which it follows from time 0 to T.", pairwise)
-    if context != "output":
-        raise span.error(
-            f"{name} looks at the whole path, so it can only stand in the output."
-            ' For a running integral, add an equation such as "dI = X*dt".'
-        )
-    if argument.functional:
-        raise argument.functional.error(
-            f"{argument.functional.text} cannot stand inside {name}: its value is only known at T."
-            ' Move it outside, or carry a running integral in an equation such as "dI = X*dt".'
-        )
-    if name == "first_time":
-        require_condition(argument, name)
-    return apply(name, argument.factor)

@@ -21,10 +21,11 @@ from bitwalk.problem.grammar import check_length
 from bitwalk.problem.limits import MAX_OUTPUTS
 from bitwalk.problem.meaning import Scope
 from bitwalk.problem.model import Model
+from bitwalk.problem.numbers import read_changes
 from bitwalk.problem.outputs import DEFAULT_NAME
-from bitwalk.problem.reader import Reading, read_problem
+from bitwalk.problem.reader import Declarations, Reading, read_problem
 from bitwalk.problem.source import Source
-from bitwalk.problem.values import check_values, read_changes
+from bitwalk.problem.values import check_values
 from bitwalk.wording import did_you_mean, listed, printable, quoted
 
 _LONGEST_SLUG = 64
@@ -32,9 +33,10 @@ _LONGEST_SLUG = 64
 
 @dataclass(frozen=True, init=False, repr=False)
 class Problem:
-    """An Itô SDE with its numbers, and the random variables that are to be estimated.
+    """An SDE with its numbers, and the random variables that are to be estimated.
 
-    The arguments are the keys of a problem file. A number may be given as text, such as "1/12".
+    The arguments are the keys of a problem file. A number may be given as text, such as "1/12"
+    or "2*K", and a list as a numpy array.
     Two problems are equal if their equations, their numbers and their outputs' names are.
 
     Args:
@@ -45,6 +47,14 @@ class Problem:
         initial: The value of each state at time 0.
         params: The parameters' values by name.
         reflect: Inequalities in the states, at whose boundaries paths are reflected.
+        dates: Sets of times by name: a number of equally spaced ones up to `T`, or a list.
+        events: Texts such as "S = S - 2 at paydays".
+        define: Expressions by name.
+        correlation: The matrix of dW1, dW2, …, or one number for all pairs.
+        jumps: Counting processes by name, each with its "rate" and the laws of its marks.
+        random: Laws by name, such as "normal(0, 1)". Each is drawn once for a path.
+        tables: Functions by name, each with "x", "values", and perhaps "y" and "interpolation".
+        calculus: "ito" or "stratonovich".
         name: What reports and files call the problem.
 
     Example:
@@ -59,6 +69,7 @@ class Problem:
     warnings: tuple[str, ...] = field(compare=False)  # about the text, such as an unused parameter
     _values: dict[str, float] = field(hash=False)
     _file_values: dict[str, float] = field(compare=False)
+    _declarations: Declarations = field(compare=False)
 
     def __init__(
         self,
@@ -70,6 +81,14 @@ class Problem:
         initial: Mapping[str, float | str],
         params: Mapping[str, float | str] | None = None,
         reflect: str | Sequence[str] = (),
+        dates: Mapping[str, Any] | None = None,
+        events: str | Sequence[str] | None = None,
+        define: Mapping[str, str] | None = None,
+        correlation: Any = None,
+        jumps: Mapping[str, Mapping[str, float | str]] | None = None,
+        random: Mapping[str, str] | None = None,
+        tables: Mapping[str, Mapping[str, Any]] | None = None,
+        calculus: str | None = None,
         name: str = "problem",
     ) -> None:
         document = as_document(
@@ -81,6 +100,14 @@ class Problem:
                 "initial": initial,
                 "params": params,
                 "reflect": reflect,
+                "dates": dates,
+                "events": events,
+                "define": define,
+                "correlation": correlation,
+                "jumps": jumps,
+                "random": random,
+                "tables": tables,
+                "calculus": calculus,
             }
         )
         self._fill(name, read_problem(document, name))
@@ -101,7 +128,10 @@ class Problem:
 
     @property
     def values(self) -> dict[str, float]:
-        """`T`, the initial values by state, and the parameters."""
+        """`T`, the initial values by state, and the parameters.
+
+        One that is random has the value that it takes at the median of each law.
+        """
         return dict(self._values)
 
     @property
@@ -115,7 +145,8 @@ class Problem:
 
     @property
     def initial(self) -> dict[str, float]:
-        return {name: self._values[name] for name in self.model.states}
+        names = self._declarations.names
+        return {name: self._values[name] for name in names.states if name not in names.processes}
 
     @property
     def params(self) -> dict[str, float]:
@@ -129,13 +160,28 @@ class Problem:
         return "_".join(re.findall("[A-Za-z0-9]+", letters))[:_LONGEST_SLUG] or "problem"
 
     def with_values(self, values: Mapping[str, float | str]) -> Problem:
-        """The same equations with other values for some of `T`, the states and the parameters."""
+        """The same equations with other values for some of `T`, the states and the parameters.
+
+        The numbers that follow from these change with them.
+
+        >>> problem = Problem(T=1, sde="dX = dW", output="X", initial={"X": "2*a"}, params={"a": 1})
+        >>> problem.with_values({"a": 3}).initial
+        {'X': 6.0}
+        """
         if not isinstance(values, Mapping):
             raise InputError("with_values takes a dict of numbers by name, such as {'K': 110}.")
         pairs = [(as_text(str(k), "values"), as_text(v, str(k))) for k, v in values.items()]
-        changed = self._values | read_changes(pairs, self._values)
-        check_values(self.model, changed, {})
-        return self._changed(_values=changed)
+        changes = read_changes(pairs, self._values)
+        unsettable = {*dict(self.model.starts), *self._declarations.names.processes}
+        for name in (name for name in changes if name in unsettable):
+            raise InputError(
+                f"{quoted(name)} is random, so it has no value to set. Write its law or its rate"
+                " with parameters, and set those."
+            )
+        declarations = self._declarations.with_numbers(changes)
+        model, changed = declarations.applied_to(self.model)
+        check_values(model, changed, {})
+        return self._changed(model=model, _values=changed, _declarations=declarations)
 
     def with_output(self, output: str | Expr) -> Problem:
         """Return the same SDE with `output` in place of all its outputs.
@@ -205,21 +251,31 @@ class Problem:
 
     def expression(self, text: str) -> Expr:
         """The graph of `text`, which is written like an output."""
-        output, scope = as_text(text, "output"), Scope(self.model.states, self.params)
+        output, scope = (
+            as_text(text, "output"),
+            Scope(replace(self._declarations.names, outputs=())),
+        )
         check_length([output], scope.variables)
         return read_output(output, scope)
 
     def __repr__(self) -> str:
         model = self.model
-        equations = []
+        equations: list[str] = []
         for name, drift, row in zip(model.states, model.drift, model.diffusion, strict=True):
-            terms = zip((drift, *row), ("dt", *model.noises), strict=True)
+            terms = [*zip((drift, *row), ("dt", *model.noises), strict=True)]
+            terms += ((x.sizes[len(equations)], f"d{x.name}") for x in model.jumps)
             right = " + ".join(f"({show(value)})*{d}" for value, d in terms if value is not ZERO)
             equations.append(f"d{name} = {right or 0}")
         walls = [f"{show(gap)} >= 0" for gap in model.walls]
         texts = dict(zip(self.outputs, map(show, model.outputs), strict=True))
         is_unnamed = self.outputs == (DEFAULT_NAME,)
         outputs = f"output={texts[DEFAULT_NAME]!r}" if is_unnamed else f"outputs={texts!r}"
+        further = {
+            "random": {name: show(start) for name, start in model.starts},
+            "jumps": {each.name: {"rate": show(each.rate)} for each in model.jumps},
+            "events": [f"{x.state} = {show(x.value)} at {x.dates.name}" for x in model.events],
+        }
+        outputs += "".join(f", {key}={shown!r}" for key, shown in further.items() if shown)
         return (
             f"Problem(T={self.T!r}, sde={equations!r}, {outputs},"
             f" initial={self.initial!r}, params={self.params!r}, reflect={walls!r},"
@@ -241,6 +297,7 @@ class Problem:
             warnings=reading.warnings,
             _values=reading.values,
             _file_values=reading.values,
+            _declarations=reading.declarations,
         )
 
     def _changed(self, **changes: Any) -> Problem:

@@ -5,24 +5,21 @@ from collections.abc import Collection
 from itertools import pairwise
 
 from bitwalk.errors import InputError
-from bitwalk.expr import FUNCTIONALS
 from bitwalk.problem.tokens import Token
-from bitwalk.problem.vocabulary import CALLABLE, PI, is_differential
+from bitwalk.problem.unknown import no_process
+from bitwalk.problem.vocabulary import CALLABLE, FUNCTIONALS, FUNCTIONS, PI
 from bitwalk.wording import closest, quoted
 
 _FORMULAS = {
-    "tan": "sin(x)/cos(x)",
-    "sinh": "(exp(x) - exp(-x))/2",
-    "cosh": "(exp(x) + exp(-x))/2",
-    "log10": "log(x)/log(10)",
     "log2": "log(x)/log(2)",
-    "pow": "x^y",
-    "power": "x^y",
+    **dict.fromkeys(("pow", "power"), "x^y"),
     "clip": "min(max(x, low), high)",
-    **dict.fromkeys(("sign", "sgn"), "(x > 0) - (x < 0)"),
+    "sgn": "sign(x)",
+    "round": "floor(x + 0.5)",
     **dict.fromkeys(("heaviside", "step", "indicator", "ind"), "(x > 0), which is 0 or 1"),
-    **dict.fromkeys(("if", "where", "ifelse"), "(x > 0)*a + (x <= 0)*b"),
+    **dict.fromkeys(("if", "where", "ifelse"), "if(x > 0, a, b)"),
     **dict.fromkeys(("mean", "avg"), "average(x) for the average over time"),
+    **dict.fromkeys(("prod", "product"), "exp(sum(log(x), dates))"),
     "e": "the random variable alone: bitwalk takes its expectation",
 }
 
@@ -60,7 +57,7 @@ def check_number(tokens: list[Token], index: int) -> None:
 def stray_comma(tokens: list[Token], index: int) -> InputError:
     comma = tokens[index].span
     if not joins_digits(tokens, index):
-        return comma.error("a comma only separates the arguments of min and max.")
+        return comma.error("a comma only separates the arguments of a function.")
     last = index + 1
     while last < index + 20 and tokens[last + 1].text == "," and joins_digits(tokens, last + 1):
         last += 2
@@ -116,25 +113,23 @@ def missing_operator(tokens: list[Token], index: int, variables: Collection[str]
     )
 
 
-def check_call(tokens: list[Token], index: int, variables: Collection[str]) -> None:
-    """Refuse a name before a bracket, unless it is a function."""
+def no_function(tokens: list[Token], index: int, variables: Collection[str]) -> InputError:
+    """For a name before a bracket that takes no argument."""
     name, span = tokens[index].text, tokens[index].span
-    if name in CALLABLE:
-        return
-    if name in variables or name in ("t", "T", *PI) or is_differential(name):
-        argument = [token.text for token in tokens[index + 2 : index + 4]]
-        if argument in (["t", ")"], ["T", ")"], ["0", ")"]):
-            raise span.to(tokens[index + 3].span).error(
-                f"{quoted(name)} takes no time argument. A state's bare name is its current value,"
-                " and in the output its value at T. For a start value, add a parameter.",
-                None if argument[0] == "0" else name,
+    if name in variables or name in ("t", "T", "dt", *PI):
+        if [token.text for token in tokens[index + 2 : index + 4]] in (["t", ")"], ["T", ")"]):
+            return span.to(tokens[index + 3].span).error(
+                f"{quoted(name)} takes no time argument. For a function from data, see [tables].",
+                name,
             )
-        raise missing_operator(tokens, index + 1, variables)
+        return missing_operator(tokens, index + 1, variables)
     message = f"there is no function {quoted(name)}."
     if formula := _FORMULAS.get(name.lower()):
-        raise span.error(f"{message} Write {formula}.")
-    raise span.error(
-        f"{message} The functions are abs, min, max, sqrt, exp, log, sin, cos, tanh and asinh,"
+        return span.error(f"{message} Write {formula}.")
+    if re.fullmatch("d[NJPQ][0-9]*", name):
+        return span.error(no_process(name))
+    return span.error(
+        f"{message} The functions are min, max, {', '.join(FUNCTIONS)} and those under [tables],"
         f" and in the output also {', '.join(FUNCTIONALS)}.",
         closest(name, CALLABLE),
     )

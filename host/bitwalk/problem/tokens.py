@@ -11,6 +11,7 @@ from bitwalk.problem.source import Span
 from bitwalk.wording import quoted
 
 KEYWORDS = ("and", "or", "not")
+JUST_BEFORE = "t-"  # as in S(t-), the state before a jump
 
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _FRACTIONS = "¼-¾⅐-⅞"
@@ -19,6 +20,7 @@ _DIGITS = r"[0-9]++(?:_[0-9]++)*+"
 NAME = rf"(?![0-9])[^\x00-/:-@\[-^`{{-\x7f\s√·⁺⁻{_RAISED}{_FRACTIONS}]++"
 _TOKEN = re.compile(
     rf"(?P<number>(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+]?{_DIGITS})?)"
+    r"|(?P<before>(?<=\()t[-⁻](?=\)))"
     rf"|(?P<name>{NAME})"
     r"|(?P<foreign>&&|\|\||=>|=<|<>|~=|\.\*|\./|\.\^|//)"
     r"|(?P<symbol>\*\*|[<>=!]=|[-+*/^<>(),√·])"
@@ -26,6 +28,7 @@ _TOKEN = re.compile(
     rf"|(?P<fraction>[{_FRACTIONS}])"
     r"|(?P<other>\S)"
 )
+_PLAIN_NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,30})(?:\.[0-9]{1,30})?(?:e[-+]?[0-9]{1,2})?")
 _SYNONYMS = {"**": "^", "·": "*"}
 _TRANSLATIONS = {
     "&&": "and", "&": "and", "∧": "and", "||": "or", "∨": "or", "¬": "not ",
@@ -39,7 +42,8 @@ _REMEDIES = {
     "%": "Write a percentage as a fraction, such as 0.05.",
     "⁺": "Write max(x, 0) for the positive part.",
     "#": "A comment stands outside the quotes.",
-    "?": "Multiply by a comparison to choose: (x > 0)*a + (x <= 0)*b.",
+    "?": "To choose, write if(x > 0, a, b).",
+    "∘": 'Write *, and for a Stratonovich equation add the line calculus = "stratonovich".',
     ".": "Functions have bare names, such as exp, and a number has one decimal point.",
     **dict.fromkeys("[]{}", "Group with round brackets only."),
     **dict.fromkeys("\"'", "Quotes go around the whole value, once."),
@@ -50,6 +54,11 @@ class Token(NamedTuple):
     kind: Literal["number", "name", "symbol", "end"]
     text: str  # in its standard spelling
     span: Span
+
+
+def is_number(text: str) -> bool:
+    """Whether `text` is a number in its plainest form, which `float` reads as the parser would."""
+    return bool(_PLAIN_NUMBER.fullmatch(text))
 
 
 def is_name(text: str) -> bool:
@@ -64,6 +73,8 @@ def tokenize(text: Span) -> Iterator[Token]:
         match match.lastgroup:
             case "number":
                 yield Token("number", word, span)
+            case "before":
+                yield Token("name", JUST_BEFORE, span)
             case "symbol":
                 yield Token("symbol", _SYNONYMS.get(word, word), span)
             case "name" if (name := canonical(word)).isidentifier():
