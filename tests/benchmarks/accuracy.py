@@ -1,4 +1,4 @@
-"""Do the error bars hold? Every example and every awkward problem, over many seeds.
+"""Do the error bars hold? The examples, contracts and awkward problems, over many seeds.
 
     python -m tests.benchmarks.accuracy [--seeds N] [--device D] [--scheme S] [NAME ...]
 
@@ -20,6 +20,7 @@ from bitwalk import PathError, Problem, estimate, examples
 from tests.support import traps
 from tests.support.awkward import AWKWARD, Case
 from tests.support.cases import EXPECTED
+from tests.support.language import FILES
 from tests.support.path_problems import integral, stays_below
 
 
@@ -77,7 +78,7 @@ def cases():
     shipped = {name: Case(Problem.load(name), *known[name]) for name in examples.names()}
     long = {f"{name}, stratified": shipped[name]._replace(eps=eps) for name, eps in _LONG.items()}
     every_trap = traps.EDGES | traps.POLES | traps.TIMES | traps.HARMLESS
-    return shipped | long | AWKWARD | {name: every_trap[name] for name in _TRAPS}
+    return shipped | long | AWKWARD | FILES | {name: every_trap[name] for name in _TRAPS}
 
 
 def attempts(case, seeds, **options):

@@ -16,7 +16,7 @@ from pathlib import Path
 from bitwalk.kernels.target import host_targets
 from tests.benchmarks import scaling, startup
 from tests.benchmarks.contenders import CPU_TIME, isolated, measure
-from tests.benchmarks.contenders.in_bitwalk import basket_mean
+from tests.benchmarks.contenders.in_bitwalk import barrier_on, basket_mean
 from tests.support.cases import EXPECTED
 
 LEVEL = 4
@@ -45,7 +45,9 @@ def verdict(ratio, target=None, *, at_most=False):
 
 def timing_row(measure, contender, timing, truth, *ratio, seconds=None):
     claimed = "none" if math.isnan(timing.claimed) else f"{timing.claimed:.1e}"
-    time = f"{timing.seconds:.3g} s" + (f", scaled to {seconds:,.0f} s" if seconds else "")
+    time = f"{timing.seconds:.3g} s" + (
+        f", scaled to {seconds:,.{int(seconds < 10)}f} s" if seconds else ""
+    )
     errors = f"{claimed}, {timing.error(truth):.1e}"
     row(measure, contender, time, errors, f"{timing.megabytes:.0f}", *ratio)
 
@@ -123,6 +125,37 @@ def quantlib():
     against_quantlib("heston_call", f"QuantLib, {steps} steps", std_error, 50_000, steps)
 
 
+def contracts():
+    # Imported here, since each contender's process loads this module, and scipy would come along.
+    from tests.support.language import FILES
+    from tests.support.language.contracts import CONTRACTS
+
+    barrier, asian = FILES["barrier_daily"], CONTRACTS["arithmetic_asian"]._replace(eps=0.002)
+    for title, case, name, samples in (
+        ("Barrier on 252 dates", barrier, "barrier_daily", 50_000),
+        ("Asian call on 12 dates", asian, "asian_monthly", 500_000),
+    ):
+        own = ours(case.problem, case.eps)
+        timing_row(f"{title}, eps = {case.eps:g}, defaults", "bitwalk", own, case.value)
+        peers = [("QuantLib", {}, 100)]
+        peers += [("QuantLib, control variate", {"control": True}, None)] * (case is asian)
+        for contender, settings, target in peers:
+            peer = measure(f"in_quantlib.{name}", case.problem.values, samples, **settings)
+            scaled = peer.seconds * (peer.claimed / case.eps) ** 2
+            ratio = verdict(scaled / own.seconds, target)
+            timing_row("", contender, peer, case.value, *ratio, seconds=scaled)
+
+
+def dates():
+    title, eps, before = "Ten times the dates: that barrier, eps = 0.005", 0.005, None
+    for count in (252, 2_520, 25_200):
+        own = ours(barrier_on(count), eps)
+        ratio = (verdict(own.seconds / before.seconds)[0], "about 10×") if before else ()
+        time, megabytes = f"{own.seconds:.3g} s", f"{own.megabytes:.0f}"
+        row(title, f"{count:,} dates", time, f"{own.claimed:.1e}", megabytes, *ratio)
+        title, before = "", own
+
+
 def qmcpy():
     eps = 1e-3
     for name in ("asian_arithmetic", "asian_geometric"):
@@ -176,7 +209,7 @@ def basket():
     timing_row(title, "bitwalk", ours(sizes[-1], eps), basket_mean(sizes[-1]))
 
 
-PARTS = kernels, nested, numpy, quantlib, qmcpy, threads, command, tenfold, basket
+PARTS = kernels, nested, numpy, quantlib, contracts, dates, qmcpy, threads, command, tenfold, basket
 
 
 def hardware():

@@ -37,7 +37,20 @@ def basket_mean(assets):
     return math.exp(2 * r) * (own + (assets - 1) * shared) / assets
 
 
+def barrier_on(dates):
+    """An up-and-out call that is watched on so many dates."""
+    return bitwalk.Problem(
+        T=1,
+        sde="dS = 0.01*S*dt + 0.3*S*dW",
+        output="exp(-0.01*T)*max(S - 50, 0)*(maximum(S, closes) < 65)",
+        dates={"closes": dates},
+        initial={"S": 50},
+    )
+
+
 def _load(problem):
+    if isinstance(problem, bitwalk.Problem):
+        return problem
     return basket(problem) if isinstance(problem, int) else bitwalk.Problem.load(problem)
 
 

@@ -7,30 +7,20 @@ import QuantLib as ql
 
 from bitwalk import Problem
 from tests.benchmarks.contenders import Run, timed
+from tests.benchmarks.quantlib_market import asian_option, black, flat, quote, terms
 from tests.support.cases import EXPECTED
 
-_TODAY = ql.Date(1, 1, 2025)
 
-
-def _market(name):
-    """The call, its rate and dividend curves and its spot, and the problem's values."""
-    values = Problem.load(name).values
-    ql.Settings.instance().evaluationDate = _TODAY
-    exercise = ql.EuropeanExercise(_TODAY + round(365 * values["T"]))
-    option = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Call, values["K"]), exercise)
-    rates, dividends = (
-        ql.YieldTermStructureHandle(ql.FlatForward(_TODAY, rate, ql.Actual365Fixed()))
-        for rate in (values["r"], 0.0)
-    )
-    return option, rates, dividends, ql.QuoteHandle(ql.SimpleQuote(values["S"])), values
+def _call_and_process(values):
+    """The terms of a call, and geometric Brownian motion, with a problem's values."""
+    process = black(values["sigma"], values["S"], flat(values["r"]), flat(values.get("q", 0)))
+    return terms(strike=values["K"], years=values["T"]), process
 
 
 def _european(traits, **settings):
     """One step is exact for this model."""
-    option, rates, dividends, spot, values = _market("european_call")
-    surface = ql.BlackConstantVol(_TODAY, ql.NullCalendar(), values["sigma"], ql.Actual365Fixed())
-    volatility = ql.BlackVolTermStructureHandle(surface)
-    process = ql.BlackScholesMertonProcess(spot, dividends, rates, volatility)
+    call, process = _call_and_process(Problem.load("european_call").values)
+    option = ql.VanillaOption(*call)
     option.setPricingEngine(ql.MCEuropeanEngine(process, traits, timeSteps=1, **settings))
     return option
 
@@ -49,12 +39,34 @@ def european_call_sobol(eps, seed):
     return Run(*run, math.nan)
 
 
+def barrier_daily(values, samples, seed):
+    """The biased engine looks only at the ends of its steps, which are the contract's dates."""
+    call, process = _call_and_process(values)
+    option = ql.BarrierOption(ql.Barrier.UpOut, values["B"], 0, *call)
+    settings = {"antitheticVariate": True, "requiredSamples": samples, "seed": seed}
+    engine = ql.MCBarrierEngine(process, "pseudorandom", timeSteps=252, isBiased=True, **settings)
+    option.setPricingEngine(engine)
+    return Run(*timed(option.NPV), option.errorEstimate())
+
+
+def asian_monthly(values, samples, seed, *, control=False):
+    """One exact step for each date. The control variate is the call on the geometric mean."""
+    _, process = _call_and_process(values)
+    option = asian_option(ql.Average.Arithmetic, 0)
+    settings = {"antitheticVariate": True, "requiredSamples": samples, "seed": seed}
+    option.setPricingEngine(
+        ql.MCDiscreteArithmeticAPEngine(process, "pseudorandom", controlVariate=control, **settings)
+    )
+    return Run(*timed(option.NPV), option.errorEstimate())
+
+
 def heston_call(samples, steps, seed):
     """With the default scheme, the quadratic-exponential one with a martingale correction."""
-    option, rates, dividends, spot, values = _market("heston_call")
+    values = Problem.load("heston_call").values
+    option = ql.VanillaOption(*terms(strike=values["K"], years=values["T"]))
     parameters = (values[name] for name in ("v", "kappa", "theta", "xi", "rho"))
     engine = ql.MCEuropeanHestonEngine(
-        ql.HestonProcess(rates, dividends, spot, *parameters),
+        ql.HestonProcess(flat(values["r"]), flat(0), quote(values["S"]), *parameters),
         "pseudorandom",
         timeSteps=steps,
         antitheticVariate=True,
