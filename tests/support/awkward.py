@@ -80,6 +80,9 @@ AWKWARD = {
     "one path in 200,000": Case(problem(GBM, "S > 250", S=100), _FAR_DIGITAL, 2e-6),
     "stiff drift": Case(problem("dX = 200*(1 - X)*dt + 2*dW", "X^2", X=0), 1.01, 0.002),
     "stiff drift that overflows": Case(problem("dX = 2000*(2 - X)*dt + X*dW", "X", X=1), 2, 0.002),
+    "stiff drift that blows up": Case(
+        problem("dX = -20*X*dt + 2*dW", "exp(X)", X=0), math.exp(0.05), 5e-4
+    ),
     "cubic drift from far out": Case(
         problem("dX = -X^3*dt + 2*dW", "X^2", X=3),
         by_kolmogorov(lambda x: x**4 / 4, 2, np.square, 3, 1, 4.2),

@@ -58,7 +58,8 @@ class Levels:
     """The levels of one choice of scheme. All but the attributes below need the pilots to be in.
 
     Attributes:
-        first: The coarsest level on which no path has broken. Coarser ones are left out whole.
+        first: The coarsest level on which no path has broken or blown up. Coarser ones are left
+            out whole.
         top: The finest level that has samples. Beyond it, variances and bias are extrapolated.
         single: The levels at which a hierarchy may begin, by number.
         coupled: The levels above `first`.
@@ -82,12 +83,23 @@ class Levels:
         # A coupled level may have broken through its coarse path alone.
         self.first = max((each.level + (not each.coupled) for each in self.broken), default=0)
         self.top = max([self.first, *(each.level for each in every if each.exact.count)])
+        self.first = max([self.first, *self._above_blown_up(by_scheme[0])])
         self.single = {
             each.level: each for each in single[self.first : max(self.top, self.first + 1)]
         }
         self._tables = [{each.level: each for each in found[self.first :]} for found in by_scheme]
         self.coupled, self.finest = self._tables[0], self._tables[-1]
         self.all_coupled = [each for table in self._tables for each in table.values()]
+
+    def _above_blown_up(self, coupled: Sequence[SampledLevel]) -> Iterator[int]:
+        """The levels whose unstable coarse path has gone far astray, though it has not overflowed.
+
+        The samples alone cannot tell that from a rare event which only a coarse path has met.
+        """
+        last = min(self.sampler.structure.stable_level, self.sampler.max_coarsest)
+        for each in coupled[: max(min(last, self.top - tuning.TREND_LEVELS), 0)]:
+            if np.any(each.exact.variance > tuning.BLOWN_UP * each.fine.variance):
+                yield each.level
 
     def _read(self, scheme: str, level: int, coupled: bool) -> SampledLevel:
         term, samples = self.sampler.exact(scheme, level, coupled), self.samples

@@ -70,6 +70,7 @@ class Structure:
     highest_order: float = math.inf  # at which the bias of a mean can fall
     erratic: bool = False  # whether a level's mean may be 0 by where a jump meets the grid
     may_explode: bool = False  # whether paths might run off to infinity, if only rarely
+    stable_level: int = 0  # the steps of coarser ones amplify what the drift damps
     piloted_levels: int = tuning.PILOTED_LEVELS  # fewer, where level 0 has many steps already
     hidden_outlier: np.ndarray | float = 0.0  # the squared effect of a jump that pilots may miss
     # The same with what the states show from some level on, for when the outputs show nothing.

@@ -34,6 +34,7 @@ NO_EFFECT = 1e-4  # of the paths' spread: a feature that moves them less is not 
 # Variances.
 VARIANCE_DECAY = 0.25, 2**-0.5  # from level to level: orders 2 and 1/2 (Mayer, Remark 36)
 UNCOUPLED = 0.5  # of the output's variance: a difference of independent paths has twice it
+BLOWN_UP = 1e4  # times the fine path's variance: no trend can be drawn from such a coarse path
 RISE = 1.5  # a spread this many times the one expected shows something new
 SATURATION_OUTLIERS = 25  # a saturated path is off by about 5 of the level's largest deviations
 

@@ -1,5 +1,6 @@
 """What a problem's equations say about it before any sample is drawn."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
@@ -35,7 +36,7 @@ from bitwalk.resolution import features_of
 from bitwalk.sampling.hardware import double_kernel
 from bitwalk.sampling.settling import unsettled
 from bitwalk.schemes import StepGraph
-from bitwalk.schemes.algebra import JUMPS, bounds, has_state, varying_nodes
+from bitwalk.schemes.algebra import JUMPS, bounds, varying_nodes
 from bitwalk.timegrid import TimeGrid
 
 
@@ -67,6 +68,7 @@ def structure_of(
         checked=True,
         piloted_levels=grid.level_like(PILOTED_LEVELS, TREND_LEVELS),
         highest_order=model.highest_order,
+        stable_level=stable_level(model, values, grid),
         erratic=jumps_at_fixed_times(model, random=all(random)),
         may_explode=any(random) and drifts_outward(model, values),
     )
@@ -97,7 +99,43 @@ def random_outputs(graph: StepGraph, values: Mapping[str, float]) -> list[bool]:
 def jumps_at_fixed_times(model: Model, *, random: bool) -> bool:
     """Whether a coefficient jumps between grid points at the same time on every path."""
     jumps = varying_nodes(model.along_path, JUMPS)
-    return any(not (random and has_state(jump)) for jump in jumps)
+    noisy = _random_states(model) if random and jumps else set()
+    return any(noisy.isdisjoint(walk([jump])) for jump in jumps)
+
+
+def _random_states(model: Model) -> set[Expr]:
+    """The states that a noise, a jump or a random start reaches."""
+    rows = zip(model.states, model.diffusion, *(each.sizes for each in model.jumps), strict=True)
+    found = {state(x) for x, row, *sizes in rows if {*row, *sizes} - {ZERO}}
+    found |= {state(x) for x, _ in model.starts}
+    rules = [*zip(model.states, model.drift, strict=True), *(each[:2] for each in model.events)]
+    reads = [(state(x), leaves([root], "state")) for x, root in rules if state(x) not in found]
+    while more := {x for x, others in reads if not found.isdisjoint(others)} - found:
+        found |= more
+    return found
+
+
+def stable_level(model: Model, values: Mapping[str, float], grid: TimeGrid) -> int:
+    """The first level on which Euler's steps damp all that the drift damps near the start."""
+    starts = np.array([values[name] for name in model.states])[:, None]
+    shifts = 1e-6 * np.maximum(np.abs(starts), 1e-3)
+    points = starts + shifts * np.eye(len(starts), len(starts) + 1)
+    with np.errstate(all="ignore"):
+        drifts = _drifts_at(model, values, points)
+        slopes = (drifts[:, :-1] - drifts[:, -1:]) / shifts.T
+    rates = np.linalg.eigvals(np.where(np.isfinite(slopes), slopes, 0))
+    # |1 + step × rate| ≤ 1 holds for steps up to 2 |Re rate| / |rate|².
+    steps = [-2 * (1 / rate).real for rate in rates if rate.real < 0]
+    longest = np.diff(grid.edges).max()
+    return math.ceil(math.log2(longest / min([longest, *(step for step in steps if step > 0)])))
+
+
+def _drifts_at(model: Model, values: Mapping[str, float], points: np.ndarray) -> np.ndarray:
+    """The drift at `points[state, point]`, in the same shape, at some time."""
+    at = {state(name): row for name, row in zip(model.states, points, strict=True)}
+    given = uniform_leaves(values, 0) | at | {TIME: values["T"] / 3}
+    drifts = evaluate_all(walk(model.drift), given)
+    return np.array([drifts[a] + 0 * points[0] for a in model.drift])
 
 
 def drifts_outward(model: Model, values: Mapping[str, float]) -> bool:
@@ -105,7 +143,6 @@ def drifts_outward(model: Model, values: Mapping[str, float]) -> bool:
 
     Only then can a path explode (Khasminskii's test with |x|²). States keep their initial signs.
     """
-    given = uniform_leaves(values, 0) | {TIME: values["T"] / 3}
     starts = np.array([values[name] for name in model.states])[:, None]
     directions = np.exp(np.outer(np.arange(1, len(starts) + 1) ** 0.5, np.arange(16)) % 1)
     signs = np.where(starts, np.sign(starts), (-1) ** np.arange(16))
@@ -114,9 +151,7 @@ def drifts_outward(model: Model, values: Mapping[str, float]) -> bool:
     with np.errstate(all="ignore"):
         for reach in (1e4, 1e8):
             points = signs * directions * size * reach
-            at = given | {state(name): row for name, row in zip(model.states, points, strict=True)}
-            drifts = evaluate_all(walk(model.drift), at)
-            push = sum(drifts[a] * x for a, x in zip(model.drift, points, strict=True))
+            push = (_drifts_at(model, values, points) * points).sum(axis=0)
             pushes.append(push / (points * points).sum(axis=0))
         near, far = pushes
         return bool(((far > 10 * np.abs(near)) | np.isposinf(far)).any())

@@ -249,6 +249,14 @@ JUMPS = {
         initial={"X": 2},
         jumps={"B": {"rate": "1.5*X"}, "D": {"rate": "X"}},
     ),
+    "a burst that a state without noise sets off": case(
+        1 - E**-2,
+        0.004,
+        "N > 0",
+        sde="dX = X*dt",
+        initial={"X": 1},
+        jumps={"N": {"rate": "250*(exp(0.5) < X < exp(0.508))"}},
+    ),
     "a queue": case(
         chain_mean(queue(4.0, 5.0, 60), 0, 3, np.arange(61)),
         0.02,
