@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bitwalk import InputError, PathError, Problem, cdf, density, estimate, quantile
+from bitwalk import InputError, PathError, Problem, cdf, density, estimate, quantile, study_bits
 from tests.support.language import FILES
 from tests.support.language.closed_forms import CLOSED_FORMS, WALK
 from tests.support.language.contracts import CONTRACTS
@@ -100,9 +100,23 @@ def test_a_jump_through_a_curved_wall_is_refused():
         estimate(problem, eps=0.01, **RUN)
 
 
-def test_mayers_methods_name_what_they_do_not_serve():
-    with pytest.raises(InputError, match="do not serve dates"):
-        estimate(FILES["asian_ten_fixings"].problem, method="random-bit", eps=0.1, **RUN)
+@pytest.mark.parametrize(
+    ("method", "eps"), [("levy-ciesielski", 0.005), ("random-bit", 0.02), ("bakhvalov", 0.02)]
+)
+def test_mayers_methods_serve_dates_and_events_but_no_jumps(method, eps):
+    dated = {"dates": {"d": [0.1, 0.7]}, "events": "X = X/2 at 0.3"}
+    problem = Problem(T=1, output="sum(X^2, d)", **dated, **WALK)
+    result = estimate(problem, method=method, eps=eps, **RUN)
+    assert abs(result.estimate - (0.1 + 0.3 / 4 + 0.4)) <= 3 * result.rmse < 6 * eps
+    with pytest.raises(InputError, match="serves no jumps"):
+        estimate(FILES["merton_call"].problem, method=method, eps=0.1, **RUN)
+
+
+def test_the_study_of_bits_compares_the_methods_that_serve_jumps():
+    case = FILES["merton_call"]
+    runs = study_bits(case.problem, effort=0.01, **RUN).tables["runs"]
+    assert {run["method"] for run in runs} == {"classical", "nested"}
+    assert all(abs(run["estimate"] - case.value) <= 4 * run["rmse"] for run in runs)
 
 
 def test_a_checkpoint_knows_its_tables_and_dates(tmp_path):

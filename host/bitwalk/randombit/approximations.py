@@ -17,7 +17,6 @@ from bitwalk.expr.evaluate import uniform_leaves
 from bitwalk.problem import Problem
 from bitwalk.randombit import schauder
 from bitwalk.randombit.normals import MAX_BITS, bit_normal
-from bitwalk.randombit.paths import of_increments
 from bitwalk.schemes import step_graph
 
 _MAX_GRID_LEVEL = 24  # one sample on 2^24 points takes 128 MiB
@@ -137,7 +136,9 @@ class ScalarSDE(Approximation):
         self.level = _whole("level", level, 1, _MAX_GRID_LEVEL // 2)
         self.times = np.linspace(0, problem.values["T"], 4**self.level + 1)
         self._problem = problem.with_output(state(model.states[0]))
-        self._graph = of_increments(step_graph(self._problem.model, "milstein"), noises=1)
+        self._graph = step_graph(self._problem.model, "milstein")
+        if self._graph.has_intervals or len(self._graph.laws) > 1:
+            raise InputError("ScalarSDE needs a problem without events, jumps or a random start")
         self._bridge = BrownianBridge(self.level)
         super().__init__(np.tile([2 * self.level, *self._bridge.allocation], 2**self.level))
 

@@ -54,7 +54,7 @@ class Batch:
 
     def indices(self) -> Iterator[np.ndarray]:
         """The cells as `[step, noise, path]`, a few steps at a time however long the paths are."""
-        plan, steps = self.plan, 2**self.level
+        plan, steps = self.plan, self.plan.steps(self.level)
         # All the pairwise independent batches of a level replay the same bits.
         address = self.level, 0 if plan.pairwise else self.paths.start
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=address))
@@ -83,7 +83,8 @@ class Batch:
 
 
 def batches(plan: FixedPlan, seed: int, level: int) -> Iterator[Batch]:
-    size = min(max((_BATCH_DRAWS >> level) // max(plan.noises, 1), _FEWEST_PATHS), _MOST_PATHS)
+    fitting = _BATCH_DRAWS // plan.steps(level) // max(plan.noises, 1)
+    size = min(max(fitting, _FEWEST_PATHS), _MOST_PATHS)
     if plan.pairwise:
         size = max(size, plan.side(level))  # or replaying the bits would be most of the work
     paths = range(plan.paths[level])

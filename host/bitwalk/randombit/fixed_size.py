@@ -45,6 +45,7 @@ def run_to_plan(
         uniform_norm=uniform_norm,
         noises=paths.noises,
         pairwise=pairwise,
+        intervals=paths.grid.intervals,
     )
     outcomes = [Outcome()] * len(plan.paths)
     planned = sum(count * paths.steps(level) for level, count in enumerate(plan.paths))

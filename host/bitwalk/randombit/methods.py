@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from bitwalk.errors import InputError
 from bitwalk.problem import Problem
 from bitwalk.randombit.adaptive import run_adaptively
 from bitwalk.randombit.fixed_size import run_to_plan
@@ -21,6 +22,11 @@ def estimate_with_bits(session: Session, method: str) -> Estimate:
     problem, options = session.source, session.options
     assert isinstance(problem, Problem)
     paths = IncrementPaths(problem, session.scheme)
+    if method != "classical" and len(paths.graph.laws) > paths.noises:
+        raise InputError(
+            f"the method {method} approximates Brownian motion with few bits, and so serves no "
+            "jumps or random variables. Use the default method."
+        )
     if method in _ADAPTIVE:
         result = run_adaptively(_ADAPTIVE[method](paths), options, session.run())
     else:

@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from bitwalk.errors import InputError
 from bitwalk.expr import walk
 from bitwalk.multilevel.sampler import Structure
 from bitwalk.preparation import prepared
@@ -17,16 +16,7 @@ from bitwalk.sampling.hardware import double_kernel
 from bitwalk.sampling.structure import structure_of
 from bitwalk.schemes import SCHEMES, StepGraph, step_graph
 from bitwalk.schemes.algebra import WATCHING
-
-
-def of_increments(graph: StepGraph, noises: int) -> StepGraph:
-    """`graph`, unless it needs more than equal steps and the increments of its noises."""
-    if graph.has_intervals or len(graph.laws) > noises:
-        raise InputError(
-            "Mayer's algorithms take equal steps and draw nothing but Brownian increments, so they "
-            "do not serve dates, tables of t, jumps or random variables. Use the default method."
-        )
-    return graph
+from bitwalk.timegrid import TimeGrid
 
 
 @dataclass(frozen=True)
@@ -36,20 +26,23 @@ class IncrementPaths:
 
     @cached_property
     def model(self) -> Model:
-        """Mayer's sizes and Schauder functions are those of equal steps."""
         return prepared(self.problem.model, self.problem.values, self.scheme, equal_steps=True)
 
     @property
     def graph(self) -> StepGraph:
         # A Brownian bridge between the steps would take bits that Mayer's counts do not have.
-        return of_increments(step_graph(self.model, self.scheme, normal_only=True), self.noises)
+        return step_graph(self.model, self.scheme, normal_only=True)
 
     @property
     def noises(self) -> int:
         return len(self.problem.model.noises)
 
+    @cached_property
+    def grid(self) -> TimeGrid:
+        return self.graph.grid(self.problem.values)
+
     def steps(self, level: int) -> int:
-        return self.graph.grid(self.problem.values).steps(level)
+        return self.grid.steps(level)
 
     @cached_property
     def structure(self) -> Structure:

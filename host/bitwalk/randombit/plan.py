@@ -19,9 +19,12 @@ class FixedPlan:
     paths: tuple[int, ...]
     noises: int
     pairwise: bool
+    intervals: int = 1  # between dates. Each takes the steps that Mayer gives to all of [0, T]
 
     @classmethod
-    def for_eps(cls, eps: float, *, uniform_norm: bool, noises: int, pairwise: bool) -> FixedPlan:
+    def for_eps(
+        cls, eps: float, *, uniform_norm: bool, noises: int, pairwise: bool, intervals: int = 1
+    ) -> FixedPlan:
         """Equations 76 and 77: the case F∞ with `uniform_norm`, else the case Fp."""
         if eps >= _LARGEST_EPS:
             raise InputError(
@@ -42,12 +45,15 @@ class FixedPlan:
             math.ceil(most / 2**level * (max(level, 1) if uniform_norm else 1))
             for level in range(finest + 1)
         )
-        return cls(tuple(paths), noises, pairwise)
+        return cls(tuple(paths), noises, pairwise, intervals)
 
     @property
     def draw_bits(self) -> int:
         """q = L (equation 99)."""
         return len(self.paths) - 1
+
+    def steps(self, level: int) -> int:
+        return self.intervals << level
 
     def side(self, level: int) -> int:
         """n_l = ⌈√N_l⌉: Bakhvalov's trick makes n_l² paths from 2·n_l."""
@@ -56,4 +62,4 @@ class FixedPlan:
     def random_bits(self, level: int, paths: int) -> int:
         """The bits behind the first `paths` paths of a level (equation 98, and section IV.5.1)."""
         independent = 2 * self.side(level) if self.pairwise else paths
-        return independent * self.noises * self.draw_bits << level
+        return independent * self.noises * self.draw_bits * self.steps(level)

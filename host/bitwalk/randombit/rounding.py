@@ -43,7 +43,8 @@ def measure_rounding_bias(paths: IncrementPaths, seed: int) -> RoundingBias:
         return RoundingBias(jump=jump)
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_STREAM,)))
     rough, probes = 0.0, []
-    for level in range(_FIRST_LEVEL, _LAST_LEVEL + 1, 2):
+    first, last = (paths.grid.level_like(level, 2) for level in (_FIRST_LEVEL, _LAST_LEVEL))
+    for level in range(first, last + 1, 2):
         try:
             fine, coarse, more_bits = _probe(paths, level, rng)
         except PathError:
@@ -64,7 +65,7 @@ def _probe(paths: IncrementPaths, level: int, rng: np.random.Generator) -> np.nd
     """Fine outputs, coarse ones, and coarse ones whose coefficients keep the fine path's bits."""
     chunks = []
     for count in chunk_sizes(paths, level, _PATHS):
-        fine = draw_cells(level, (paths.noises, count), rng)
+        fine = draw_cells(paths, level, count, rng)
         coarse = [cells >> DROPPED_BITS for cells in fine[:-1]]
         variants = (fine, level), (coarse, level - 1), (fine[:-1], level)
         chunks.append([scheme_2_output(paths, *variant) for variant in variants])

@@ -28,28 +28,31 @@ class IncrementSampler(ABC):
 
     def __call__(self, level: int, count: int, rng: np.random.Generator) -> np.ndarray:
         sizes = chunk_sizes(self.paths, level, count)
-        return np.dstack([self._chunk(level, (self.paths.noises, n), rng) for n in sizes])
+        return np.dstack([self._chunk(level, n, rng) for n in sizes])
 
     @abstractmethod
     def bits(self, level: int) -> int:
         """The random bits of one path."""
 
     @abstractmethod
-    def _chunk(self, level: int, shape: tuple[int, int], rng: np.random.Generator) -> Outputs:
-        """The outputs of a few paths; `shape` is (noises, paths)."""
+    def _chunk(self, level: int, count: int, rng: np.random.Generator) -> Outputs:
+        """The outputs of a few paths."""
 
 
 class Classical(IncrementSampler):
-    """Every increment is one random number."""
+    """Every draw is one random number."""
 
     def bits(self, level: int) -> int:
-        return DRAW_BITS * self.paths.noises * self.paths.steps(level)
+        return DRAW_BITS * len(self.paths.graph.laws) * self.paths.steps(level)
 
     def cost(self, level: int) -> float:
-        return NUMPY_STEP_COST * max(self.paths.noises, 1) * self.paths.steps(level)
+        return NUMPY_STEP_COST * max(len(self.paths.graph.laws), 1) * self.paths.steps(level)
 
-    def _chunk(self, level: int, shape: tuple[int, int], rng: np.random.Generator) -> Outputs:
-        draws = rng.standard_normal((self.paths.steps(level), *shape))
+    def _chunk(self, level: int, count: int, rng: np.random.Generator) -> Outputs:
+        laws, steps = self.paths.graph.laws, self.paths.steps(level)
+        draws = np.empty((steps, len(laws), count))
+        for channel, law in enumerate(laws):
+            draws[:, channel] = getattr(rng, law)(size=(steps, count))
         return self.paths.outputs(draws, coupled=level > 0)
 
 
@@ -61,14 +64,14 @@ class LevyCiesielski(IncrementSampler):
     """
 
     def bits(self, level: int) -> int:
-        """Equation 98."""
-        return self.paths.noises * (2 ** (level + 2) - 2)
+        """Equation 98, for each interval between dates."""
+        return self.paths.grid.intervals * self.paths.noises * (2 ** (level + 2) - 2)
 
     def cost(self, level: int) -> float:
         return NUMPY_STEP_COST * max(self.paths.noises, 1) * (self.paths.steps(level) - 0.5)
 
-    def _chunk(self, level: int, shape: tuple[int, int], rng: np.random.Generator) -> Outputs:
-        cells = draw_cells(level, shape, rng)
+    def _chunk(self, level: int, count: int, rng: np.random.Generator) -> Outputs:
+        cells = draw_cells(self.paths, level, count, rng)
         fine = scheme_2_output(self.paths, cells, level)
         if not level:
             return fine, np.zeros_like(fine)
@@ -81,8 +84,11 @@ def chunk_sizes(paths: IncrementPaths, level: int, count: int) -> Iterator[int]:
     return (min(size, count - start) for start in range(0, count, size))
 
 
-def draw_cells(level: int, shape: tuple[int, int], rng: np.random.Generator) -> list[np.ndarray]:
-    """All the random bits of Scheme 2's paths, as `[layer][function, noise, path]`."""
+def draw_cells(
+    paths: IncrementPaths, level: int, count: int, rng: np.random.Generator
+) -> list[np.ndarray]:
+    """All the random bits of Scheme 2's paths, as `[layer][function, interval, noise, path]`."""
+    shape = paths.grid.intervals, paths.noises, count
     return [
         rng.integers(2 ** schauder.layer_bits(level, i), size=(schauder.layer_size(i), *shape))
         for i in range(level + 1)
@@ -96,4 +102,5 @@ def scheme_2_output(paths: IncrementPaths, cells: list[np.ndarray], level: int) 
         bit_normal(layer, q) * bit_normal_variance(q) ** -0.5
         for layer, q in zip(cells, bits, strict=True)
     )
-    return paths.outputs(draws, coupled=False)[0]
+    in_time_order = draws.swapaxes(0, 1).reshape(len(draws) * draws.shape[1], *draws.shape[2:])
+    return paths.outputs(in_time_order, coupled=False)[0]

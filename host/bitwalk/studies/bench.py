@@ -150,7 +150,7 @@ class Bench:
         self.session, self.host_cores, self.eps = session, host_cores, eps
         self._with_board, self._on_cpu = with_board, on_cpu
         self.scheme, self.hierarchy = with_board.scheme.name, with_board.hierarchy(eps)
-        finer = range(self.hierarchy[-1].level + 1, _ALWAYS_SHOWN + 1)
+        finer = range(self.hierarchy[-1].level + 1, with_board.grid.level_like(_ALWAYS_SHOWN) + 1)
         self._shown = [*self.hierarchy, *(with_board.level(self.scheme, n, True) for n in finer)]
         self._plain_time = on_cpu.plan(eps).duration
         self._sampler = with_board.sampler(Hardware())

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from bitwalk.fixed.design import LEVELS
+from bitwalk.fixed.design import finest_level
 from bitwalk.kernels import TILE
 from bitwalk.moments import Moments
 from bitwalk.multilevel.allocation import Plan, Planner
@@ -67,19 +67,19 @@ class Survey:
 
     def __init__(self, session: StudySession, scheme: str, budget: float, *, smooth: bool) -> None:
         self._session = session
-        # A study is about datapaths, which take equal steps.
+        # A study is about datapaths, so its levels have the grid of a stored design.
         self._on = partial(
             SdeSampler, session.problem, scheme, seed=session.seed, smooth=smooth, equal_steps=True
         )
         self._sampler = self._on(Hardware())
-        self._sampler.probe_level = LEVELS[1]
         self.scheme, self.structure = self._sampler.schemes[0], self._sampler.structure
         self.grid = self._sampler.paths(scheme, 0, False).graph.grid(session.problem.values)
+        self._sampler.probe_level = finest = finest_level(self.grid)
         if doubt := self.structure.doubt(0):
             session.warnings.append(doubt)
         self.samples = Samples()
         budget *= session.effort * self.structure.random.any()
-        depth, wanted = -1, max(LEVELS[1], self.structure.feature_level + BEYOND_FEATURE)
+        depth, wanted = -1, max(finest, self.structure.feature_level + BEYOND_FEATURE)
         while depth < wanted:  # the pilots may find a reason to look further
             self.levels = self._measure(range(depth + 1, wanted + 1), budget)
             depth, wanted = wanted, self.levels.top
