@@ -26,6 +26,8 @@ from bitwalk.schemes.stepgraph import StepGraph
 
 _LARGEST_WHOLE_POWER = 64
 
+_MOST_KEPT_INTERVALS = 1024  # more would fill the memory, and take little time beside their steps
+
 
 class RealPrograms:
     """The programs hold no number and no name, so graphs of one structure share machine code."""
@@ -74,7 +76,8 @@ class RealPrograms:
 
     def uniforms(self, values: Mapping[str, float], level: int) -> np.ndarray:
         """The numbers that all paths share, as `[interval of the time grid, uniform]`."""
-        return self._evaluated(tuple(values.items()), level)
+        is_large = self.graph.grid(values).intervals > _MOST_KEPT_INTERVALS
+        return (self._evaluate if is_large else self._evaluated)(tuple(values.items()), level)
 
     def _evaluate(self, values: tuple[tuple[str, float], ...], level: int) -> np.ndarray:
         grid = self.graph.grid(dict(values))
