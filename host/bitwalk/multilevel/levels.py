@@ -12,7 +12,7 @@ import numpy as np
 
 from bitwalk.moments import Moments, Values, ratio
 from bitwalk.multilevel import bias, tuning
-from bitwalk.multilevel.routes import Route, TermEstimate, measured_routes
+from bitwalk.multilevel.routes import Route, TermEstimate, measured_routes, share_spreads
 from bitwalk.multilevel.sampler import Nesting, Sampler, SchemeChoice, Structure
 from bitwalk.runs.sums import NO_SAMPLES, Fault, Summary
 from bitwalk.runs.terms import Samples, Term
@@ -247,6 +247,7 @@ class Levels:
         for each, term in self.plain.items():
             for nesting in (one for one in each.nestings if one.key in self.samples.tried):
                 routes[each] += measured_routes(nesting, term, self.samples, self.reader.moments)
+            share_spreads(routes[each])
         return routes
 
     def allows(self, each: SampledLevel, route: Route) -> bool:

@@ -129,6 +129,14 @@ def measured_routes(
     ]
 
 
+def share_spreads(routes: Sequence[Route]) -> None:
+    """Expect of balanced paths what they have given in another precision on the same level."""
+    balanced = [route for route in routes if route.terms[0].term.replicate > 1]
+    measured = {route.name: route.terms[0].variance for route in balanced if route.complete}
+    for route in (route for route in balanced if not route.terms[0].paths):
+        route.terms[0].variance = measured.get(route.name, route.terms[0].variance)
+
+
 def _correction(
     pipeline: NestedTerms, plain: TermEstimate, samples: Samples, moments: Pooling
 ) -> tuple[TermEstimate, float]:
