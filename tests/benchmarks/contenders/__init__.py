@@ -2,12 +2,13 @@
 
 import multiprocessing
 import os
-import resource
+import re
 import statistics
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from importlib import import_module
+from pathlib import Path
 from typing import NamedTuple
 
 CPU_TIME = "BITWALK_BENCH_CPU_TIME"  # tells the new processes which clock to read
@@ -84,7 +85,9 @@ def _call(name, isa, args, options):
         os.environ["BITWALK_ISA"] = isa
     module, function = name.split(".")
     result = getattr(import_module(f"{__name__}.{module}"), function)(*args, **options)
-    return result, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    # Unlike `getrusage`, this does not count what the parent process had.
+    peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
+    return result, int(peak[1]) / 1024
 
 
 def measure(name, *args, **options):
