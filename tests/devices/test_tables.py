@@ -60,12 +60,22 @@ def test_the_driver_loads_tables_as_jobs_need_them_and_again_after_a_restart():
 
 
 def test_other_dates_and_another_curve_run_on_the_same_board():
+    dates = np.linspace(0.1, 1, 50)
+    other = fixings(dates, [0, 0.1, 0.7], [0.6, 1.2, 0.8])
+    variances = np.interp(dates, [0.1, 0.7, 1], np.cumsum([0.1 * 0.36, 0.6 * 1.44, 0.3 * 0.64]))
+    with design_and_board()[1].port() as port, as_bench(link_to(port)):
+        result = estimate(other, device="bench", eps=0.01, seed=1, threads=1)
+    assert result.converged and abs(result.estimate - variances.mean()) <= 0.03
+    assert result.levels[0].device_samples > 2 * result.levels[0].cpu_samples
+
+
+def test_dates_that_the_formats_do_not_suit_cost_no_accuracy():
     other = fixings([0.2, 0.5, 0.9], [0, 0.1, 0.7], [0.6, 1.2, 0.8])
     variances = np.cumsum([0.1 * 0.36 + 0.1 * 1.44, 0.3 * 1.44, 0.2 * 1.44 + 0.2 * 0.64])
     with design_and_board()[1].port() as port, as_bench(link_to(port)):
         result = estimate(other, device="bench", eps=0.002, seed=1, threads=1)
     assert result.converged and abs(result.estimate - variances.mean()) <= 0.006
-    assert result.levels[0].device_samples > 2 * result.levels[0].cpu_samples
+    assert any("No samples of bench were of use" in each for each in result.warnings)
 
 
 def test_more_dates_than_a_design_has_room_for_are_refused():

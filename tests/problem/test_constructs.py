@@ -75,7 +75,7 @@ def message(line, output="X"):
         ('random = {k = "uniform(2, 1)"}', "high - low is -1"),
         ('random = {k = "normal(1)"}', "Write normal(mean, sd)"),
         ('random = {k = "gamma(1, 2)"}', "no function 'gamma'"),
-        ('params = {a = "b + 1", b = "2*a"}', "form a circle: b uses a uses b"),
+        ('params = {a = "b + 1", b = "2*a"}', "form a circle: a uses b uses a"),
         ('params = {a = "log(b)", b = -1}', "'log(b)' is undefined for b = -1"),
         ('params = {a = "2*t"}', "Move it to [define]"),
         ('define = {a = "b + 1", b = "2*a"}', "form a circle: b uses a uses b"),

@@ -25,7 +25,7 @@ class EveryBitString:
 
     def integers(self, cells, size):
         digits = []
-        for _ in range(size[0] * size[1]):
+        for _ in range(np.prod(size[:-1])):
             self.left, digit = np.divmod(self.left, cells)
             digits.append(digit)
         return np.reshape(digits, size)
