@@ -9,7 +9,7 @@ from typing import Any
 
 from bitwalk.errors import InputError
 from bitwalk.fixed.compiler import ForeignLabel, Unrepresentable, compile_datapath
-from bitwalk.fixed.design import LEVELS, finest_level
+from bitwalk.fixed.design import LEVELS, finest_design_level
 from bitwalk.fixed.job import Device
 from bitwalk.fixed.profile import Profile, load_profile
 from bitwalk.preparation import prepared
@@ -157,7 +157,7 @@ def _scheme_of(profile: Profile, problem: Problem, wanted: str | None) -> str:
         try:
             with suppress(Unrepresentable):
                 graph = step_graph(prepared(problem.model, problem.values, equal_steps=True), name)
-                levels = LEVELS[0], finest_level(graph.grid(problem.values))
+                levels = LEVELS[0], finest_design_level(graph.grid(problem.values))
                 compile_datapath(graph, problem.values, profile, levels=levels)
             return name
         except ForeignLabel as refusal:

@@ -20,7 +20,7 @@ from bitwalk.bits.streams import Block
 from bitwalk.errors import PathError
 from bitwalk.expr import apply, param, state
 from bitwalk.fixed.datapath import Datapath
-from bitwalk.fixed.design import LEVELS, finest_level
+from bitwalk.fixed.design import LEVELS, finest_design_level
 from bitwalk.fixed.job import Job
 from bitwalk.kernels import Twin
 from bitwalk.multilevel.sampler import Feature
@@ -112,7 +112,7 @@ class Yardstick:
         self.grid = self.graph.grid(values)
         self.usual_level, self.finest_level = (
             self.grid.level_like(USUAL_LEVEL, 1),
-            finest_level(self.grid),
+            finest_design_level(self.grid),
         )
         fitted = self.graph.with_laws(datapath.laws)
         self.has_draws = bool(fitted)  # not if the datapath was made without a wall that acts here

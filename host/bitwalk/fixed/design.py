@@ -53,7 +53,7 @@ class Design:
     @property
     def finest_level(self) -> int:
         """The last level for which the formats are chosen."""
-        return finest_level(self.datapath.grid)
+        return finest_design_level(self.datapath.grid)
 
     def with_data(self, problem: Problem) -> Design:
         """The same hardware, bound to the tables and the dates that `problem` has now."""
@@ -149,7 +149,7 @@ class Design:
             raise InputError(f"the stored datapath is damaged ({error!r})") from error
 
 
-def finest_level(grid: TimeGrid | None) -> int:
+def finest_design_level(grid: TimeGrid | None) -> int:
     """The last level for which a design's formats are chosen."""
     return grid.level_like(LEVELS[1], _FEWEST_LEVELS) if grid else LEVELS[1]
 
@@ -208,7 +208,7 @@ def derive_design(
         graph,
         values,
         profile,
-        levels=(coarsest, finest_level(grid)),
+        levels=(coarsest, finest_design_level(grid)),
         ranges=served,
         as_released=as_released,
     )

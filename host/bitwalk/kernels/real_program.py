@@ -81,7 +81,8 @@ class RealPrograms:
 
     def _evaluate(self, values: tuple[tuple[str, float], ...], level: int) -> np.ndarray:
         grid = self.graph.grid(dict(values))
-        given = uniform_leaves(dict(values), level, grid, np.arange(grid.intervals))
+        every = np.arange(grid.intervals) if grid.breakpoints else 0  # numbers are quicker
+        given = uniform_leaves(dict(values), level, grid, every)
         known = evaluate_all(self._uniform_nodes, given)
         uniforms = np.empty((grid.intervals, len(self._uniforms)))
         for expr, column in self._uniforms.items():

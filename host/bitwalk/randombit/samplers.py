@@ -12,6 +12,7 @@ from bitwalk.kernels import DRAW_BITS
 from bitwalk.randombit import schauder
 from bitwalk.randombit.normals import bit_normal, bit_normal_variance
 from bitwalk.randombit.paths import IncrementPaths
+from bitwalk.resolution.snapshots import random_draws
 from bitwalk.sampling.own import NUMPY_STEP_COST
 
 Outputs = tuple[np.ndarray, np.ndarray]
@@ -49,11 +50,8 @@ class Classical(IncrementSampler):
         return NUMPY_STEP_COST * max(len(self.paths.graph.laws), 1) * self.paths.steps(level)
 
     def _chunk(self, level: int, count: int, rng: np.random.Generator) -> Outputs:
-        laws, steps = self.paths.graph.laws, self.paths.steps(level)
-        draws = np.empty((steps, len(laws), count))
-        for channel, law in enumerate(laws):
-            draws[:, channel] = getattr(rng, law)(size=(steps, count))
-        return self.paths.outputs(draws, coupled=level > 0)
+        draws = random_draws(rng, self.paths.graph.laws, self.paths.steps(level), count)
+        return self.paths.outputs(draws.swapaxes(0, 1), coupled=level > 0)
 
 
 class LevyCiesielski(IncrementSampler):

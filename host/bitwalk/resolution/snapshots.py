@@ -62,7 +62,9 @@ def _path_count(grid: TimeGrid) -> int:
     return min(max(_MOST_POINTS // grid.intervals, _FEWEST_PATHS), _PATHS)
 
 
-def random_draws(rng: np.random.RandomState, laws: Sequence[Law], *shape: int) -> np.ndarray:
+def random_draws(
+    rng: np.random.RandomState | np.random.Generator, laws: Sequence[Law], *shape: int
+) -> np.ndarray:
     """Draws as `[channel, *shape]`. numpy never changes the stream of a `RandomState`."""
     return np.array([getattr(rng, law)(size=shape) for law in laws]).reshape(len(laws), *shape)
 

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from bitwalk.fixed.design import finest_level
+from bitwalk.fixed.design import finest_design_level
 from bitwalk.kernels import TILE
 from bitwalk.moments import Moments
 from bitwalk.multilevel.allocation import Plan, Planner
@@ -74,7 +74,7 @@ class Survey:
         self._sampler = self._on(Hardware())
         self.scheme, self.structure = self._sampler.schemes[0], self._sampler.structure
         self.grid = self._sampler.paths(scheme, 0, False).graph.grid(session.problem.values)
-        self._sampler.probe_level = finest = finest_level(self.grid)
+        self._sampler.probe_level = finest = finest_design_level(self.grid)
         if doubt := self.structure.doubt(0):
             session.warnings.append(doubt)
         self.samples = Samples()
