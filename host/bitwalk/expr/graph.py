@@ -7,6 +7,7 @@ import operator
 import threading
 import weakref
 from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache
 from typing import Any
 
 from bitwalk.expr.tables import Table
@@ -116,6 +117,7 @@ def const(value: float) -> Expr:
     return Expr("const", value=float(value) + 0.0)  # the sum turns −0.0 into 0.0
 
 
+@lru_cache(maxsize=4096)  # each evaluation of a level's numbers asks for all of them
 def param(name: str) -> Expr:
     """A number fixed for a run: a parameter, `T`, or the initial value of the state `name`."""
     return Expr("param", name=name)

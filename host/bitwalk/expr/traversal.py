@@ -22,11 +22,25 @@ class ExprLike(Protocol):
 
 NodeT = TypeVar("NodeT", bound=ExprLike)
 
+# Repeated calls with other numbers walk the same small graphs again and again.
+_MOST_RECENT, _MOST_NODES = 2048, 256
+_recent: dict[tuple[Any, ...], list[Any]] = {}
+
 
 def walk(roots: Iterable[NodeT]) -> list[NodeT]:
     """Return every node under `roots` once, each after its arguments, in a reproducible order."""
+    key = tuple(roots)
+    if (nodes := _recent.get(key)) is None:
+        if len(_recent) >= _MOST_RECENT:
+            _recent.clear()
+        if len(nodes := _walked(key)) <= _MOST_NODES:
+            _recent[key] = nodes
+    return list(nodes)
+
+
+def _walked(roots: tuple[NodeT, ...]) -> list[NodeT]:
     done: dict[NodeT, None] = {}
-    pending = [(root, False) for root in reversed(list(roots))]
+    pending = [(root, False) for root in reversed(roots)]
     while pending:
         node, expanded = pending.pop()
         if expanded:

@@ -142,6 +142,8 @@ class Domain:
 
     def _draws(self, count: int, stretch: float = 1.0) -> Points:
         """Values for the variates, with the unbounded ones stretched into their tails."""
+        if not self._variates:  # seeding a generator takes longer than all the rest
+            return {}
         rng = np.random.RandomState(1)
         return {
             x: getattr(rng, x.data)(size=count) * (1 if x.data == "uniform" else stretch)

@@ -20,14 +20,16 @@ from bitwalk.resolution.stiffness import bounded_feedback, stiff_drifts
 from bitwalk.resolution.walls import tight_walls
 
 
+@lru_cache(maxsize=64)
+def is_plain(model: Model) -> bool:
+    """Polynomial coefficients hide nothing: steps that are too long blow up, which levels show."""
+    return not (suspects(model) or bounded_feedback(model) or model.walls or model.jumps)
+
+
 def features_of(
     model: Model, values: Mapping[str, float], kernel: DoubleKernel
 ) -> tuple[Feature, ...]:
-    """What coarse steps miss of a model whose paths `kernel` runs. The seed plays no part in it.
-
-    Polynomial coefficients hide nothing, and steps that are too long for them blow up, which the
-    levels show. Such a model costs no time here.
-    """
+    """What coarse steps miss of a model whose paths `kernel` runs. The seed plays no part in it."""
     return _features_of(model, tuple(values.items()), kernel)
 
 
@@ -48,7 +50,7 @@ def _snapshots(
 def _features_of(
     model: Model, numbers: tuple[tuple[str, float], ...], kernel: DoubleKernel
 ) -> tuple[Feature, ...]:
-    if not (suspects(model) or bounded_feedback(model) or model.walls or model.jumps):
+    if is_plain(model):
         return ()
     if (snapshots := _snapshots(model, numbers, kernel)) is None:
         return ()  # the estimator meets the same broken paths, and says why

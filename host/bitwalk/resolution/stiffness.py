@@ -41,8 +41,8 @@ def stiff_drifts(model: Model, scheme: str, snapshots: Snapshots) -> Iterator[Fe
     """For each drift, the level from which on few bursts overshoot it."""
     if not (drifts := {x: a for x, a in bounded_feedback(model).items() if x in snapshots.states}):
         return
-    continuous = replace(model, outputs=(*snapshots.states,), starts=(), jumps=(), events=())
-    graph = step_graph(continuous, scheme)
+    continuous = replace(model, starts=(), jumps=(), events=(), derivative=None)
+    graph = step_graph(replace(continuous, outputs=(*snapshots.states,)), scheme)
     bursts, levels = _Bursts(drifts, graph, snapshots), np.arange(snapshots.path_level + 1)
     states, resolved = bursts.starts, dict.fromkeys(drifts, 0)
     while levels[0] in resolved.values() and levels[0] <= _DEEPEST:

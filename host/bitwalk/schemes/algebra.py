@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable
-from functools import partial, reduce
+from functools import lru_cache, partial, reduce
 
 from bitwalk.expr import FUNCTIONALS, ZERO, Expr, apply, const, is_uniform, walk
 from bitwalk.expr.derivative import JUMPS, factors, fraction
@@ -64,6 +64,7 @@ def is_whole(root: Expr) -> bool:
     return root.op == "const" and root.value == round(root.value)
 
 
+@lru_cache(maxsize=1024)
 def bounds(root: Expr) -> tuple[float, float]:
     """An interval that holds every value of `root`."""
     low, high = enclose_all(walk([root]), {})[root]

@@ -107,6 +107,7 @@ def curvature(model: Model, quantity: Expr) -> Expr:
     )
 
 
+@lru_cache(maxsize=256)
 def drift_of(model: Model, quantity: Expr) -> Expr:
     """The whole drift of an expression of the states and the time."""
     return derivative(quantity, drifts(model) | {TIME: ONE}) + 0.5 * curvature(model, quantity)
