@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 from pathlib import Path
@@ -11,6 +12,9 @@ os.environ.setdefault("BITWALK_CACHE", str(Path(__file__).parent.parent / "build
 
 # A runner started in the background inherits an ignored SIGINT, and would pass that on.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+# Amaranth makes millions of small objects, and the default would look for garbage after every 700.
+gc.set_threshold(100_000)
 
 settings.register_profile(
     "seeded",
