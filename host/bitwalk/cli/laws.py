@@ -13,6 +13,7 @@ from bitwalk.cli.estimating import EstimatorOptions
 from bitwalk.cli.printing import WarningPrinter, conclude, say, say_json
 from bitwalk.cli.progress import progress_bar
 from bitwalk.distributions import export
+from bitwalk.exports import FIGURE_FORMATS, check_destination
 from bitwalk.results import Progress
 
 
@@ -65,9 +66,9 @@ class CurveOptions:
     def check_files(self) -> None:
         """Refuse before the run a file that could not be written after it."""
         if self.plot:
-            export.check_destination(self.plot, export.FIGURE_FORMATS)
+            check_destination(self.plot, FIGURE_FORMATS)
         if self.csv:
-            export.check_destination(self.csv)
+            check_destination(self.csv)
 
     def show(self, law: Law, name: str, *, json: bool) -> None:
         """Print the law of the problem called `name`, and write the files that were asked for."""

@@ -1,17 +1,12 @@
 """A law as a plot in the terminal, a figure, or a table."""
 
-import csv
-import io
 from pathlib import Path
 
 import numpy as np
 
+from bitwalk import exports
 from bitwalk.distributions.result import Law
-from bitwalk.errors import InputError
-from bitwalk.storage import write_atomically
-from bitwalk.wording import quoted
 
-FIGURE_FORMATS = ("png", "svg", "pdf")
 _ROWS, _COLUMNS = 14, 64
 _HEIGHTS = "_.-'"  # within a line of text
 
@@ -35,29 +30,9 @@ def sketch(law: Law) -> str:
     return "\n".join([*reversed(lines), f"{'':9} +{'-' * _COLUMNS}", f"{'':11}{ticks}"])
 
 
-def check_destination(path: Path, formats: tuple[str, ...] = ()) -> None:
-    """Refuse before the run what could not be written after it."""
-    if formats and path.suffix[1:].lower() not in formats:
-        endings = ", ".join(f".{ending}" for ending in formats)
-        raise InputError(f"the name {quoted(str(path))} must end in one of {endings}")
-    if path.is_dir() or not path.parent.is_dir():
-        why = "it is a folder" if path.is_dir() else "its folder does not exist"
-        raise InputError(f"cannot write {quoted(str(path))}: {why}")
-
-
-def _write(path: Path, content: bytes) -> None:
-    try:
-        write_atomically(path, content)
-    except OSError as error:
-        raise InputError(f"cannot write {quoted(str(path))}: {error.strerror}") from None
-
-
 def write_csv(law: Law, path: Path) -> None:
-    text = io.StringIO()
-    table = csv.writer(text, lineterminator="\n")
-    table.writerow(["point", law.kind, "lower", "upper"])
-    table.writerows(np.column_stack([law.points, law.values, *law.band]).tolist())
-    _write(path, text.getvalue().encode())
+    rows = np.column_stack([law.points, law.values, *law.band]).tolist()
+    exports.write_file(path, exports.csv_text(["point", law.kind, "lower", "upper"], rows).encode())
 
 
 def write_figure(law: Law, path: Path, name: str) -> None:
@@ -77,6 +52,4 @@ def write_figure(law: Law, path: Path, name: str) -> None:
     axes.set_title(name, parse_math=False)
     axes.grid(alpha=0.3)
     axes.legend()
-    content = io.BytesIO()
-    figure.savefig(content, format=path.suffix[1:].lower(), dpi=150)
-    _write(path, content.getvalue())
+    exports.write_figure(figure, path)

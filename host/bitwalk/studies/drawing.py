@@ -1,51 +1,28 @@
 """Charts as matplotlib figures. No text is ever read as TeX."""
 
-import io
 import math
-import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from typing import Any
 
-import matplotlib
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
+from bitwalk.exports import COLOURS, figure_bytes, house_style
 from bitwalk.studies.charts import Chart, Panel, Series
 
-# Okabe and Ito's colours, which the colour-blind can tell apart; the markers serve in print.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-_MARKERS = "os^Dv<>"
+_MARKERS = "os^Dv<>"  # which serve in print
 _LOOKS: dict[str, dict[str, Any]] = {
     "line": {},
     "dashed": {"linestyle": "--", "markerfacecolor": "white"},
     "points": {"linestyle": "none", "markerfacecolor": "white"},
     "star": {"linestyle": "none", "marker": "*", "markersize": 14, "zorder": 3},
 }
-_SETTINGS: dict[Any, Any] = {
-    "text.parse_math": False,
-    "text.usetex": False,
-    "axes.formatter.use_mathtext": False,
-    "font.size": 9,
-    "legend.fontsize": 8,
-    "axes.titlesize": 9,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "pdf.fonttype": 42,  # publishers refuse the default, Type 3
-}
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _PANEL_INCHES, _ROW_INCHES, _LEGEND_INCHES = (4.2, 3.7), 0.2, 0.4
 _LONGEST_TEXT = 56
-
-
-@contextmanager
-def _house_style() -> Iterator[None]:
-    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # names may be in any script
-        yield
 
 
 def draw(chart: Chart, subject: str) -> Figure:
@@ -55,7 +32,7 @@ def draw(chart: Chart, subject: str) -> Figure:
     width, height = _PANEL_INCHES
     if names := _names(chart.panels[0]):
         width, height = 2 * width, 1.7 + _ROW_INCHES * len(names)
-    with _house_style():
+    with house_style():
         figure = Figure(figsize=(max(width * columns, 6), height * rows), layout="constrained")
         figure.suptitle(f"{chart.title}: {_shortened(subject)}", fontsize=11)
         for number, panel in enumerate(chart.panels, 1):
@@ -66,13 +43,9 @@ def draw(chart: Chart, subject: str) -> Figure:
 def render(chart: Chart, subject: str, formats: Sequence[str]) -> dict[str, bytes]:
     """The chart's file in each format; the same chart always gives the same bytes."""
     figure, files = draw(chart, subject), {}
-    with _house_style():
-        for name in formats:
-            content = io.BytesIO()
-            unstamped = {"CreationDate": None} if name == "pdf" else {"Software": None}
-            figure.savefig(content, format=name, dpi=130, metadata=unstamped)
-            figure.set_layout_engine("none")  # once is enough, and it takes most of the time
-            files[name] = content.getvalue()
+    for name in formats:
+        files[name] = figure_bytes(figure, name, dpi=130)
+        figure.set_layout_engine("none")  # once is enough, and it takes most of the time
     return files
 
 
@@ -123,15 +96,15 @@ def _draw_series(axes: Axes, panel: Panel, number: int, names: list[str]) -> boo
     if not (points := list(_visible(series, panel.log, names))):
         return False
     x, y, errors = zip(*points, strict=True)
-    place = (number if series.colour is None else series.colour) % len(_COLOURS)
+    place = (number if series.colour is None else series.colour) % len(COLOURS)
     looks: dict[str, Any] = {"marker": _MARKERS[place], "markersize": 4.5} | _LOOKS[series.style]
-    axes.plot(x, y, label=series.label, color=_COLOURS[place], linewidth=1.3, **looks)
+    axes.plot(x, y, label=series.label, color=COLOURS[place], linewidth=1.3, **looks)
     if any(errors):
         # A bar that reaches 0 would run off a logarithmic axis.
         floors = [value / 10 if "y" in panel.log else -math.inf for value in y]
         lows = [max(v - error, floor) for v, error, floor in zip(y, errors, floors, strict=True)]
         highs = [value + error for value, error in zip(y, errors, strict=True)]
-        axes.vlines(x, lows, highs, color=_COLOURS[place], linewidth=1)
+        axes.vlines(x, lows, highs, color=COLOURS[place], linewidth=1)
     return True
 
 

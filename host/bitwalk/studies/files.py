@@ -1,20 +1,16 @@
 """The content of the files that a study writes."""
 
-import csv
-import io
 import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from bitwalk.exports import csv_text
 from bitwalk.fixed.profile import Profile, profile_text
-from bitwalk.strict_json import strict
 from bitwalk.studies.charts import Row
 from bitwalk.studies.content import ReportContent
 from bitwalk.studies.drawing import render
 from bitwalk.studies.report import page
 from bitwalk.version import __version__
-
-_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def files_of(
@@ -32,7 +28,7 @@ def files_of(
     texts = {
         "report.html": page(report, {name: files["png"] for name, files in figures.items()}),
         "data.json": json.dumps(data, indent=1, allow_nan=False) + "\n",
-        **{f"{name}.csv": csv_text(rows, stamp) for name, rows in report.tables.items() if rows},
+        **{f"{name}.csv": _stamped(rows, stamp) for name, rows in report.tables.items() if rows},
     }
     if profile:
         texts["profile.json"] = profile_text(profile)
@@ -43,16 +39,6 @@ def files_of(
     }
 
 
-def csv_text(rows: Sequence[Row], stamp: Row) -> str:
-    """The rows, each followed by the stamp. A number that is missing leaves its cell empty."""
-    text = io.StringIO()
-    table = csv.writer(text, lineterminator="\n")
-    table.writerow([*rows[0], *stamp])
-    table.writerows(map(_inert, strict([*row.values(), *stamp.values()])) for row in rows)
-    return text.getvalue()
-
-
-def _inert(cell: object) -> object:
-    """A spreadsheet would run text that starts like a formula."""
-    risky = isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_STARTS)
-    return f"'{cell}" if risky else cell
+def _stamped(rows: Sequence[Row], stamp: Row) -> str:
+    """The CSV of the rows, each followed by the stamp."""
+    return csv_text([*rows[0], *stamp], ([*row.values(), *stamp.values()] for row in rows))
