@@ -63,6 +63,15 @@ class Formulas:
             raise self.spans["T"].error("the end time T must be greater than 0.")
         return {name: values[name] for name in self.roots}
 
+    def moved(self, shifts: Mapping[str, Expr]) -> dict[Expr, Expr]:
+        """What the numbers become when `shifts` are added to some, and the others follow."""
+        moves, random = {param(name): param(name) + x for name, x in shifts.items()}, self.random()
+        for name in (name for name in self._order if name not in shifts and name not in random):
+            if (root := substitute(self.roots[name], moves)) is not self.roots[name]:
+                # In this form it is the very same node again where the shifts are 0.
+                moves[param(name)] = param(name) + (root - self.roots[name])
+        return moves
+
     def with_numbers(self, numbers: Mapping[str, float]) -> Formulas:
         """The same, but for these, which no longer follow from others."""
         return Formulas({**self.roots, **{n: const(x) for n, x in numbers.items()}}, self.spans)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from bitwalk.expr import CONTINUOUS, TIME, ZERO, Dates, Expr, Table, leaves, param, state, walk
 from bitwalk.expr.graph import to_rows
+from bitwalk.problem.perturbation import Perturbation
 
 
 class Event(NamedTuple):
@@ -58,6 +59,7 @@ class Model:
     breakpoints: tuple[float, ...] = ()  # further times that the grid must meet
     truncations: tuple[Expr, ...] = ()  # such as max(v, 0), which it has put in place of a state
     highest_order: float = math.inf  # that the bias of any scheme can have
+    derivative: Perturbation | None = None  # along which a board differentiates each path's output
 
     @property
     def coefficients(self) -> list[Expr]:
@@ -137,6 +139,8 @@ class Model:
         if further:
             names = [name for name, *_ in (*self.starts, *self.jumps, *self.events)]
             content.append({"further": further, "of": names})
+        if self.derivative:
+            content.append({"differentiated by": self.derivative.names})
         return hashlib.sha256(json.dumps(content).encode()).hexdigest()
 
     @property

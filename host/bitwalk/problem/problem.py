@@ -17,12 +17,14 @@ from bitwalk.problem.decoding import canonical, plain
 from bitwalk.problem.document import read_document
 from bitwalk.problem.equations import read_output
 from bitwalk.problem.files import check_size, find_problem
+from bitwalk.problem.formulas import Formulas
 from bitwalk.problem.grammar import check_length
 from bitwalk.problem.limits import MAX_OUTPUTS
 from bitwalk.problem.meaning import Scope
 from bitwalk.problem.model import Model
 from bitwalk.problem.numbers import read_changes
 from bitwalk.problem.outputs import DEFAULT_NAME
+from bitwalk.problem.perturbation import Perturbation
 from bitwalk.problem.reader import Declarations, Reading, read_problem
 from bitwalk.problem.source import Source
 from bitwalk.problem.values import check_values
@@ -304,3 +306,13 @@ class Problem:
         changed = copy.copy(self)
         vars(changed).update(changes)
         return changed
+
+
+def formulas_of(problem: Problem) -> Formulas:
+    """How the problem's numbers follow from each other."""
+    return problem._declarations.formulas
+
+
+def differentiated(problem: Problem, perturbation: Perturbation) -> Problem:
+    """The problem for a board that computes the derivative of each path's output."""
+    return problem._changed(model=replace(problem.model, derivative=perturbation))

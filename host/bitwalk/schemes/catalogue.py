@@ -27,6 +27,7 @@ from bitwalk.schemes.noise import commutes, rows
 from bitwalk.schemes.paths import coupled_paths
 from bitwalk.schemes.ri6 import ri6
 from bitwalk.schemes.stepgraph import StepGraph
+from bitwalk.schemes.variation import pathwise
 from bitwalk.schemes.walls import floor_at_wall, is_flat, walled_states
 from bitwalk.wording import did_you_mean, quoted
 
@@ -189,7 +190,7 @@ def step_graph(
     shifts and mirror images then stand in for Brownian bridges.
     """
     chosen = _applicable(model, scheme)
-    return coupled_paths(
+    graph = coupled_paths(
         model,
         scheme,
         chosen.steppers(),
@@ -197,6 +198,7 @@ def step_graph(
         antithetic=chosen.antithetic_outputs(model),
         normal_only=normal_only,
     )
+    return pathwise(graph, model.derivative) if model.derivative else graph
 
 
 def _applicable(model: Model, scheme: str) -> Scheme:

@@ -76,12 +76,14 @@ def coupled_paths(
     registers = graph.live_registers(coupled=True)
     named = {leaf.name for leaf in leaves((r.update for r in registers), "date")}
     fixings = (x.args[1] for x in leaves(model.outputs, "value_at") if is_uniform(x.args[1]))
+    drawn = leaves((r.initial for r in paths[0].registers), "variate")
     return replace(
         graph,
         registers=tuple(registers),
         breakpoints=(*map(const, model.breakpoints), *dict.fromkeys(fixings)),
         dates=tuple(each for each in model.dates if each.name in named),
         arrivals=channels.numbers(ARRIVAL),
+        variates=tuple((x, channels.number(_purpose(x), x.data)) for x in drawn),
     )
 
 
@@ -116,7 +118,7 @@ def _with_drawn_start(path: _Path, pace: Pace) -> _Path:
     if not (variates := leaves((r.initial for r in path.registers), "variate")):
         return path
     begun = StepRegister("path.begun", ZERO, ONE)
-    draws = {x: pace.extra(f"variate {x.name}", x.data)[0] for x in variates}
+    draws = {x: pace.extra(_purpose(x), x.data)[0] for x in variates}
     medians = {x: const(MEDIANS[x.data]) for x in variates}
     drawn = {
         state(r.name): apply(
@@ -130,6 +132,10 @@ def _with_drawn_start(path: _Path, pace: Pace) -> _Path:
         for r in path.registers
     )
     return _Path([*registers, begun], path.outputs)
+
+
+def _purpose(variate: Expr) -> str:
+    return f"variate {variate.name}"
 
 
 def _named(path: _Path, pace: Pace) -> _Path:

@@ -65,6 +65,7 @@ class StepGraph:
     breakpoints: tuple[Expr, ...] = ()
     dates: tuple[Dates, ...] = ()
     arrivals: tuple[int, ...] = ()  # the channels in which a small draw makes a jump
+    variates: tuple[tuple[Expr, int], ...] = ()  # of random starts, with the channel of each
 
     @property
     def roots(self) -> list[Expr]:
