@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from bitwalk.api.laws import cdf as cdf
     from bitwalk.api.laws import density as density
     from bitwalk.api.laws import quantile as quantile
+    from bitwalk.api.paths import paths as paths
     from bitwalk.distributions.result import Law as Law
     from bitwalk.distributions.result import Probability as Probability
     from bitwalk.distributions.result import Quantile as Quantile
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from bitwalk.problem import Problem as Problem
     from bitwalk.results import Estimate as Estimate
     from bitwalk.results import Result as Result
+    from bitwalk.results.paths import Paths as Paths
     from bitwalk.studies.bits import study_bits as study_bits
     from bitwalk.studies.convergence import study_convergence as study_convergence
     from bitwalk.studies.precision import study_precision as study_precision
@@ -33,6 +35,8 @@ _HOMES = {
     "build": "bitwalk.api.build",
     "cdf": "bitwalk.api.laws",
     "density": "bitwalk.api.laws",
+    "paths": "bitwalk.api.paths",
+    "Paths": "bitwalk.results.paths",
     "quantile": "bitwalk.api.laws",
     "Law": "bitwalk.distributions.result",
     "Probability": "bitwalk.distributions.result",

@@ -33,3 +33,7 @@ class DeviceError(BitwalkError):
     """A board, the simulated board or the toolchain failed."""
 
     exit_status = 4
+
+
+class OtherProblem(DeviceError):
+    """A board's bitstream computes other equations, or another output."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,11 +11,14 @@ from bitwalk.api.session import Precision, names_boards, only_for_problems, open
 from bitwalk.errors import InputError
 from bitwalk.multilevel.report import estimate_means
 from bitwalk.problem import Problem
+from bitwalk.problem.sweeps import Point, read_sensitivities, sweep_points
 from bitwalk.results import Estimate, Progress
 from bitwalk.runs.options import check_choice
 from bitwalk.sampling.advice import advice_on_boards
 from bitwalk.sampling.own import LevelSampler
+from bitwalk.sampling.session import Session
 from bitwalk.sampling.summation import MomentSummation
+from bitwalk.sampling.sweep import estimate_sweep
 from bitwalk.schemes import SCHEMES
 
 METHODS = ("nested", "random-bit", "levy-ciesielski", "bakhvalov")
@@ -25,6 +28,9 @@ def estimate(
     problem: Problem | LevelSampler,
     *,
     eps: float | None = None,
+    rtol: float | None = None,
+    sweep: Mapping[str, Any] | None = None,
+    sensitivities: Sequence[str | Sequence[str]] | None = None,
     seed: int | None = None,
     device: str | Sequence[str] = "twin",
     threads: int | None = None,
@@ -38,18 +44,27 @@ def estimate(
 ) -> Estimate:
     """The mean of each of a problem's outputs, by adaptive nested multilevel Monte Carlo.
 
-    All outputs come from the same paths. `results` has an entry for each, and the result's own
-    `estimate`, `rmse` and `interval` are those of the first.
+    All outputs come from the same paths. `results` has an entry for each output, swept value and
+    sensitivity, and the result's own `estimate`, `rmse` and `interval` are those of the first.
 
     >>> problem = Problem(T=1, sde="dX = dW", initial={"X": 2}, outputs={"m1": "X", "m2": "X^2"})
     >>> found = estimate(problem, eps=0.005, seed=1)
     >>> [(each.output, round(each.estimate, 1)) for each in found.results]
     [('m1', 2.0), ('m2', 5.0)]
+    >>> square = problem.select("m2")
+    >>> found = estimate(square, sweep={"X": [1, 3]}, sensitivities=["X"], rtol=0.002, seed=1)
+    >>> [(each.values["X"], each.sensitivity, round(each.estimate)) for each in found.results]
+    [(1.0, (), 2), (1.0, ('X',), 2), (3.0, (), 10), (3.0, ('X',), 6)]
 
     Args:
         problem: A `Problem`, or a level sampler `(level, n, rng) -> (fine, coarse)`.
-        eps: The root-mean-square error that each output must reach. Left out, each gets about
-            three significant digits.
+        eps: The root-mean-square error that each output must reach. Without it and `rtol`,
+            each gets about three significant digits.
+        rtol: The same as a share of each result. With `eps` too, a result must meet either.
+        sweep: Lists of values for `T`, initial values or parameters, by name. All combinations
+            are estimated from the same random bits.
+        sensitivities: The derivatives that are wanted beside each value: a name for a first one,
+            and a pair of names for a second one.
         seed: The same seed gives the same digits, on any number of threads or workers.
         device: Where the low-precision samples come from: "twin", "sim", "none", a board's port or
             URL, or a list of these.
@@ -68,18 +83,28 @@ def estimate(
     """
     check_choice("scheme", scheme, ("auto", *SCHEMES))
     check_choice("method", method, METHODS)
-    identity = {}
+    identity: dict[str, Any] = {}
+    further = {"a sweep": sweep, "a sensitivity": sensitivities}
+    further = {option: given for option, given in further.items() if given is not None}
+    points, wanted = [], [tuple[str, ...]()]
+    if isinstance(problem, Problem):
+        wanted += read_sensitivities(problem, sensitivities)
+        points = sweep_points(problem, sweep, len(problem.outputs) * len(wanted))
+        identity |= {"swept values": [x.values for x in points]} if points[0].values else {}
+        identity |= {"sensitivities": list(map(list, wanted))} if wanted[1:] else {}
+    elif further or (method != "nested" and callable(problem)):
+        raise only_for_problems(next(iter(further), "method"))
     if method != "nested":
-        if callable(problem):
-            raise only_for_problems("method")
-        _check_mayers_method(method, device, scheme, precision, checkpoint)
+        _check_mayers_method(method, device, scheme, precision, checkpoint, rtol, bool(identity))
         scheme = "euler" if scheme == "auto" else scheme  # as in the dissertation
         identity = {"method or scheme": [method, scheme]}
+    in_turn = bool(identity) and names_boards(device)
     with open_session(
         problem,
         eps=eps,
+        rtol=rtol,
         seed=seed,
-        device=device,
+        device="twin" if in_turn else device,
         threads=threads,
         max_time=max_time,
         scheme=scheme,
@@ -93,15 +118,36 @@ def estimate(
             from bitwalk.randombit.methods import estimate_with_bits
 
             return estimate_with_bits(session, method)
+        if in_turn:
+            from bitwalk.api.boards import estimate_in_turn
+
+            result = estimate_in_turn(session, points, wanted, device, precision)
+        else:
+            result = _estimate_together(session, points, wanted)
+        return replace(result, warnings=(*session.problem_warnings, *result.warnings))
+
+
+def _estimate_together(
+    session: Session, points: Sequence[Point], sensitivities: Sequence[tuple[str, ...]]
+) -> Estimate:
+    """A level sampler has no points."""
+    if points:
+        result, best = estimate_sweep(session, points, sensitivities)
+    else:
         sampler = session.sampler(MomentSummation())
-        names = problem.outputs if isinstance(problem, Problem) else ("output",)
-        result, best = estimate_means(sampler, names, session.options, session.run())
-        remarks = *session.hardware.warnings, *advice_on_boards(session.hardware, best)
-        return replace(result, warnings=(*session.problem_warnings, *result.warnings, *remarks))
+        result, best = estimate_means(sampler, ("output",), session.options, session.run())
+    remarks = *session.hardware.warnings, *advice_on_boards(session.hardware, best)
+    return replace(result, warnings=(*result.warnings, *remarks))
 
 
 def _check_mayers_method(
-    method: str, device: str | Sequence[str], scheme: str, precision: Precision, checkpoint: object
+    method: str,
+    device: str | Sequence[str],
+    scheme: str,
+    precision: Precision,
+    checkpoint: object,
+    rtol: object,
+    is_sweep: bool,
 ) -> None:
     """Refuse the options that belong to the nested method."""
 
@@ -117,5 +163,8 @@ def _check_mayers_method(
         raise refusal("a precision profile", "steps in double precision and sets its own bits")
     if scheme != "auto" and SCHEMES[scheme].finest_only:
         raise refusal(f"the scheme '{scheme}'", "takes the same steps on every level")
-    if checkpoint is not None and method != "levy-ciesielski":
-        raise refusal("a checkpoint", "runs a fixed plan in one go", "levy-ciesielski")
+    if is_sweep:
+        raise refusal("a sweep or a sensitivity", "counts the bits of one expectation")
+    for option, given in {"a checkpoint": checkpoint, "rtol": rtol}.items():
+        if given is not None and method != "levy-ciesielski":
+            raise refusal(option, "runs a fixed plan in one go", "levy-ciesielski")

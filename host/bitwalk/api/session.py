@@ -33,6 +33,7 @@ def open_session(
     source: Problem | LevelSampler,
     *,
     eps: float | None = None,
+    rtol: float | None = None,
     seed: int | None = None,
     device: str | Sequence[str] = "twin",
     threads: int | None = None,
@@ -57,15 +58,14 @@ def open_session(
         threads = 1 if threads is None and client is None else threads
     file = None if checkpoint is None else Checkpoint(checkpoint)
     seed = file.seed if file and seed is None else seed
-    options = check_options(eps=eps, seed=seed, threads=threads, max_time=max_time)
+    options = check_options(eps=eps, rtol=rtol, seed=seed, threads=threads, max_time=max_time)
     workers = Workers(threads=options.threads, max_time=options.max_time, client=client)
     if file:
         file.claim((identity or {}) | _identity(source), options.seed)
     with ExitStack() as stack:
         hardware = Hardware()
         if isinstance(source, Problem):
-            base = None if scheme == "auto" else SCHEMES[scheme].base
-            hardware = _open_hardware(stack, source, device, base, precision, histogram)
+            hardware = open_hardware(stack, source, device, scheme, precision, histogram)
         stack.enter_context(workers)
         yield Session(source, scheme, hardware, options, workers, file, progress)
 
@@ -124,15 +124,16 @@ def _device_names(device: str | Sequence[str] | None) -> list[str]:
     return [name for name in names if name != "none"]
 
 
-def _open_hardware(
+def open_hardware(
     stack: ExitStack,
     problem: Problem,
     device: str | Sequence[str],
-    scheme: str | None,
+    wanted_scheme: str,
     precision: Precision,
-    histogram: bool,
+    histogram: bool = False,
 ) -> Hardware:
-    """Without a `scheme`, the first board's is taken, and the other boards must have it too."""
+    """For "auto", the first board's scheme is taken, and the other boards must have it too."""
+    scheme = None if wanted_scheme == "auto" else SCHEMES[wanted_scheme].base
     names, profile = _device_names(device), _read_precision(precision)
     if profile and not names:
         raise InputError("a precision profile has no effect with the device 'none'. Leave one out.")

@@ -45,6 +45,7 @@ def command(
             scheme=gateware.scheme,
             precision=gateware.precision,
             ranges=gateware.read_ranges(),
+            sensitivity=gateware.sensitivity,
             progress=progress,
             warn=warn,
         )

@@ -15,6 +15,7 @@ COMMANDS = {
     "cdf": Subcommand("Estimate the distribution function of the output."),
     "density": Subcommand("Estimate the density of the output."),
     "quantile": Subcommand("Estimate a quantile of the output."),
+    "paths": Subcommand("Draw sample paths, with the mean and a band of quantiles."),
     "study": Subcommand("Study precision, convergence or random bits, and write a report."),
     "build": Subcommand("Build a bitstream for a board.", "fpga"),
     "flash": Subcommand("Load a bitstream onto a board.", "fpga"),

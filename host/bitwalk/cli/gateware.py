@@ -28,6 +28,15 @@ class GatewareOptions:
             help="The values of a parameter that the gateware must serve. Repeatable.",
         ),
     ] = None
+    sensitivity: Annotated[
+        str | None,
+        typer.Option(
+            "--sensitivity",
+            metavar="NAME[,NAME]",
+            parser=as_typed,
+            help="Compute this derivative of the output in its place.",
+        ),
+    ] = None
 
     def read_ranges(self) -> dict[str, tuple[float, float]]:
         """Return the lowest and the highest value of each parameter that --range names."""

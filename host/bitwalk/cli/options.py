@@ -77,8 +77,12 @@ class ProblemOptions:
         # First, so that a value need not suit the outputs that are left out.
         if self.output is not None:
             problem = problem.select(as_typed(self.output))
+        return problem.with_values(self.changed(problem)) if self.settings else problem
+
+    def changed(self, problem: Problem) -> dict[str, float]:
+        """The values that --set gives."""
         texts = [as_text(as_typed(setting), "--set") for setting in self.settings or ()]
-        return problem.with_values(read_settings(texts, problem.values)) if texts else problem
+        return read_settings(texts, problem.values)
 
     def flags(self) -> list[str]:
         """Return the words that give another command the same --set and --output."""

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from bitwalk.api.boards import for_gateware
 from bitwalk.cli.gateware import GatewareOptions
 from bitwalk.cli.groups import with_option_groups
 from bitwalk.cli.options import Json, ProblemOptions
@@ -46,6 +47,7 @@ def command(
     """
     problem = source.load()
     problem.require_one_output("a core")
+    problem = for_gateware(problem, gateware.sensitivity)
     profile = load_profile(gateware.precision) if gateware.precision else DEFAULT_PROFILE
     check_lanes(lanes)
     approval = approve(problem, profile, scheme=gateware.scheme, ranges=gateware.read_ranges())

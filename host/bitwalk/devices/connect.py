@@ -11,7 +11,7 @@ from bitwalk.devices.device import BoardDevice
 from bitwalk.devices.driver import Driver
 from bitwalk.devices.identity import Identity
 from bitwalk.devices.link import BoardLost, Link
-from bitwalk.errors import DeviceError
+from bitwalk.errors import DeviceError, OtherProblem
 from bitwalk.fixed.design import Design
 from bitwalk.fixed.profile import Profile
 from bitwalk.problem import Problem
@@ -38,7 +38,7 @@ def known_design(
     """Return the design that the board on the port `name` reports, or raise `DeviceError`."""
     if problem and not problem.model.digest.startswith(identity.model_digest):
         other = f" ({printable(held)})" if (held := problem_name(identity)) else ""
-        raise DeviceError(
+        raise OtherProblem(
             f"the bitstream on {name} was built for another problem{other}. "
             f"Make one for this problem with {_REBUILD.format('')}"
         )

@@ -58,8 +58,8 @@ class Levels:
     """The levels of one choice of scheme. All but the attributes below need the pilots to be in.
 
     Attributes:
-        first: The coarsest level on which no path has broken or blown up. Coarser ones are left
-            out whole.
+        first: The coarsest level on which no path has broken or blown up, or else the one that
+            was given. Coarser ones are left out whole.
         top: The finest level that has samples. Beyond it, variances and bias are extrapolated.
         single: The levels at which a hierarchy may begin, by number.
         coupled: The levels above `first`.
@@ -69,7 +69,12 @@ class Levels:
     """
 
     def __init__(
-        self, sampler: Sampler, reader: Reader, samples: Samples, scheme: SchemeChoice
+        self,
+        sampler: Sampler,
+        reader: Reader,
+        samples: Samples,
+        scheme: SchemeChoice,
+        first: int = 0,
     ) -> None:
         self.sampler, self.reader, self.samples, self.scheme = sampler, reader, samples, scheme
         numbers = range(sampler.max_level + 1)
@@ -81,7 +86,7 @@ class Levels:
         every = [*single, *(each for coupled in by_scheme for each in coupled)]
         self.broken = sorted((each for each in every if each.fault), key=lambda each: each.level)
         # A coupled level may have broken through its coarse path alone.
-        self.first = max((each.level + (not each.coupled) for each in self.broken), default=0)
+        self.first = max([first, *(each.level + (not each.coupled) for each in self.broken)])
         self.top = max([self.first, *(each.level for each in every if each.exact.count)])
         self.first = max([self.first, *self._above_blown_up(by_scheme[0])])
         self.single = {
@@ -139,7 +144,7 @@ class Levels:
         spread = top.fine.variance + self.reader.norm(top.exact.mean, 0 * self.eps) ** 2
         flat = spread <= (tuning.NEGLIGIBLE * self.eps) ** 2
         silent = (flat | (top.exact.variance > tuning.UNCOUPLED * top.fine.variance)).any()
-        return known.settled_from(self.top) if silent and known.settled_from else known
+        return known.settled(self.top) if silent else known
 
     # The spread of the outputs
 
@@ -341,3 +346,9 @@ class Levels:
                 rises |= blind & (self.outputs(upper.level).effective_count >= tuning.FEW_EVENTS)
             found[upper.level] = rises | (lower.level <= self.sampler.structure.feature_level)
         return found
+
+    @property
+    def is_unsettled(self) -> bool:
+        """Whether the finest levels give a reason to look at finer ones."""
+        last_two = self.surprises[self.top] | self.surprises[self.top - 1]
+        return bool((self.stagnant | last_two).any())

@@ -140,6 +140,12 @@ def _assess(
     return Assessment(target, candidates, untried, best, goal)
 
 
+def assess_one(target: T, levels: Levels) -> Assessment[T]:
+    """The same for one scheme's sound levels, and a target that needs no fitting."""
+    best = most_accurate([levels], levels.eps)
+    return Assessment(target, [levels], (), best, _goal(target, best, [levels], ()))
+
+
 def _goal(
     target: Target, best: Hierarchy, candidates: Sequence[Levels], untried: Sequence[str]
 ) -> Goal:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -30,10 +31,14 @@ def default_eps(size: Values) -> Values:
 
 @dataclass(frozen=True, eq=False)
 class Mean:
-    """The means of all outputs, each to the root-mean-square error `eps` or to three digits."""
+    """The means of all outputs, each to the root-mean-square error `eps` or the share `rtol`.
+
+    With neither, each gets three digits.
+    """
 
     structure: Structure
     eps: float | None
+    rtol: float | None = None
 
     def moments(self, parts: Sequence[Moments]) -> Moments:
         return sum(parts, NO_SAMPLES)
@@ -43,7 +48,10 @@ class Mean:
 
     def rough_eps(self, outputs: Moments) -> np.ndarray:
         size = np.abs(outputs.mean) + np.sqrt(outputs.variance)
-        return np.full_like(size, self.eps) if self.eps else default_eps(size + (size == 0))
+        if self.eps and not self.rtol:
+            return np.full_like(size, self.eps)
+        share = min(self.rtol or math.inf, tuning.DEFAULT_DIGITS[0])
+        return np.asarray(np.maximum(share * (size + (size == 0)), self.eps or 0))
 
     def largest_outlier(self) -> np.ndarray:
         random = self.structure.random
@@ -52,20 +60,24 @@ class Mean:
     def highest_order(self) -> float:
         return math.inf
 
-    def fitted(self, best: Hierarchy) -> Mean:
+    def fitted(self, best: Hierarchy) -> Self:
         return self
 
     def progress(self, best: Hierarchy) -> Progress:
         return Progress(fraction=0.0, estimate=float(best.estimate[0]), rmse=float(best.rmse[0]))
 
+    def bias(self, best: Hierarchy) -> np.ndarray:
+        """The size of each mean's systematic error."""
+        return best.bias
+
     def wanted(self, best: Hierarchy) -> np.ndarray:
         """The eps of each output.
 
-        A mean that cannot be told from 0 has no digits, so the output's spread stands in for it.
+        A mean that cannot be told from 0 has no three digits, so the output's spread stands in.
         """
-        if self.eps:
-            return np.full_like(best.rmse, self.eps)
         size = np.abs(best.estimate)
+        if self.eps or self.rtol:
+            return np.maximum((self.rtol or 0) * np.maximum(size, best.rmse), self.eps or 0)
         if (unclear := size <= tuning.SIGNIFICANT * best.rmse).any():
             spread = np.sqrt(best.outputs.variance) * self.structure.random
             if not spread.all():
@@ -76,7 +88,7 @@ class Mean:
     def accepted(self, best: Hierarchy) -> np.ndarray:
         """The same, but relaxed to the error at hand where three digits would take too long."""
         eps, (wanted, accepted) = self.wanted(best), tuning.DEFAULT_DIGITS
-        if self.eps or best.levels.samples.work < tuning.PATIENCE[0]:
+        if self.eps or self.rtol or best.levels.samples.work < tuning.PATIENCE[0]:
             return eps
         return np.where(best.rmse <= eps * accepted / wanted, np.maximum(eps, best.rmse), eps)
 
@@ -89,15 +101,20 @@ class Mean:
         goal = Goal(np.where(accepted > eps, accepted, np.where(rare & (events > 0), eps / 2, eps)))
 
         indices, few = _tail_indices(levels), rare & (events < tuning.FEW_EVENTS)
+        unclear = np.abs(best.estimate) <= tuning.SIGNIFICANT * best.rmse
+        unclear &= bool(self.rtol and not self.eps)
+        hopeless = unclear & (work * best.rmse**2 > tuning.HOPELESS_WORK * eps**2)
         for output, index in enumerate(indices.tolist()):
             if index < tuning.HOPELESS_TAIL:
                 goal.fail(output, _no_mean(index))
             elif index < tuning.WILD_TAIL and few[output]:
                 at = math.inf if work > patience else goal.tolerance[output]
                 goal.fail(output, _no_mean(index), at=at)
-            elif not self.eps and work > last_patience:
+            elif self.rtol and work > patience and hopeless[output]:
+                goal.limit(output, math.inf, _NEAR_ZERO)
+            elif not (self.eps or self.rtol) and work > last_patience:
                 goal.limit(output, math.inf, _UNFINISHED)
-        if not self.eps:
+        if not (self.eps or self.rtol) or unclear.any():
             goal.longest_round = max(patience - work, work)
         if (rare & (events > 0) & np.logical_not(self.structure.bounded)).any():
             goal.pilots = _look_at_tail(levels)
@@ -123,6 +140,8 @@ class Mean:
 
 
 _UNFINISHED = "Not even two significant digits came within the default effort. Set eps to go on."
+
+_NEAR_ZERO = "It cannot be told from 0, so no relative error can be reached. Set eps beside rtol."
 
 
 def _variances_decay(levels: Levels, output: int, eps: float) -> bool:

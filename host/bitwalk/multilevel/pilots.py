@@ -56,8 +56,7 @@ def closer_look(levels: Levels) -> list[PathRequest]:
         raise PathError(faults[-1].message)
 
     if sound >= tuning.TREND_LEVELS:
-        last_two = levels.surprises[levels.top] | levels.surprises[levels.top - 1]
-        go_finer = (levels.stagnant | last_two).any()
+        go_finer = levels.is_unsettled
         if levels.top < (depth := levels.structure.feature_level + tuning.BEYOND_FEATURE):
             return spend(levels, depth, 0)
     else:

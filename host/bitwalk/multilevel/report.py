@@ -2,58 +2,72 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 
 from bitwalk.multilevel.allocation import Hierarchy
-from bitwalk.multilevel.loop import solve
+from bitwalk.multilevel.loop import Assessment, solve
 from bitwalk.multilevel.mean import Mean
 from bitwalk.multilevel.routes import Route
 from bitwalk.multilevel.sampler import Sampler
-from bitwalk.results import Estimate, Level, Result, about_output
+from bitwalk.results import Estimate, Label, Level, Result, about_results
 from bitwalk.runs.options import Options
 from bitwalk.runs.run import Run
+
+M = TypeVar("M", bound=Mean)
 
 
 def estimate_means(
     sampler: Sampler, names: Sequence[str], options: Options, run: Run
 ) -> tuple[Estimate, Hierarchy]:
     """The estimate of the outputs called `names`, and the hierarchy that it comes from."""
-    state = solve(sampler, Mean(sampler.structure, options.eps), run)
-    best, warnings = state.best, list(run.warnings)
-    with np.errstate(all="ignore"):
-        eps, reasons = state.target.accepted(best), state.reasons
-        for n, name in enumerate(names):
-            remarks = [reasons[n]] if n in reasons else []
-            remarks += state.target.warnings(best, n)
-            warnings += (about_output(name, names, remark) for remark in remarks)
-    columns = best.estimate, best.std_error, best.bias, eps, state.converged
-    rows = zip(names, *(column.tolist() for column in columns), strict=True)
-    result = Estimate.of(
-        [
-            Result(output=name, estimate=mean, std_error=error, bias=bias, eps=aim, converged=done)
-            for name, mean, error, bias, aim, done in rows
-        ],
-        seed=options.seed,
+    state = solve(sampler, Mean(sampler.structure, options.eps, options.rtol), run)
+    return report(state, dict(enumerate(map(Label, names))), options.seed, run), state.best
+
+
+@np.errstate(all="ignore")
+def report(state: Assessment[M], labels: Mapping[int, Label], seed: int, run: Run) -> Estimate:
+    """The estimate with a result for each of the outputs whose numbers have `labels`."""
+    best, target, reasons = state.best, state.target, state.reasons
+    columns = best.estimate, best.std_error, target.bias(best), target.accepted(best)
+    rows, converged = np.transpose(columns).tolist(), state.converged.tolist()
+    results, remarks = [], []
+    for n, (output, values, sensitivity) in labels.items():
+        estimate, std_error, bias, eps = rows[n]
+        results.append(
+            Result(
+                output=output,
+                values=dict(values),
+                sensitivity=sensitivity,
+                estimate=estimate,
+                std_error=std_error,
+                bias=bias,
+                eps=eps,
+                converged=converged[n],
+            )
+        )
+        remarks.append([*([reasons[n]] if n in reasons else []), *target.warnings(best, n)])
+    return Estimate.of(
+        results,
+        seed=seed,
         seconds=run.workers.seconds,
-        warnings=tuple(warnings),
+        warnings=(*run.warnings, *about_results(results, remarks)),
         random_bits=run.drawn.random_bits,
         scheme=best.levels.scheme.name,
-        levels=tuple(map(_level, best.routes)),
+        levels=tuple(_level(route, next(iter(labels))) for route in best.routes),
     )
-    return result, best
 
 
-def _level(route: Route) -> Level:
-    """The row of a route, for the first output."""
+def _level(route: Route, output: int) -> Level:
     return Level(
         level=route.level,
         route=route.name,
         precision=route.nesting.precision if route.nesting else "",
         device_samples=route.paths(cheap=True),
         cpu_samples=route.paths(cheap=False),
-        mean=float(route.mean[0]),
-        variance=float(route.plain.variance[0]),
-        std_error=float(np.sqrt(route.squared_error[0])),
+        mean=float(route.mean[output]),
+        variance=float(route.plain.variance[output]),
+        std_error=float(np.sqrt(route.squared_error[output])),
     )

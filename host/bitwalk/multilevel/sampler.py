@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -65,6 +65,7 @@ class Structure:
     scale: Callable[[], np.ndarray]  # how far apart two values of each output might be
     bounded: np.ndarray | bool = False  # for each output, whether it is known to have no tail
     checked: bool = False  # whether the next two are known, or coupling is the only evidence
+    is_plain: bool = False  # whether its equations are of a kind that hides nothing from a level
     feature_level: int = 0  # coarser levels are known to miss part of the problem
     unresolved: Sequence[Feature] = ()  # those that need finer levels than a pilot can afford
     highest_order: float = math.inf  # at which the bias of a mean can fall
@@ -75,6 +76,9 @@ class Structure:
     hidden_outlier: np.ndarray | float = 0.0  # the squared effect of a jump that pilots may miss
     # The same with what the states show from some level on, for when the outputs show nothing.
     settled_from: Callable[[int], Structure] | None = None
+
+    def settled(self, level: int) -> Structure:
+        return self.settled_from(level) if self.settled_from else self
 
     def doubt(self, precision: float) -> str | None:
         """Why no error bar holds for a result that is wanted to this share of its spread."""
@@ -89,6 +93,22 @@ class Structure:
             ),
             None,
         )
+
+
+def strictest(parts: Sequence[Structure]) -> Structure:
+    """The first, with the finest levels and the most doubts that any of them has."""
+    return replace(
+        parts[0],
+        feature_level=max(each.feature_level for each in parts),
+        unresolved=tuple(dict.fromkeys(x for each in parts for x in each.unresolved)),
+        highest_order=min(each.highest_order for each in parts),
+        is_plain=all(each.is_plain for each in parts),
+        erratic=any(each.erratic for each in parts),
+        may_explode=any(each.may_explode for each in parts),
+        stable_level=max(each.stable_level for each in parts),
+        piloted_levels=max(each.piloted_levels for each in parts),
+        settled_from=lambda level: strictest([each.settled(level) for each in parts]),
+    )
 
 
 class Sampler(Protocol):

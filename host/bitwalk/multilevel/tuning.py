@@ -11,6 +11,7 @@ ENOUGH_EVENTS = 30  # with fewer it tends to grow as more of the tail shows
 # Pilots.
 PILOT_TIME = 2e5  # for each level: a dozen of them take less time than planning does
 PILOT_PATHS = 4096  # the most in that time: they give a variance to about 3%
+LOOSE = 0.04  # an output's variance over its squared scale, as a first guess of the paths it needs
 PROBE_TIME = 4e6  # the most for the finest level that is piloted without a reason
 DEEPEST_PROBE_TIME = 4e8  # the same where the finest levels are broken, or have not settled down
 SUSPICION_TIME = 1e8  # for a look at a tail that may be heavy, or at paths that may explode
@@ -69,3 +70,8 @@ DEFAULT_DIGITS = 1e-3, 1e-2  # eps over the estimate if none is given: wanted, a
 PATIENCE = 2e9, 2e10  # after which the fewer digits are accepted, and after which a run gives up
 WILD_TAIL = 1.8  # a tail index at which the variance may not exist; that ends at 2
 HOPELESS_TAIL = 1.35  # the mean ends at 1, and so close to that no error bar holds
+HOPELESS_WORK = 1e12  # to reach rtol, at which a mean that still looks like 0 is given up
+
+# Finite differences. These are shares of a result's eps. They are low, because a kink between two
+# points can add several times the error that the checks show.
+BUMP_BIAS = 0.1, 0.2, 0.7  # that a narrower bump aims at; that is too much if certain; or if seen

@@ -21,7 +21,7 @@ from bitwalk.multilevel.tuning import FEW_EVENTS, NEGLIGIBLE
 from bitwalk.randombit.batches import Batch, Outcome, batches
 from bitwalk.randombit.paths import IncrementPaths
 from bitwalk.randombit.plan import FixedPlan
-from bitwalk.results import Estimate, Level, Progress, Result, about_output
+from bitwalk.results import Estimate, Level, Progress, Result, about_results
 from bitwalk.runs.options import Options
 from bitwalk.runs.workers import Stopped, Workers
 
@@ -61,17 +61,15 @@ def run_to_plan(
     except Stopped as stopped:
         stop = [str(stopped)]
     outcomes = [outcome for outcome in outcomes if outcome.sample.count]
-    names, results, warnings = paths.problem.outputs, [], list(stop)
-    for output, name in enumerate(names):
-        result, doubts = _result(paths, output, outcomes, options.eps, stopped=bool(stop))
-        results.append(result)
-        warnings += (about_output(name, names, doubt) for doubt in doubts)
+    outputs = range(len(paths.problem.outputs))
+    found = (_result(paths, n, outcomes, options.eps, stopped=bool(stop)) for n in outputs)
+    results, doubts = zip(*found, strict=True)
     levels = tuple(_level(level, outcome.sample[0]) for level, outcome in enumerate(outcomes))
     return Estimate.of(
         results,
         seed=options.seed,
         seconds=workers.seconds,
-        warnings=tuple(warnings),
+        warnings=(*stop, *about_results(results, doubts)),
         random_bits=sum(plan.random_bits(level.level, level.cpu_samples) for level in levels),
         scheme=paths.graph.scheme,
         levels=levels,

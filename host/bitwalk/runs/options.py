@@ -18,6 +18,7 @@ class Options:
     seed: int
     threads: int
     max_time: float | None
+    rtol: float | None = None
 
 
 def check_options(
@@ -26,6 +27,7 @@ def check_options(
     seed: int | None = None,
     threads: int | None = None,
     max_time: float | None = None,
+    rtol: float | None = None,
 ) -> Options:
     """A missing seed becomes a fresh one, and missing threads the cores that may be used."""
     if seed is None:
@@ -33,11 +35,14 @@ def check_options(
     if threads is None:
         affinity = getattr(os, "sched_getaffinity", None)
         threads = len(affinity(0)) if affinity else os.cpu_count() or 1
+    if (rtol := _positive("rtol", rtol, "0.01")) and rtol >= 1:
+        raise InputError(f"rtol is a share of the result, such as 0.01 for 1%, not {rtol:g}")
     return Options(
         _positive("eps", eps, "0.001"),
-        _whole("seed", seed, 0, 2**128 - 1, "0 to 2^128 - 1"),
-        _whole("threads", threads, 1, _MOST_THREADS, f"1 to {_MOST_THREADS}"),
+        whole("seed", seed, 0, 2**128 - 1, "0 to 2^128 - 1"),
+        whole("threads", threads, 1, _MOST_THREADS, f"1 to {_MOST_THREADS}"),
         _positive("max_time (--max-time)", max_time, "60"),
+        rtol,
     )
 
 
@@ -59,7 +64,7 @@ def _positive(name: str, given: object, example: str) -> float | None:
     raise InputError(f"{name} must be a positive number, such as {example}, not {given!r}")
 
 
-def _whole(name: str, given: object, low: int, high: int, span: str) -> int:
+def whole(name: str, given: object, low: int, high: int, span: str) -> int:
     if isinstance(given, numbers.Integral) and not isinstance(given, bool):
         value = int(given)
         if low <= value <= high:

@@ -25,6 +25,7 @@ class Run:
     Args:
         workers: Where the blocks run.
         eps: The error that the user asked for, if any.
+        rtol: The same as a share of the result.
         checkpoint: A claimed file, from which the run resumes if it holds one called `name`.
         progress: Called with a `Progress` up to ten times a second.
         samples: What a run without a checkpoint begins with. They are not changed.
@@ -35,6 +36,7 @@ class Run:
         workers: Workers,
         eps: float | None = None,
         *,
+        rtol: float | None = None,
         checkpoint: Checkpoint | None = None,
         name: str = MEAN,
         progress: Callable[[Progress], None] | None = None,
@@ -46,6 +48,7 @@ class Run:
             self._state = checkpoint.runs.setdefault(name, self._state)
         if self._state.eps != eps:
             self._state.eps, self._state.start = eps, self._state.now.copy()
+        self._aim = f"rtol = {rtol:g}" if rtol else f"eps = {eps:g}" if eps else ""
         self.warnings: list[str] = []
         self.stopped = False
         self.so_far: Progress | None = None  # the result to stop with; until then, no stopping
@@ -124,9 +127,9 @@ class Run:
         return max(self._total_work - work, 0.0) * self._busy_seconds / (work - self._first_work)
 
     def _forecast(self) -> str:
-        if (seconds := self._seconds_left()) < 1 or (eps := self._state.eps) is None:
+        if (seconds := self._seconds_left()) < 1 or not self._aim:
             return ""
-        return f"Reaching eps = {eps:g} would take about {_duration(seconds)} more."
+        return f"Reaching {self._aim} would take about {_duration(seconds)} more."
 
     def _report(self) -> None:
         self._next_report = self.workers.seconds + _REPORT_SECONDS
@@ -139,8 +142,9 @@ class Run:
                     f"rmse of {so_far.rmse:.2g}."
                 )
             self.warnings.append(
-                f"{forecast} Ten times the eps takes a hundredth of the time. Ctrl-C or --max-time "
-                "gives the best result so far, and --checkpoint keeps the work."
+                f"{forecast} Ten times the {self._aim.split()[0]} takes a hundredth of the time. "
+                "Ctrl-C or --max-time gives the best result so far, and --checkpoint keeps the "
+                "work."
             )
         if self._progress:
             fraction = min(self.drawn.work / self._total_work, 1.0)

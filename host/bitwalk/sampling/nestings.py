@@ -26,6 +26,7 @@ ROUTES = {PSEUDO_RANDOM: "nested", ORTHOGONAL_ARRAYS: "stratified", ENUMERATION:
 NARROW_SAVING, WIDE_SAVING = 8, 4  # a double-precision path's cost over one in 16 or 32-bit lanes
 _SETUP_STEPS = 3e6  # deriving it takes about as long as this many double-precision steps
 _SETUP_STEPS_AN_INTERVAL = 5e4  # and its range analysis steps through every interval in numpy
+_SETUP_AN_OUTPUT = 5e5  # nanoseconds for each further output
 
 # Where all bit strings can be enumerated, a larger table costs little and leaves less to correct.
 _DENSE = replace(WIDE, table_bits=12)
@@ -40,6 +41,7 @@ def on_twin(
         named["dense"] = _DENSE
     intervals = paths.graph.grid(paths.values).intervals
     setup = (_SETUP_STEPS + _SETUP_STEPS_AN_INTERVAL * (intervals - 1)) * paths.step_cost
+    setup += _SETUP_AN_OUTPUT * (len(paths.graph.fine) - 1)
     recipes = (_Recipe(paths, summation, n, profile) for n, profile in enumerate(named.values()))
     return [
         Nesting(

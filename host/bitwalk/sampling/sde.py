@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cache, partial
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from bitwalk.errors import DeviceError
 from bitwalk.kernels import DRAW_BITS, TILE
-from bitwalk.multilevel.sampler import TAIL_KEY, Nesting, SchemeChoice
+from bitwalk.multilevel.sampler import TAIL_KEY, Nesting, SchemeChoice, Structure, strictest
 from bitwalk.preparation import prepared
 from bitwalk.problem import Problem
 from bitwalk.problem.model import Model
@@ -22,6 +22,7 @@ from bitwalk.sampling.paths import EXACT, LOOK, LevelPaths
 from bitwalk.sampling.rare_jumps import hidden_outlier
 from bitwalk.sampling.structure import finest_level, structure_of
 from bitwalk.sampling.summation import MomentSummation, Summation, catching_faults, tail_sums
+from bitwalk.sampling.variants import ResultRequest, Variants, is_watching
 from bitwalk.schemes import SCHEMES, StepGraph, candidates, step_graph
 
 _UNPROBED_LEVELS = 6  # the finest ones, which take too long to be piloted without a reason
@@ -37,6 +38,11 @@ def schemes_for(model: Model, scheme: str) -> list[SchemeChoice]:
     return sorted(found, key=lambda s: (s.name != s.base, -SCHEMES[s.name].strong_order(model)))
 
 
+def preparing(scheme: str, *, equal_steps: bool) -> Callable[[Problem], Model]:
+    """`prepared` for any problem, with these options."""
+    return lambda each: prepared(each.model, each.values, scheme, equal_steps=equal_steps)
+
+
 class SdeSampler:
     """The levels of a problem.
 
@@ -46,6 +52,8 @@ class SdeSampler:
         smooth: Whether an output that jumps may be replaced by a continuous one with the same
             mean. By default it is, unless the law is wanted or a board runs the paths.
         equal_steps: As for `prepared`. A named board or precision implies it.
+        request: Sensitivities, and other values that share these paths. `variants.columns` then
+            says what each output is.
     """
 
     def __init__(
@@ -58,29 +66,42 @@ class SdeSampler:
         *,
         smooth: bool | None = None,
         equal_steps: bool = False,
+        request: ResultRequest | None = None,
     ) -> None:
         self.problem, self.hardware, self.seed = problem, hardware, seed
         self.summation = summation or MomentSummation()
         self.smooth = (
             not (hardware.boards or self.summation.keeps_law) if smooth is None else smooth
         )
-        scheme, self._values = (scheme == "auto" and hardware.scheme) or scheme, problem.values
-        equal_steps = equal_steps or hardware.is_named
-        self.model = prepared(problem.model, self._values, scheme, equal_steps=equal_steps)
-        self.schemes = schemes_for(self.model, scheme)
+        scheme, request = (
+            (scheme == "auto" and hardware.scheme) or scheme,
+            request or ResultRequest(),
+        )
+        prepare = preparing(scheme, equal_steps=equal_steps or hardware.is_named)
+        self.model, self.variants = prepare(problem), Variants(problem, request, prepare)
+        self.schemes, self._values = schemes_for(self.model, scheme), self.variants.values
         self._graph = cache(self._step_graph)
         self.paths, self.exact = cache(self._paths), cache(self._exact)
         self.nestings = cache(self._nestings)
         graph = self._graph(self.schemes[0].base, smooth=self.smooth)
-        self.structure = structure_of(self.model, self._values, graph, self.summation.places)
-        if not self.summation.keeps_law:  # which a rare event moves by no more than its chance
-            outlier = hidden_outlier(self.model, self._values, double_kernel(graph))
-            self.structure = replace(self.structure, hidden_outlier=outlier)
+        points = [problem, *request.others]
+        if not is_watching(problem.model, self.variants.swept):
+            points[1:-1] = []  # the others differ by nothing that could hide between grid points
+        known = strictest([self._structure(each.values) for each in points])
+        self.structure = self.variants.structure(known, graph)
         self.max_level = self.max_coarsest = finest_level(graph.grid(self._values))
         self.probe_level = self.max_level - _UNPROBED_LEVELS
 
+    def _structure(self, values: Mapping[str, float]) -> Structure:
+        graph = step_graph(self.model, self.schemes[0].base, smooth=self.smooth)
+        structure = structure_of(self.model, values, graph, self.summation.places)
+        if self.summation.keeps_law:  # which a rare event moves by no more than its chance
+            return structure
+        outlier = hidden_outlier(self.model, values, double_kernel(graph))
+        return replace(structure, hidden_outlier=outlier)
+
     def _step_graph(self, scheme: str, *, smooth: bool) -> StepGraph:
-        graph = step_graph(self.model, scheme, smooth=smooth)
+        graph = self.variants.graph(step_graph(self.model, scheme, smooth=smooth))
         # A board may have been built for values at which a wall acts, and so draw for its bridge.
         for board in (each for each in self.hardware.boards if each.datapath.scheme == scheme):
             if (laws := board.datapath.laws) != graph.laws:

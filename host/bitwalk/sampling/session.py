@@ -36,8 +36,8 @@ class Session:
 
     def run(self, name: str = MEAN) -> Run:
         """A new run, or the one of this name in the checkpoint."""
-        eps, checkpoint = self.options.eps, self.checkpoint
-        return Run(self.workers, eps, checkpoint=checkpoint, name=name, progress=self.progress)
+        eps, rtol, file = self.options.eps, self.options.rtol, self.checkpoint
+        return Run(self.workers, eps, rtol=rtol, checkpoint=file, name=name, progress=self.progress)
 
     @property
     def problem_warnings(self) -> tuple[str, ...]:

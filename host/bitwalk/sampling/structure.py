@@ -32,7 +32,7 @@ from bitwalk.multilevel.tuning import (
     TREND_LEVELS,
 )
 from bitwalk.problem.model import Model
-from bitwalk.resolution import features_of
+from bitwalk.resolution import features_of, is_plain
 from bitwalk.sampling.hardware import double_kernel
 from bitwalk.sampling.settling import unsettled
 from bitwalk.schemes import StepGraph
@@ -66,6 +66,7 @@ def structure_of(
         cache(lambda: np.array([output_scale(model, values, each) for each in model.outputs])),
         bounded=np.array([np.isfinite(bounds(each)).all() for each in model.outputs]),
         checked=True,
+        is_plain=is_plain(model),
         piloted_levels=grid.level_like(PILOTED_LEVELS, TREND_LEVELS),
         highest_order=model.highest_order,
         stable_level=stable_level(model, values, grid),
@@ -162,12 +163,12 @@ def output_scale(model: Model, values: Mapping[str, float], output: Expr) -> flo
     constants = [node.value for node in leaves([output], "const")]
     sizes = np.abs([size for size in (*values.values(), *constants) if size])
     choices = np.outer(sizes, [-2, -0.5, 0.5, 1.1, 2]).ravel()
-    rng = np.random.default_rng(0)
+    picks = np.random.default_rng(0).integers
     free = [state(name) for name in model.states]
     free += [node for node in walk([output]) if node.op in FUNCTIONALS]
     stand_ins = {node: state(f".{number}") for number, node in enumerate(free)}
     given = uniform_leaves(values, 0)
-    given |= {leaf: rng.choice(choices, 512) for leaf in stand_ins.values()}
+    given |= {leaf: choices[picks(len(choices), size=512)] for leaf in stand_ins.values()}
     outputs = np.ravel(evaluate(substitute(output, stand_ins | {TIME: HORIZON}), given))
     outputs = outputs[np.abs(outputs) < 1e70]
     gaps = np.abs(outputs - np.roll(outputs, 1))
