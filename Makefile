@@ -25,6 +25,7 @@ bench: .venv/has-bench
 
 accuracy: .venv/has-dev
 	$(BIN)/python -m tests.benchmarks.accuracy
+	$(BIN)/python -m tests.benchmarks.sensitivities
 	$(BIN)/python -m tests.benchmarks.generated
 
 bitstreams: .venv/has-dev

@@ -1,9 +1,8 @@
-"""QuantLib's analytic and finite-difference prices of the contracts in `tests/support/language`.
+"""QuantLib's analytic and finite-difference prices, beside those that the tests hold.
 
     python -m tests.benchmarks.quantlib_answers
 
-Prints each price beside the one that the tests hold, and exits with status 1 if they differ by
-more than a tenth of the test's eps.
+Exits with status 1 if two differ by more than a tenth of the test's eps.
 """
 
 import sys
@@ -23,6 +22,7 @@ from tests.benchmarks.quantlib_market import (
     quote,
     terms,
 )
+from tests.support import greeks
 from tests.support.language import contracts
 
 
@@ -108,13 +108,43 @@ def late_lookback():
     return price(option, ql.AnalyticContinuousPartialFixedLookbackEngine(black()))
 
 
+def heston_call(**changes):
+    values = greeks.HESTON.problem.values | changes
+    parameters = (values[name] for name in ("v", "kappa", "theta", "xi", "rho"))
+    process = ql.HestonProcess(flat(values["r"]), flat(0), quote(values["S"]), *parameters)
+    option = ql.VanillaOption(*terms(strike=values["K"]))
+    return price(option, ql.AnalyticHestonEngine(ql.HestonModel(process)))
+
+
+def heston_sensitivity(names):
+    if not names:
+        return heston_call()
+    value = greeks.HESTON.problem.values[names[0]]
+    up, down = (heston_call(**{names[0]: value * factor}) for factor in (1.001, 0.999))
+    return (up - down) / (0.002 * value)
+
+
+def comparisons():
+    """Rows of a name, QuantLib's figure, the tests' figure, and how far apart they may be."""
+    for name, case in contracts.CONTRACTS.items():
+        yield name, globals()[name](), case.value, case.eps / 10
+    for names, value in greeks.HESTON.values.items():
+        yield " by ".join(["heston_call", *names]), heston_sensitivity(names), value, 1e-5
+    for strike in (80, 120):
+        yield (
+            f"heston_call at {strike}",
+            heston_call(K=strike),
+            *greeks.heston_calls([strike]),
+            1e-6,
+        )
+
+
 def main():
     print(f"| Contract | QuantLib {ql.__version__} | In the tests |\n|---|---|---|")
     differing = []
-    for name, case in contracts.CONTRACTS.items():
-        found = globals()[name]()
-        print(f"| {name} | {found:.6f} | {case.value} |")
-        differing += [name] * (abs(found - case.value) > case.eps / 10)
+    for name, found, held, tolerance in comparisons():
+        print(f"| {name} | {found:.6f} | {held:.6f} |")
+        differing += [name] * (abs(found - held) > tolerance)
     sys.exit(f"these differ: {', '.join(differing)}" if differing else 0)
 
 

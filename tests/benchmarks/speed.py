@@ -14,7 +14,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from bitwalk.kernels.target import host_targets
-from tests.benchmarks import scaling, startup
+from tests.benchmarks import repeated, scaling, startup
 from tests.benchmarks.contenders import CPU_TIME, isolated, measure
 from tests.benchmarks.contenders.in_bitwalk import barrier_on, basket_mean
 from tests.support.cases import EXPECTED
@@ -156,6 +156,35 @@ def dates():
         title, before = "", own
 
 
+def ladder():
+    name, sweep = "heston_call", {"K": list(range(80, 121))}
+    for eps in (0.01, EPS[name]):
+        one = ours(name, eps)
+        isolated("in_bitwalk.estimate", name, eps, 1, sweep=sweep)  # fills the disk cache
+        many = measure("in_bitwalk.estimate", name, eps, sweep=sweep)
+        row(f"{TITLES[name]}, eps = {eps:g}, defaults", "one strike", f"{one.seconds:.3g} s")
+        ratio = verdict(many.seconds / one.seconds, 3, at_most=True)
+        row("", "41 strikes from 80 to 120", f"{many.seconds:.3g} s", "", "", *ratio)
+
+
+def sensitivities():
+    names = "S", "K", "r", "sigma", "T"
+    for kernel in ("double", "twin"):
+        runs, _ = isolated("in_bitwalk.sensitivity_rates", LEVEL, kernel, names)
+        alone, every = map(step_seconds, runs)
+        row(f"One step of the European call, {kernel}", "the price", f"{alone * 1e9:.3g} ns")
+        ratio = verdict(every / alone, 4, at_most=True)
+        row("", "with its five first derivatives", f"{every * 1e9:.3g} ns", "", "", *ratio)
+
+
+def repeats():
+    for example, name in (("european_call", "K"), ("heston_call", "kappa")):
+        released, now = repeated.medians(example, name)
+        title = f"{TITLES[example]} in a loop over {name}, eps = 10"
+        row(title, "bitwalk", f"{now * 1e3:.3g} ms")
+        row("", "release 0.1.0", f"{released * 1e3:.3g} ms", "", "", *verdict(released / now, 5))
+
+
 def qmcpy():
     eps = 1e-3
     for name in ("asian_arithmetic", "asian_geometric"):
@@ -209,7 +238,10 @@ def basket():
     timing_row(title, "bitwalk", ours(sizes[-1], eps), basket_mean(sizes[-1]))
 
 
-PARTS = kernels, nested, numpy, quantlib, contracts, dates, qmcpy, threads, command, tenfold, basket
+PARTS = (
+    *(kernels, nested, numpy, quantlib, contracts, dates, ladder, sensitivities, repeats),
+    *(qmcpy, threads, command, tenfold, basket),
+)
 
 
 def hardware():

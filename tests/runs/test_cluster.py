@@ -61,6 +61,12 @@ def test_dates_tables_and_jumps_reach_the_workers(client, name):
     assert digits(shared) == digits(estimate(problem, eps=eps, seed=1))
 
 
+def test_a_sweep_with_sensitivities_has_the_same_digits_on_a_cluster(client):
+    asked = {"sweep": {"T": [1, 2], "K": [90, 100]}, "sensitivities": ["S", "S,S"], "rtol": 0.005}
+    shared = estimate(CALL, **asked, seed=1, client=client)
+    assert shared.results == estimate(CALL, **asked, seed=1).results
+
+
 def test_a_client_that_closes_in_mid_run_is_a_clear_error(client):
     doomed = Client(client.scheduler.address, set_as_default=False)
     with pytest.raises(DeviceError, match="the cluster failed"):

@@ -25,7 +25,12 @@ def black_scholes(spot, strike, rate, sigma, years):
 
 
 def heston_at_the_money(v0, kappa, theta, xi, rho):
-    """For S = K = 100, r = 0 and T = 1, by Lewis's integral over the characteristic function."""
+    """For S = K = 100, r = 0 and T = 1."""
+    return heston_call(100, v0, kappa, theta, xi, rho)
+
+
+def heston_call(strike, v0, kappa, theta, xi, rho):
+    """For S = 100, r = 0 and T = 1, by Lewis's integral over the characteristic function."""
 
     def integrand(k):
         u = k - 0.5j
@@ -34,9 +39,10 @@ def heston_at_the_money(v0, kappa, theta, xi, rho):
         g, fade = (b - d) / (b + d), np.exp(-d)
         level = kappa * theta * (b - d - 2 * np.log((1 - g * fade) / (1 - g)))
         exponent = (level + v0 * (b - d) * (1 - fade) / (1 - g * fade)) / xi**2
-        return np.exp(exponent).real / (k * k + 0.25)
+        return np.exp(exponent + 1j * k * math.log(100 / strike)).real / (k * k + 0.25)
 
-    return 100 * (1 - integrate.quad(integrand, 0, np.inf, limit=500)[0] / math.pi)
+    integral = integrate.quad(integrand, 0, np.inf, limit=500)[0]
+    return 100 - math.sqrt(100 * strike) * integral / math.pi
 
 
 def vasicek_bond(rate, kappa, theta, sigma, years):

@@ -9,6 +9,9 @@ from bitwalk.fixed.compiler import compile_datapath
 from bitwalk.fixed.job import Job
 from bitwalk.fixed.profile import NARROW
 from bitwalk.kernels import DoubleKernel, Twin
+from bitwalk.sampling.hardware import Hardware
+from bitwalk.sampling.sde import SdeSampler
+from bitwalk.sampling.variants import ResultRequest
 from bitwalk.schemes import step_graph
 from tests.benchmarks.contenders import Run, Stepper, in_numpy, in_turns, timed
 
@@ -60,24 +63,23 @@ def blocks_for(cost, level):
     return lambda index: Block(1, 0, level, index, paths, coupled=True)
 
 
-def _double(problem, level):
-    kernel = DoubleKernel(step_graph(problem.model))
-    block = blocks_for(kernel.cost(problem.values, level, True), level)
+def _double(graph, values, level):
+    kernel = DoubleKernel(graph)
+    block = blocks_for(kernel.cost(values, level, True), level)
 
     def summary(results):
         moments = sum(results[1:], results[0])[0]
         return moments.mean, math.sqrt(moments.variance / moments.count)
 
     steps = block(0).paths << level
-    return Stepper(lambda n: kernel.moments(problem.values, block(n))[0], steps, summary)
+    return Stepper(lambda n: kernel.moments(values, block(n))[0], steps, summary)
 
 
-def _twin(problem, level, *, fused):
-    graph, values = step_graph(problem.model), problem.values
+def _twin(graph, values, level, *, fused):
     datapath = compile_datapath(graph, values, NARROW, levels=(level, level))
     twin, constants = Twin(datapath, fused=fused), datapath.bind(values, level)
     block = blocks_for(twin.cost(level, True), level)
-    unit, _ = datapath.scale(datapath.difference, values, level)
+    unit = datapath.sample_scales(True, values, level)[0][0]
 
     def summary(results):
         count, total, squares = (
@@ -86,11 +88,13 @@ def _twin(problem, level, *, fused):
         std_error = abs(unit) * math.sqrt((squares / count - (total / count) ** 2) / count)
         return unit * total / count, std_error
 
-    return Stepper(lambda n: twin.sums(Job(block(n), constants)), block(0).paths << level, summary)
+    return Stepper(
+        lambda n: twin.run(Job(block(n), constants)).sums[0], block(0).paths << level, summary
+    )
 
 
 _STEPPERS = {
-    "numpy": lambda _, level: in_numpy.stepper(level),
+    "numpy": lambda _graph, _values, level: in_numpy.stepper(level),
     "double": _double,
     "twin": partial(_twin, fused=True),
     "unfused twin": partial(_twin, fused=False),
@@ -99,13 +103,24 @@ _STEPPERS = {
 
 def rates(level, *entries):
     """The runs of each (kernel, problem), side by side."""
-    return in_turns([_STEPPERS[kernel](_load(problem), level) for kernel, problem in entries])
+    problems = ((kernel, _load(problem)) for kernel, problem in entries)
+    return in_turns([_STEPPERS[k](step_graph(p.model), p.values, level) for k, p in problems])
+
+
+def sensitivity_rates(level, kernel, names):
+    """The call's paths alone, and with these first derivatives, side by side."""
+    call = bitwalk.Problem.load("european_call")
+    requests = ResultRequest(), ResultRequest(sensitivities=[(), *((name,) for name in names)])
+    samplers = (SdeSampler(call, "euler", Hardware(), 1, request=each) for each in requests)
+    graphs = (sampler.paths("euler", level, True).graph for sampler in samplers)
+    return in_turns([_STEPPERS[kernel](graph, call.values, level) for graph in graphs])
 
 
 def estimate(problem, eps, seed, *, threads=1, **options):
     """From the problem to the result, with the derivation of step graphs and datapaths."""
     other = bitwalk.Problem(T=1, sde="dX = X*dW", output="max(X - 1, 0)", initial={"X": 1})
-    bitwalk.estimate(other, eps=1e-3, seed=0, threads=threads, **options)  # for the imports
+    usual = {name: given for name, given in options.items() if name != "sweep"}
+    bitwalk.estimate(other, eps=1e-3, seed=0, threads=threads, **usual)  # for the imports
     problem = _load(problem)
     seconds, result = timed(
         bitwalk.estimate, problem, eps=eps, seed=seed, threads=threads, **options
