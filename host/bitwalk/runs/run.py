@@ -48,7 +48,7 @@ class Run:
             self._state = checkpoint.runs.setdefault(name, self._state)
         if self._state.eps != eps:
             self._state.eps, self._state.start = eps, self._state.now.copy()
-        self._aim = f"rtol = {rtol:g}" if rtol else f"eps = {eps:g}" if eps else ""
+        self._option, self._aim = ("rtol", rtol) if rtol else ("eps", eps)
         self.warnings: list[str] = []
         self.stopped = False
         self.so_far: Progress | None = None  # the result to stop with; until then, no stopping
@@ -129,7 +129,9 @@ class Run:
     def _forecast(self) -> str:
         if (seconds := self._seconds_left()) < 1 or not self._aim:
             return ""
-        return f"Reaching {self._aim} would take about {_duration(seconds)} more."
+        return (
+            f"Reaching {self._option} = {self._aim:g} would take about {_duration(seconds)} more."
+        )
 
     def _report(self) -> None:
         self._next_report = self.workers.seconds + _REPORT_SECONDS
@@ -142,7 +144,7 @@ class Run:
                     f"rmse of {so_far.rmse:.2g}."
                 )
             self.warnings.append(
-                f"{forecast} Ten times the {self._aim.split()[0]} takes a hundredth of the time. "
+                f"{forecast} Ten times the {self._option} takes a hundredth of the time. "
                 "Ctrl-C or --max-time gives the best result so far, and --checkpoint keeps the "
                 "work."
             )

@@ -73,10 +73,8 @@ class SdeSampler:
         self.smooth = (
             not (hardware.boards or self.summation.keeps_law) if smooth is None else smooth
         )
-        scheme, request = (
-            (scheme == "auto" and hardware.scheme) or scheme,
-            request or ResultRequest(),
-        )
+        scheme = (scheme == "auto" and hardware.scheme) or scheme
+        request = request or ResultRequest()
         prepare = preparing(scheme, equal_steps=equal_steps or hardware.is_named)
         self.model, self.variants = prepare(problem), Variants(problem, request, prepare)
         self.schemes, self._values = schemes_for(self.model, scheme), self.variants.values

@@ -82,20 +82,9 @@ class Variants:
         self.swept = tuple(x for x in self.values if any(row[x] != self.values[x] for row in rows))
         for point, row in enumerate(rows, 1):
             self.values |= {_at_point(name, point): row[name] for name in self.swept}
-        for perturbation in (perturbation for perturbation in perturbations if perturbation.names):
-            near = {x: nearby(problem.values[name]) for name, x in _by_name(perturbation).items()}
-            if switch := self._switch(perturbation, near):
-                shown = quoted(show(switch, limit=60))
-                raise refusal(perturbation.names, f"{shown} switches at its very value.")
-        ranges: dict[tuple[str, Expr], list[tuple[float, float]]] = {}
-        for recipe in self.recipes:
-            for name, shift in _by_name(recipe.perturbation).items():
-                if shift in recipe.differenced:
-                    ranges.setdefault((name, shift), []).extend(self._bumps(recipe, name, shift))
-        for (name, shift), found in ranges.items():  # one bump, so that all share their copies
-            needed, sound = zip(*found, strict=True)
-            bump = min(max(needed), *sound) * request.narrowing.get(name, 1.0)
-            self.values[bump_of(shift).name] = bump
+        for perturbation in perturbations:
+            self._refuse_a_switch(perturbation)
+        self.values |= self._shared_bumps(request.narrowing)
 
     def graph(self, plain: StepGraph) -> StepGraph:
         if any(recipe.perturbation.names for recipe in self.recipes):
@@ -133,6 +122,25 @@ class Variants:
         }
         bumps = (self.values[bump_of(shift).name] for shift in recipe.differenced)
         return math.prod([*(sizes[shift] for shift in recipe.pathwise), *bumps])
+
+    def _refuse_a_switch(self, perturbation: Perturbation) -> None:
+        near = {x: nearby(self.values[name]) for name, x in _by_name(perturbation).items()}
+        if near and (switch := self._switch(perturbation, near)):
+            shown = quoted(show(switch, limit=60))
+            raise refusal(perturbation.names, f"{shown} switches at its very value.")
+
+    def _shared_bumps(self, narrowing: Mapping[str, float]) -> dict[str, float]:
+        """One for each shift, so that all differences by it share their copies of the path."""
+        ranges: dict[tuple[str, Expr], list[tuple[float, float]]] = {}
+        for recipe in self.recipes:
+            for name, shift in _by_name(recipe.perturbation).items():
+                if shift in recipe.differenced:
+                    ranges.setdefault((name, shift), []).extend(self._bumps(recipe, name, shift))
+        bumps = {}
+        for (name, shift), found in ranges.items():
+            needed, sound = zip(*found, strict=True)
+            bumps[bump_of(shift).name] = min(max(needed), *sound) * narrowing.get(name, 1.0)
+        return bumps
 
     def _switch(self, perturbation: Perturbation, amounts: Mapping[Expr, float]) -> Expr | None:
         shifts = [{x: sign * amount} for x, amount in amounts.items() for sign in (-1, 1)]
