@@ -23,7 +23,7 @@ def heun(own_schemes):
 
 @pytest.mark.parametrize("device", ["twin", "none"])
 def test_it_gives_the_mean(device):
-    result = estimate(DECAY, eps=1e-4, seed=1, scheme="heun", device=device)
+    result = estimate(DECAY, eps=1e-4, seed=1, scheme="heun", device=device, points="random")
     assert result.converged and result.scheme == "heun"
     assert abs(result.estimate - (MEAN**2 + VARIANCE)) < 3e-4
     assert any(level.device_samples for level in result.levels) == (device == "twin")

@@ -33,14 +33,14 @@ def test_commutativity_holds_for_all_parameters_or_not_at_all(sde, expected):
 @pytest.mark.parametrize(
     ("name", "expected"),
     [
-        ("european_call", {"euler": 1, "milstein": 1, "ri6": 2}),
+        ("european_call", {"euler": 1, "milstein": 1, "ri6": 2, "exponential": 2}),
         ("sinh", {"euler": 1, "milstein": 1, "ri6": 2}),
         ("four_dimensional", {"euler": 1, "milstein": 1, "ri6": 2}),
-        ("ornstein_uhlenbeck", {"euler": 1, "ri6": 2}),
-        ("heston_call", {"euler": 1, "milstein": 1}),
-        ("barrier_call", {"euler": 1, "milstein": 1}),
+        ("ornstein_uhlenbeck", {"euler": 1, "ri6": 2, "exponential": 2}),
+        ("heston_call", {"euler": 1, "milstein": 1, "exponential": 1}),
+        ("barrier_call", {"euler": 1, "milstein": 1, "exponential": 1}),
         ("cir", {"euler": 1, "milstein": 1}),
-        ("brownian_max", {"euler": 1}),
+        ("brownian_max", {"euler": 1, "exponential": 1}),
     ],
 )
 def test_candidates(name, expected):
@@ -76,7 +76,7 @@ def test_a_scheme_that_does_not_apply_says_why(name, scheme, message):
 def test_the_antithetic_coupling_is_named_and_gives_no_samples_of_the_law():
     heston = Problem.load("heston_call")
     assert SCHEMES["milstein"].describe(heston.model) == "Milstein, antithetic"
-    assert [samples_law(heston.model, name) for name in SCHEMES] == [True, False, False]
+    assert [samples_law(heston.model, name) for name in SCHEMES] == [True, False, False, True]
     assert samples_law(heston.with_output("maximum(S)").model, "milstein")
     assert SCHEMES["milstein"].describe(problem(GBM, "S", S=1).model) == "Milstein"
 

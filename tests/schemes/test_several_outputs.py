@@ -21,7 +21,7 @@ MIXTURE = f"{CALL} * {ALIVE}", "S > 100", "average(S)", "S - minimum(S)", f"mini
 
 def level_moments(model, values, level, *, coupled, smooth):
     graph = step_graph(model, "milstein", smooth=smooth)
-    return kernel(graph).moments(values, block(level, PATHS, coupled))
+    return kernel(graph).moments(values, block(level, PATHS, coupled))[:2]
 
 
 @pytest.mark.parametrize("smooth", [False, True])

@@ -1,13 +1,15 @@
 """The schemes: what each one promises for a model, and which are worth a trial."""
 
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
 from bitwalk.errors import InputError
-from bitwalk.expr import ZERO, Expr, leaves, walk
+from bitwalk.expr import ZERO, Expr, evaluate_all, leaves, walk
 from bitwalk.expr.derivative import gradient
+from bitwalk.expr.evaluate import uniform_leaves
 from bitwalk.problem.model import Model
-from bitwalk.schemes import steps
+from bitwalk.schemes import exponential, steps
 from bitwalk.schemes.algebra import (
     JUMPS,
     KINKS,
@@ -23,6 +25,7 @@ from bitwalk.schemes.conditions import (
     read_condition,
     with_events,
 )
+from bitwalk.schemes.mixing import mixed
 from bitwalk.schemes.noise import commutes, rows
 from bitwalk.schemes.paths import coupled_paths
 from bitwalk.schemes.ri6 import ri6
@@ -32,6 +35,7 @@ from bitwalk.schemes.walls import floor_at_wall, is_flat, walled_states
 from bitwalk.wording import did_you_mean, quoted
 
 _MOST_RI6_ENTRIES = 64  # of the diffusion matrix; with more, compiling costs more than it can save
+_LEAST_SHARE = 1e-9  # of a variance: less may be the rounding of 0
 
 
 class Scheme:
@@ -68,8 +72,20 @@ class Scheme:
         """Whether the planner should weigh this scheme for a `model` to which it applies."""
         return True
 
+    def rewritten(self, model: Model) -> Model:
+        """The equations that it steps, which have the outputs of `model`."""
+        return model
+
+    def is_exact(self, model: Model) -> bool:
+        """Whether the outputs are known to have their true law on every level."""
+        return False
+
     def objection(self, model: Model) -> str | None:
         """The reason why the scheme does not apply to `model`, or None if it does."""
+        return None
+
+    def objection_at(self, model: Model, values: Mapping[str, float]) -> str | None:
+        """The same for a reason that holds only at these values of the parameters."""
         return None
 
     def describe(self, model: Model) -> str:
@@ -145,17 +161,58 @@ class RI6(Scheme):
         return "Euler, with RI6 on the finest level"
 
     def weak_order(self, model: Model) -> float:
-        integrands = [
-            n.args[0] for op in ("average", "integral") for n in leaves(model.outputs, op)
-        ]
-        rough = varying_nodes(model.coefficients, KINKS) or varying_nodes(integrands, JUMPS)
+        rough = varying_nodes(model.coefficients, KINKS) or varying_nodes(_integrands(model), JUMPS)
         return 1.0 if rough else 2.0
 
     def strong_order(self, model: Model) -> float:
         return 1.0 if _has_additive_noise(model) or len(model.noises) == 1 else 0.5
 
 
-SCHEMES = {scheme.name: scheme for scheme in (Scheme(), Milstein(), RI6())}
+class Exponential(Milstein):
+    name = "exponential"
+
+    def steppers(self) -> tuple[steps.Stepper, steps.Stepper]:
+        return exponential.exponential, exponential.exponential
+
+    def rewritten(self, model: Model) -> Model:
+        return mixed(exponential.in_logarithms(model)).model
+
+    def objection_at(self, model: Model, values: Mapping[str, float]) -> str | None:
+        for name in (name for name in exponential.lognormal_rates(model) if not values[name]):
+            return f"it follows the logarithm of {name}, which starts at 0"
+        share = mixed(exponential.in_logarithms(model)).share
+        if not evaluate_all(walk([share]), uniform_leaves(values, 0))[share] > _LEAST_SHARE:
+            return "it draws a part of the noise at once, which vanishes here or cannot be found"
+        return None
+
+    def is_exact(self, model: Model) -> bool:
+        return exponential.has_exact_outputs(self.rewritten(model))
+
+    def is_worth_trying(self, model: Model) -> bool:
+        own = self.rewritten(model)
+        return own != model or bool(exponential.linear_slopes(own)) or self.is_exact(model)
+
+    def describe(self, model: Model) -> str:
+        return (
+            "Exact steps"
+            if self.is_exact(model)
+            else f"{super().describe(self.rewritten(model))}, with exact steps where it can"
+        )
+
+    def antithetic_outputs(self, model: Model) -> list[bool]:
+        return super().antithetic_outputs(self.rewritten(model))
+
+    def weak_order(self, model: Model) -> float:
+        own = self.rewritten(model)
+        if exponential.brownian_states(own) is None or _watching(with_events(own)):
+            return super().weak_order(own)
+        return 1.0 if varying_nodes(_integrands(own), JUMPS) else 2.0  # the trapezoidal rule's
+
+    def strong_order(self, model: Model) -> float:
+        return super().strong_order(self.rewritten(model))
+
+
+SCHEMES = {scheme.name: scheme for scheme in (Scheme(), Milstein(), RI6(), Exponential())}
 
 
 class Candidate(NamedTuple):
@@ -190,8 +247,10 @@ def step_graph(
     shifts and mirror images then stand in for Brownian bridges.
     """
     chosen = _applicable(model, scheme)
+    own = chosen.rewritten(model)
+    smooth &= not chosen.is_exact(model) or exponential.can_smooth_exactly(own)
     graph = coupled_paths(
-        model,
+        own,
         scheme,
         chosen.steppers(),
         smooth=smooth,
@@ -229,6 +288,10 @@ def _has_additive_noise(model: Model) -> bool:
 def _has_plain_walls(model: Model) -> bool:
     """Whether the bridges follow each reflection closely: flat walls, all of them parallel."""
     return all(is_flat(wall) and ratio(wall, model.walls[0]) for wall in model.walls)
+
+
+def _integrands(model: Model) -> list[Expr]:
+    return [node.args[0] for op in ("average", "integral") for node in leaves(model.outputs, op)]
 
 
 def _watching(outputs: list[Expr]) -> list[Expr]:

@@ -73,6 +73,11 @@ class StepGraph:
         parts = (part for r in self.registers for part in (r.initial, r.update))
         return [*parts, *self.fine, *self.coarse]
 
+    @property
+    def starts(self) -> tuple[int, ...]:
+        """The channels that only the first step reads."""
+        return tuple(channel for _, channel in self.variates)
+
     @cached_property
     def has_intervals(self) -> bool:
         """Whether the time grid may have more than one interval, for some values."""
@@ -104,7 +109,10 @@ class StepGraph:
             del spare[found]
         registers = (replace(r, update=substitute(r.update, moved)) for r in self.registers)
         arrivals = tuple(int(moved[draw(channel)].value) for channel in self.arrivals)
-        return replace(self, laws=laws, registers=tuple(registers), arrivals=arrivals)
+        variates = tuple((x, int(moved[draw(channel)].value)) for x, channel in self.variates)
+        return replace(
+            self, laws=laws, registers=tuple(registers), arrivals=arrivals, variates=variates
+        )
 
     def draw_count(self, values: Mapping[str, float], level: int) -> int:
         """The number of random draws in one path: one for each channel and fine step."""
