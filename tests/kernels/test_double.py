@@ -137,7 +137,7 @@ def test_moments_are_those_of_the_outputs_on_every_target(on_all_targets, paths,
     block = Block(1, 0, 2, 0, paths, True, rounds)
     graph = euler(output=lambda x: x + 1e8)  # the offset would ruin sums of plain powers
     first, *others = on_all_targets(
-        lambda: [m[0] for m in DoubleKernel(graph).moments(VALUES, block)]
+        lambda: [m[0] for m in DoubleKernel(graph).moments(VALUES, block)[:2]]
     )
     (fine,), (coarse,) = DoubleKernel(graph).outputs(VALUES, block)
     for found, samples in zip(first, (fine - coarse, fine), strict=True):
@@ -146,7 +146,7 @@ def test_moments_are_those_of_the_outputs_on_every_target(on_all_targets, paths,
 
 
 def test_equal_samples_have_no_variance_at_all():
-    sample, fine = DoubleKernel(euler()).moments(
+    sample, fine, _ = DoubleKernel(euler()).moments(
         VALUES | {"noise": 0}, Block(1, 0, 2, 0, 999, True)
     )
     assert sample.mean != 0

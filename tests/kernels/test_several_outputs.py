@@ -1,6 +1,5 @@
 """Several outputs through the double kernel, the compiler, the reference and the twin."""
 
-import pickle
 from dataclasses import astuple, replace
 from functools import cache
 from types import SimpleNamespace
@@ -8,8 +7,6 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from bitwalk.bits.arrays import ARRAY_PATHS
-from bitwalk.bits.points import ENUMERATION, ORTHOGONAL_ARRAYS, POINT_SOURCES
 from bitwalk.bits.streams import Block
 from bitwalk.errors import InputError, Overflow, PathError
 from bitwalk.fixed import reference
@@ -44,7 +41,9 @@ def test_the_double_kernel_gives_each_output_as_it_does_alone(level, coupled):
     outputs, moments = np.array(kernel.outputs(VALUES, block)), kernel.moments(VALUES, block)
     for number, text in enumerate(TEXTS):
         assert np.array_equal(outputs[:, [number]], double(text).outputs(VALUES, block))
-        assert [m[number] for m in moments] == [m[0] for m in double(text).moments(VALUES, block)]
+        assert [m[number] for m in moments[:2]] == [
+            m[0] for m in double(text).moments(VALUES, block)[:2]
+        ]
     draws = np.random.default_rng(0).standard_normal((2**level, 1, 600))
     expected = kernel.graph.interpret(VALUES, draws, coupled=coupled)
     np.testing.assert_allclose(kernel.outputs_from(VALUES, draws, coupled), expected, rtol=1e-11)
@@ -83,29 +82,6 @@ def test_the_twin_equals_the_reference_on_a_mixture(on_all_targets, fused):
         found == expected
         for found in on_all_targets(lambda: Twin(datapath, fused=fused).run(job).sums)
     )
-
-
-@pytest.mark.parametrize("arrays", [1, 3])
-@pytest.mark.parametrize("source", POINT_SOURCES, ids=lambda source: source.name)
-def test_the_twin_equals_the_reference_on_every_source(source, arrays):
-    datapath, job = setting(NARROW, 1 if source.exhaustive else 2, arrays * ARRAY_PATHS)
-    sums, totals = Twin(datapath).run(job, pickle.loads(pickle.dumps(source)))
-    assert sums == reference.run_outputs(datapath, job, source)
-    if (size := source.replicate_paths(job.block.steps, NARROW.table_bits)) == 1:
-        assert totals is None
-    else:
-        samples = reference.run_paths(datapath, job, source).sample
-        assert np.array_equal(totals, samples.reshape(len(TEXTS), -1, size).sum(axis=-1))
-
-
-def test_arrays_and_enumeration_give_each_output_its_own_exact_mean():
-    datapath, job = setting(NARROW, 1, 2 * ARRAY_PATHS)
-    twin = Twin(datapath)
-    _, totals = twin.run(job, ORTHOGONAL_ARRAYS)
-    # With two draws, each orthogonal array contains every pair of indices.
-    expected = [[sums.total] * 2 for sums in twin.run(job, ENUMERATION).sums]
-    assert totals.tolist() == expected
-    assert len({total for total, _ in expected}) > 3
 
 
 def test_histograms_and_boards_serve_one_output():

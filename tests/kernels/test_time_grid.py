@@ -109,7 +109,7 @@ def test_brownian_motion_keeps_its_exact_answers(level):
     case = problem("dX = dW", "X", X=0)
     model = with_outputs(case, "X^2", "maximum(X)", "maximum(X) < 1", "X < 0.5")
     graph = uneven(step_graph(model, smooth=True))
-    found, _ = kernel(graph).moments(case.values, block(level, 2**17, False))
+    found, *_ = kernel(graph).moments(case.values, block(level, 2**17, False))
     expected = 1, MEAN_ABS, 2 * normal.cdf(1) - 1, normal.cdf(0.5)
     assert (abs(found.mean - expected) < 4 * std_error(found)).all()
 

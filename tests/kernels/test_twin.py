@@ -9,8 +9,6 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings, strategies
 
-from bitwalk.bits import streams
-from bitwalk.bits.points import ENUMERATION
 from bitwalk.bits.streams import Block
 from bitwalk.expr import ZERO
 from bitwalk.fixed import reference
@@ -149,28 +147,6 @@ def walk(table_bits=2, width=12):
 def test_tables_of_every_size_may_share_a_channel(on_all_targets, table_bits, width):
     job = Job(Block(2, 1, 3, 9, 1500, True, rounds=2), (5,), Binning(-20, 3))
     assert_equal_everywhere(on_all_targets, walk(table_bits, width), job, fused=width == 20)
-
-
-@pytest.mark.parametrize(("bits", "level"), [(2, 0), (2, 1), (1, 3), (3, 1), (4, 0), (7, 0)])
-def test_enumeration_takes_each_bit_string_once(on_all_targets, monkeypatch, bits, level):
-    datapath, strings, coupled = walk(bits), 2 ** (2 * bits << level), level > 0
-    job = Job(Block(0, 0, level, 0, strings, coupled, rounds=1), (5,), Binning(-20, 3))
-    numbers = np.arange(job.block.streams * 32).reshape(-1, 32)
-    digits = np.array([numbers >> bits * n & 2**bits - 1 for n in range(2 << level)])
-    digits = iter(digits.reshape(-1, 2, *numbers.shape))
-    monkeypatch.setattr(streams, "table_indices", lambda *_: digits)
-    expected = reference.run(datapath, job)
-    any_count = replace(job, block=replace(job.block, paths=1, rounds=3))
-    assert reference.run_outputs(datapath, any_count, ENUMERATION) == (expected,)
-    for twin in on_all_targets(lambda: Twin(datapath)):
-        sums, totals = twin.run(any_count, ENUMERATION)
-        assert sums == (expected,)
-        assert totals.tolist() == [[expected.total]]
-
-
-def test_a_level_with_too_many_bit_strings_is_refused():
-    with pytest.raises(ValueError, match="32 draws of 2 bits cannot come from enumeration"):
-        Twin(walk()).run(Job(Block(0, 0, 4, 0, 1, True), (0,)), ENUMERATION)
 
 
 @pytest.mark.parametrize("width", [16, 32])

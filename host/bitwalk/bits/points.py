@@ -1,160 +1,43 @@
-"""Sources of points: where the table indices of a block's paths come from.
+"""Where the variates of a block on Sobol points come from. `bitwalk.kernels` follows this.
 
-A *point* has one coordinate for each draw of a path, and a coordinate is an index into a table of
-2^`table_bits` cells. A *replicate* is a set of points whose mean is unbiased and independent of all
-other replicates, so the spread of the replicates' means gives the error bar.
+Stream s is replicate s, and its paths are the points from `GROUP` × the block's index on. Each
+channel of a stream has two generators:
 
-Each source defines its points here in plain numpy. `bitwalk.kernels.point_rows` has the same in
-vector code.
+- One for the shifts, which is the same in all blocks of a term and starts anew for each group. Each
+  variate that has a coordinate takes its next word, in the order of use.
+- The usual one of `bitwalk.bits.streams`. Each other variate takes its next 8-bit slots.
 """
-
-from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import islice
-from typing import ClassVar
 
 import numpy as np
 
-from bitwalk.bits import arrays, streams
+from bitwalk.bits import sobol, streams, xoshiro
 from bitwalk.bits.streams import GROUP, Block
 
 
-@dataclass(frozen=True)
-class PointSource(ABC):
-    """A way to choose points. Its methods take the `draws` of one path and the bits of an index.
+class ChannelWords:
+    """The variates of one channel as 32-bit fractions `[stream, path in group]`."""
 
-    So a planner can weigh a source from a precision profile, before any datapath is derived.
+    def __init__(self, block: Block, channels: int, channel: int) -> None:
+        assert block.sobol is not None
+        self.directions = block.sobol.directions(channels, block.steps)[channel]
+        self._shifts = self._first_shifts = _own(block.shift_origin(), block, channels, channel)
+        self._padding = _own(block.origin(channels), block, channels, channel)
+        self._numbers = GROUP * (block.index - 1) + np.arange(GROUP)
 
-    >>> [source.replicate_paths(draws=3, table_bits=8) for source in POINT_SOURCES]
-    [1, 65536, 16777216]
-    >>> [source.name for source in POINT_SOURCES if source.serves(draws=16, table_bits=8)]
-    ['pseudo-random', 'orthogonal arrays']
-    """
+    def next_group(self) -> None:
+        self._shifts, self._numbers = self._first_shifts, self._numbers + GROUP
 
-    name: ClassVar[str]
-    exhaustive: ClassVar[bool] = False  # whether one replicate has every point, and the exact mean
-
-    @abstractmethod
-    def serves(self, draws: int, table_bits: int) -> bool:
-        """Whether the source has such points. `Twin.serves` adds what depends on the datapath."""
-
-    @abstractmethod
-    def replicate_paths(self, draws: int, table_bits: int) -> int:
-        """The number of paths in one independent replicate, which is a power of two."""
-
-    @abstractmethod
-    def most_paths(self, draws: int, table_bits: int) -> int:
-        """The most paths that one block may have. It is a whole number of replicates."""
-
-    @abstractmethod
-    def random_bits(self, draws: int, table_bits: int) -> float:
-        """The number of random bits that a path takes, on average over a replicate."""
-
-    @abstractmethod
-    def points(self, block: Block, channels: int, table_bits: int) -> Iterator[np.ndarray]:
-        """For each round of the block, the indices as `[coordinate, stream, path in group]`."""
-
-    def path_count(self, block: Block, channels: int, table_bits: int) -> int:
-        """The number of paths that `block` runs. Raises `ValueError` if the source cannot run it.
-
-        That is the block's own count, which must be a whole number of replicates. An exhaustive
-        source ignores the count and runs its one replicate, which may be larger than any block.
-        """
-        draws = channels * block.steps
-        if not self.serves(draws, table_bits):
-            raise ValueError(f"{draws} draws of {table_bits} bits cannot come from {self.name}")
-        size = self.replicate_paths(draws, table_bits)
-        if not self.exhaustive and block.paths % size:
-            raise ValueError(f"no {self.name} make up {block}: a replicate has {size} paths")
-        return size if self.exhaustive else block.paths
+    def word(self, variate: int) -> np.ndarray:
+        """Ask in the order of use. A pseudo-random variate has only its top 8 bits."""
+        if variate >= len(self.directions):
+            slots, self._padding = streams.next_slots(self._padding, 8)
+            return slots << 24
+        shift, self._shifts = xoshiro.output(self._shifts), xoshiro.advance(self._shifts)
+        return np.asarray(
+            shift[:, None] ^ sobol.coordinate(self.directions[variate], self._numbers)
+        )
 
 
-@dataclass(frozen=True)
-class PseudoRandom(PointSource):
-    """Independent paths from the generators of `bitwalk.bits.streams`, as on a board."""
-
-    name = "pseudo-random"
-
-    def serves(self, draws: int, table_bits: int) -> bool:
-        return True
-
-    def replicate_paths(self, draws: int, table_bits: int) -> int:
-        return 1
-
-    def most_paths(self, draws: int, table_bits: int) -> int:
-        return min(streams.MAX_PATHS, streams.MAX_DRAWS >> (draws - 1).bit_length())
-
-    def random_bits(self, draws: int, table_bits: int) -> float:
-        return draws * table_bits
-
-    def points(self, block: Block, channels: int, table_bits: int) -> Iterator[np.ndarray]:
-        by_step = streams.table_indices(block, channels, table_bits)
-        for _ in range(block.rounds):
-            yield np.concatenate([step.astype(np.uint16) for step in islice(by_step, block.steps)])
-
-
-@dataclass(frozen=True)
-class OrthogonalArrays(PointSource):
-    """Randomly shifted orthogonal arrays, as in `bitwalk.bits.arrays`. Each is one replicate."""
-
-    name = "orthogonal arrays"
-    # Keeps a block's subtotals small, and its generators within their field of an address.
-    _MOST_ARRAYS: ClassVar[int] = 1024
-
-    def serves(self, draws: int, table_bits: int) -> bool:
-        return table_bits == arrays.SYMBOL_BITS and draws <= arrays.SYMBOLS
-
-    def replicate_paths(self, draws: int, table_bits: int) -> int:
-        return arrays.ARRAY_PATHS
-
-    def most_paths(self, draws: int, table_bits: int) -> int:
-        return self._MOST_ARRAYS * arrays.ARRAY_PATHS
-
-    def random_bits(self, draws: int, table_bits: int) -> float:
-        return draws * table_bits / arrays.ARRAY_PATHS
-
-    def points(self, block: Block, channels: int, table_bits: int) -> Iterator[np.ndarray]:
-        shifts = arrays.shifts(block, channels)
-        draw = np.arange(channels * block.steps)[:, None, None]
-        for numbers in _path_numbers(block):
-            # Paths beyond the block's count are not counted, so any array will do for them.
-            array, within = np.divmod(numbers % block.paths, arrays.ARRAY_PATHS)
-            b, a = np.divmod(within, arrays.SYMBOLS)
-            yield arrays.scrambles()[draw, a ^ arrays.products()[b, draw] ^ shifts[array, draw]]
-
-
-@dataclass(frozen=True)
-class Enumeration(PointSource):
-    """Every point once. A path's coordinates are the digits of its number, the lowest first."""
-
-    name = "enumeration"
-    exhaustive = True
-    _MOST_BITS: ClassVar[int] = 32  # the twin takes the digits from a 32-bit number
-
-    def serves(self, draws: int, table_bits: int) -> bool:
-        return draws * table_bits <= self._MOST_BITS
-
-    def replicate_paths(self, draws: int, table_bits: int) -> int:
-        return 1 << draws * table_bits
-
-    def most_paths(self, draws: int, table_bits: int) -> int:
-        return self.replicate_paths(draws, table_bits)
-
-    def random_bits(self, draws: int, table_bits: int) -> float:
-        return 0
-
-    def points(self, block: Block, channels: int, table_bits: int) -> Iterator[np.ndarray]:
-        digit = np.arange(channels * block.steps)[:, None, None]
-        for numbers in _path_numbers(block):
-            yield numbers >> digit * table_bits & (1 << table_bits) - 1
-
-
-PSEUDO_RANDOM, ORTHOGONAL_ARRAYS, ENUMERATION = PseudoRandom(), OrthogonalArrays(), Enumeration()
-POINT_SOURCES = PSEUDO_RANDOM, ORTHOGONAL_ARRAYS, ENUMERATION
-
-
-def _path_numbers(block: Block) -> np.ndarray:
-    """The paths' numbers within the block, as `[round, stream, path in group]`."""
-    numbers = np.arange(block.streams * block.rounds * GROUP)
-    return numbers.reshape(block.streams, block.rounds, GROUP).swapaxes(0, 1)
+def _own(origin: xoshiro.State, block: Block, channels: int, channel: int) -> xoshiro.State:
+    every = streams.generators(origin, block.streams * channels)
+    return tuple(words[channel::channels] for words in every)

@@ -20,6 +20,7 @@ from functools import lru_cache
 import numpy as np
 
 from bitwalk.bits import xoshiro
+from bitwalk.bits.sobol import BITS, REPLICATES, SobolPoints
 from bitwalk.timegrid import TimeGrid
 
 GROUP = 32
@@ -27,8 +28,10 @@ SPACING = 2**40
 MAX_LEVEL = 24
 MAX_PATHS = 2**32 - 1
 MAX_ROUNDS = 2**16 - 1
+SOBOL_PATHS = REPLICATES * GROUP  # a block on Sobol points has a multiple of them
+MOST_SOBOL_PATHS = REPLICATES << BITS  # of one term, in all its blocks
 
-# The fields of an address, from the lowest. Together with SPACING they take 110 of the 128 bits.
+# The fields of an address, from the lowest. Together with SPACING they take 111 of the 128 bits.
 _GENERATOR_BITS, _INDEX_BITS, _LEVEL_BITS, _TERM_BITS = 24, 32, 5, 8
 BLOCK_SPACING = SPACING << _GENERATOR_BITS  # clocks from one index to the next
 _STREAM_STEPS = 2**16  # makes the jump between streams a small part of the work
@@ -49,9 +52,12 @@ class Block:
     coupled: bool = False
     rounds: int = 0  # groups to a stream; 0 picks a number that suits the block's size
     intervals: int = 1  # of the time grid. A kernel or a device puts in those of its own
+    sobol: SobolPoints | None = None  # with these, `bitwalk.bits.points` has the mapping
 
     def __post_init__(self) -> None:
-        if not self.rounds:
+        if self.sobol:
+            object.__setattr__(self, "rounds", self.paths // SOBOL_PATHS)
+        elif not self.rounds:
             most = min(_STREAM_STEPS // self.steps, self.paths // _FEW_STREAMS) // GROUP
             object.__setattr__(self, "rounds", 1 << max(most.bit_length() - 1, 0))
         if not (
@@ -61,6 +67,8 @@ class Block:
             and 0 < self.paths <= MAX_PATHS
             and 0 < self.rounds <= MAX_ROUNDS
             and self.rounds * GROUP * self.steps <= SPACING
+            and not (self.sobol and self.paths % SOBOL_PATHS)
+            and not (self.sobol and (self.index + self.rounds) * SOBOL_PATHS > MOST_SOBOL_PATHS)
         ):
             raise ValueError(f"no such block: {self}")
 
@@ -77,6 +85,13 @@ class Block:
         """The origin's distance from the seed's own point, in units of `BLOCK_SPACING`."""
         address = (extension << _TERM_BITS | self.term) << _LEVEL_BITS | self.level
         return address << _INDEX_BITS | self.index
+
+    def shift_address(self) -> int:
+        """That of a third family of generators, which all blocks of a term have in common."""
+        return self.address() - self.index + (2 << _TERM_BITS + _LEVEL_BITS + _INDEX_BITS)
+
+    def shift_origin(self) -> xoshiro.State:
+        return _state_at(self.seed, self.shift_address() * BLOCK_SPACING)
 
     def origin(self, channels: int, *, extension: bool = False) -> xoshiro.State:
         """The state of the block's first generator.
@@ -100,6 +115,12 @@ def _state_at(seed: int, clocks: int) -> xoshiro.State:
     return xoshiro.jump(_state_at(seed, clocks - lowest), xoshiro.jump_polynomial(lowest))
 
 
+def most_paths(draws: int, sobol: bool) -> int:
+    """The most paths that a block may have, if each has so many draws."""
+    most = min(MAX_PATHS, MAX_DRAWS >> (draws - 1).bit_length())
+    return min(most, MAX_ROUNDS * SOBOL_PATHS) if sobol else most
+
+
 def slot_bits(table_bits: int) -> int:
     return 8 if table_bits <= 8 else 16
 
@@ -118,12 +139,18 @@ def table_indices(block: Block, channels: int, table_bits: int) -> Iterator[np.n
     width = slot_bits(table_bits)
     state = generators(block.origin(channels), block.streams * channels)
     for _ in range(block.rounds * block.steps):
-        slots = []
-        for _ in range(GROUP * width // xoshiro.WORD_BITS):
-            word, state = xoshiro.output(state), xoshiro.advance(state)
-            slots += [word >> low & (1 << width) - 1 for low in range(0, xoshiro.WORD_BITS, width)]
-        indices = np.stack(slots, axis=-1).astype(np.int64) >> (width - table_bits)
+        slots, state = next_slots(state, width)
+        indices = slots >> width - table_bits
         yield indices.reshape(block.streams, channels, GROUP).swapaxes(0, 1)
+
+
+def next_slots(state: xoshiro.State, width: int) -> tuple[np.ndarray, xoshiro.State]:
+    """One step's slots as `[generator, path in group]`, and the generators' state after them."""
+    slots = []
+    for _ in range(GROUP * width // xoshiro.WORD_BITS):
+        word, state = xoshiro.output(state), xoshiro.advance(state)
+        slots += [word >> low & (1 << width) - 1 for low in range(0, xoshiro.WORD_BITS, width)]
+    return np.stack(slots, axis=-1).astype(np.int64), state
 
 
 def in_path_order(block: Block, rounds: list[np.ndarray]) -> np.ndarray:

@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from bitwalk.bits.sobol import SobolPoints
 from bitwalk.bits.streams import Block
 from bitwalk.bits.tables import Law
 from bitwalk.expr import ONE, ZERO, Expr, Table, evaluate, evaluate_all, param, walk, with_tables
@@ -182,6 +183,23 @@ class Datapath:
         """`block` with the intervals that its paths have under these constants."""
         number = self.interval_count
         return block if number is None else replace(block, intervals=constants[number])
+
+    @property
+    def draws(self) -> list[tuple[int, Op]]:
+        """The `draw` operations, with their numbers."""
+        return [(number, op) for number, op in enumerate(self.ops) if op.kind == "draw"]
+
+    @property
+    def takes_sobol_points(self) -> bool:
+        """Whether each channel has at most one table, with entries that fit the bridge's words."""
+        draws = [op for _, op in self.draws]
+        return len({op.index for op in draws if op.width <= 16}) == len(draws)
+
+    def checked_points(self, block: Block) -> SobolPoints:
+        """The block's Sobol points. Raises `ValueError` if fixed point cannot follow them."""
+        if not (block.sobol and self.takes_sobol_points) or block.sobol.components:
+            raise ValueError(f"the datapath cannot take its draws from {block.sobol}")
+        return block.sobol
 
     @property
     def output(self) -> OutputSignals:

@@ -1,13 +1,16 @@
 """The meaning of a datapath, in plain numpy. The twin and the gateware equal it bit for bit."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from bitwalk.bits.construction import TIME_ORDER, PathConstruction
-from bitwalk.bits.points import PSEUDO_RANDOM, PointSource
-from bitwalk.bits.streams import GROUP, Block, in_path_order
+from bitwalk.bits import bridge
+from bitwalk.bits.points import ChannelWords
+from bitwalk.bits.streams import GROUP, Block, in_path_order, table_indices
 from bitwalk.fixed.datapath import Datapath, Op, Part
 from bitwalk.fixed.job import Binning, Job, Sums
 from bitwalk.fixed.profile import Rounding
@@ -63,32 +66,44 @@ def operate(op: Op, *args: Any) -> Any:
     raise ValueError(f"no operation {op.kind!r}")
 
 
-def _draws(
-    datapath: Datapath, points: np.ndarray, block: Block, construction: PathConstruction
-) -> dict[int, np.ndarray]:
-    """For the number of each `draw` operation, its values as `[step, stream, path in group]`."""
-    # A datapath knows no times, so its intervals count as equally long.
-    grid, level = TimeGrid(block.intervals, tuple(range(block.intervals))), block.level
-    coordinates = construction.coordinates(datapath.laws, grid, level)
-    draws = {}
-    for number, op in enumerate(datapath.ops):
-        if op.kind == "draw":
-            variates = np.array(op.table, np.int32)[points[coordinates[:, [op.index]]]]
-            laws = [datapath.laws[op.index]]
-            draws[number] = construction.draws(variates, laws, grid, level)[:, 0]
-    return draws
+Draws = dict[
+    int, np.ndarray
+]  # by the number of a `draw` operation: `[step, stream, path in group]`
 
 
-def run_paths(
-    datapath: Datapath,
-    job: Job,
-    source: PointSource = PSEUDO_RANDOM,
-    construction: PathConstruction = TIME_ORDER,
-) -> PathOutputs:
-    """The results of each of the job's paths. The `construction` must keep integers whole."""
-    ops, channels, table_bits = datapath.ops, len(datapath.laws), datapath.profile.table_bits
-    block = datapath.block(job.block, job.constants)
-    block = replace(block, paths=source.path_count(block, channels, table_bits))
+def _random_draws(datapath: Datapath, block: Block) -> Iterator[Draws]:
+    """Those of each round."""
+    by_step = table_indices(block, len(datapath.laws), datapath.profile.table_bits)
+    for _ in range(block.rounds):
+        indices = np.array([step.astype(np.uint16) for step in islice(by_step, block.steps)])
+        yield {n: np.array(op.table, np.int32)[indices[:, op.index]] for n, op in datapath.draws}
+
+
+def _sobol_draws(datapath: Datapath, block: Block) -> Iterator[Draws]:
+    points = datapath.checked_points(block)
+    words = {n: ChannelWords(block, len(datapath.laws), op.index) for n, op in datapath.draws}
+
+    def term(own: ChannelWords, node: int, span: int) -> np.ndarray:
+        is_fine = node < min(bridge.FINE_NODES, len(own.directions))
+        bits = bridge.FINE_INDEX_BITS if is_fine else bridge.INDEX_BITS
+        return bridge.fixed_term(own.word(node) >> 32 - bits, bits, span)
+
+    def draws(op: Op, own: ChannelWords) -> np.ndarray:
+        own.next_group()
+        if op.index >= points.noises:
+            indices = [own.word(step) >> 32 - bridge.INDEX_BITS for step in range(block.steps)]
+            return np.asarray(bridge.by_index(op.table)[np.array(indices)])
+        means = np.array(list(bridge.bridged(block.steps, partial(term, own))))
+        right, low, high, left = bridge.conversion(op.table, op.exponent)
+        return np.asarray(np.clip(shifted(means, right, "nearest"), low, high) << left)
+
+    for _ in range(block.rounds):
+        yield {n: draws(op, words[n]) for n, op in datapath.draws}
+
+
+def run_paths(datapath: Datapath, job: Job) -> PathOutputs:
+    """The results of each of the job's paths."""
+    ops, block = datapath.ops, datapath.block(job.block, job.constants)
     length = TimeGrid.interval_steps(block.level)
     zeros = np.zeros((block.streams, GROUP), dtype=np.int64)
 
@@ -125,8 +140,7 @@ def run_paths(
 
     live = {number: datapath.registers[number] for number in datapath.live_registers(block.coupled)}
     rounds = []
-    for points in source.points(block, channels, table_bits):
-        draws = _draws(datapath, points, block, construction)
+    for draws in (_sobol_draws if block.sobol else _random_draws)(datapath, block):
         saturated = zeros.astype(bool)
         registers = {number: leaf(r.initial, {}, 0, None) for number, r in live.items()}
         for step in range(block.steps):
@@ -149,12 +163,10 @@ def bin_numbers(outputs: np.ndarray, binning: Binning, histogram_bits: int) -> n
     return np.clip((outputs - binning.low) >> binning.shift, 0, 2**histogram_bits - 1)
 
 
-def run_outputs(
-    datapath: Datapath, job: Job, source: PointSource = PSEUDO_RANDOM
-) -> tuple[Sums, ...]:
+def run_outputs(datapath: Datapath, job: Job) -> tuple[Sums, ...]:
     """The sums of `job` for each output. All have the same count of saturated paths."""
     job.check_binning(datapath)
-    paths = run_paths(datapath, job, source)
+    paths = run_paths(datapath, job)
     histograms = []
     if job.binning is not None:
         bits = datapath.profile.histogram_bits

@@ -4,14 +4,14 @@ The figures are a fit to the examples on one core with AVX-512. They are fixed, 
 never depends on a clock or on the CPU. The twin's are those before it fuses.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
-from bitwalk.bits.tables import Law
+from bitwalk.bits.bridge import FINE_NODES
 from bitwalk.fixed.datapath import Part
 from bitwalk.kernels.forms import PERMUTED_ENTRIES
 from bitwalk.kernels.integer_program import IntegerProgram, changes_nothing
 from bitwalk.kernels.program import Pass, Program
+from bitwalk.schemes.stepgraph import StepGraph
 
 _REAL_DRAWS = {"normal": 1.0, "uniform": 0.25, "exponential": 0.6}
 _REAL_OUTPUT, _REAL_ARITHMETIC = 0.3, 0.012
@@ -25,7 +25,7 @@ _REAL_FUNCTIONS = {
 
 # In 16-bit lanes, and twice as much in 32-bit ones.
 _PATH, _DRAW, _PLAIN, _CLAMPED, _WIDENED = 0.04, 0.022, 0.011, 0.02, 0.055
-_GATHER = 0.36  # in either
+_GATHER, _SPLIT = 0.36, 0.04  # in either
 
 # The work of one twin from which it looks for fused code, and up to which it never compiles any.
 WORTH_A_LOOK, SHORT_RUN = 2e6, 1e7
@@ -43,29 +43,35 @@ class PathCost(NamedTuple):
         return steps * self.step + self.outputs
 
 
-def real_cost(program: Program, laws: Sequence[Law], pass_steps: int) -> PathCost:
+def real_cost(program: Program, graph: StepGraph, pass_steps: int) -> PathCost:
     """The cost in double precision, for a program that takes `pass_steps` steps at a time."""
 
     def cost(work: Pass) -> float:
         return sum(
-            _REAL_DRAWS[laws[node.key]]
+            _REAL_DRAWS[graph.laws[node.key]] * (node.key not in graph.starts)
             if node.kind == "draw"
             else _REAL_FUNCTIONS.get(node.kind, _REAL_ARITHMETIC)
             for node in work.nodes
         )
 
+    starts = pass_steps * sum(_REAL_DRAWS[graph.laws[channel]] for channel in graph.starts)
     outputs = cost(program.outputs) + _REAL_OUTPUT * len(program.outputs.results)
-    return PathCost(cost(program.steps) / pass_steps, outputs)
+    return PathCost(cost(program.steps) / pass_steps, starts + outputs)
 
 
-def integer_cost(program: IntegerProgram) -> PathCost:
+def bridge_cost(noises: int, steps: int) -> float:
+    """What the Brownian bridge adds to one of the twin's paths."""
+    return noises * (_SPLIT * steps + _GATHER * min(steps, FINE_NODES))
+
+
+def integer_cost(program: IntegerProgram, sobol: bool = False) -> PathCost:
     datapath, lane_bits = program.datapath, program.lane_bits
     ops, scale = datapath.ops, lane_bits / 16
 
     def op_cost(number: int) -> float:
         op = ops[number]
         if op.kind == "draw":
-            return _DRAW * scale if datapath.profile.table_bits <= 8 else _GATHER
+            return _DRAW * scale if sobol or datapath.profile.table_bits <= 8 else _GATHER
         if not op.args or changes_nothing(op, datapath):
             return 0.0
         if program.table_size(number) > PERMUTED_ENTRIES[-1]:

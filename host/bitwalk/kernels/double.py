@@ -5,11 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bitwalk.bits.construction import TIME_ORDER, PathConstruction
 from bitwalk.bits.streams import Block
 from bitwalk.kernels import costs
 from bitwalk.kernels.given import GivenPaths
@@ -18,11 +17,20 @@ from bitwalk.kernels.program import ProgramKey, program_key
 from bitwalk.kernels.real_program import RealPrograms
 from bitwalk.kernels.real_tile import RealTile
 from bitwalk.kernels.schedule import Schedule, Workspace
+from bitwalk.kernels.sobol_rows import SobolShape, sobol_shape
 from bitwalk.kernels.target import current_target
 from bitwalk.moments import Moments
 from bitwalk.schemes.stepgraph import StepGraph
 
 Values = Mapping[str, float]
+
+
+class BlockMoments(NamedTuple):
+    """Of one block, with an entry for each output."""
+
+    sample: Moments
+    fine: Moments  # of the fine outputs
+    replicates: np.ndarray | None  # on Sobol points, the samples' sums as `[replicate, output]`
 
 
 class DoubleKernel:
@@ -37,9 +45,7 @@ class DoubleKernel:
         self.target = current_target()
         self._programs = RealPrograms(graph)
         programs = self._programs.programs.items()
-        self._costs = {
-            key: costs.real_cost(program, graph.laws, key.steps) for key, program in programs
-        }
+        self._costs = {key: costs.real_cost(program, graph, key.steps) for key, program in programs}
         self._given = GivenPaths(self._programs, self.target)
         self._prepared = cache(self._prepare)
 
@@ -50,23 +56,24 @@ class DoubleKernel:
         """The nominal nanoseconds for one path. `values` decide how many steps its grid has."""
         return self._costs[program_key(level, coupled)].of(self.graph.grid(values).steps(level))
 
-    def moments(self, values: Values, block: Block) -> tuple[Moments, Moments]:
-        """The moments of the block's samples and of its fine outputs, as arrays by output.
+    def moments(self, values: Values, block: Block) -> BlockMoments:
+        """The moments of the block's samples and of its fine outputs.
 
         >>> from bitwalk import Problem
         >>> from bitwalk.schemes import step_graph
         >>> problem = Problem(T=2, sde="dX = dt", initial={"X": 1}, output="X")
         >>> kernel = DoubleKernel(step_graph(problem.model))
         >>> block = Block(seed=1, term=0, level=3, index=0, paths=100, coupled=True)
-        >>> sample, fine = kernel.moments(problem.values, block)
+        >>> sample, fine, _ = kernel.moments(problem.values, block)
         >>> sample.mean.tolist(), fine.mean.tolist()
         ([0.0], [3.0])
         """
-        tile = self._prepared(program_key(block.level, block.coupled), 0, exports=False)
+        tile = self._prepared(*self.layout(values, block), 0, exports=False)
         workspace = Workspace(tile.schedule)
         self.run(tile, workspace, values, block, 0)
         sample, fine = (tile.moments(workspace, r, block.paths) for r in (tile.sample, tile.fine))
-        return sample, fine
+        replicates = tile.replicates(workspace, tile.sample, block.paths) if block.sobol else None
+        return BlockMoments(sample, fine, replicates)
 
     def outputs(
         self, values: Values, block: Block, table_bits: int = 0
@@ -75,26 +82,17 @@ class DoubleKernel:
 
         With `table_bits`, each draw lies in the cell that the block's table index names.
         """
-        tile = self._prepared(program_key(block.level, block.coupled), table_bits, exports=True)
+        tile = self._prepared(*self.layout(values, block), table_bits, exports=True)
         workspace = Workspace(tile.schedule)
         fine, coarse = (tile.exported(workspace, r, block.paths) for r in (tile.fine, tile.coarse))
         self.run(tile, workspace, values, block, table_bits)
         return fine, coarse
 
     def outputs_from(
-        self,
-        values: Values,
-        variates: np.ndarray,
-        coupled: bool,
-        construction: PathConstruction = TIME_ORDER,
+        self, values: Values, draws: np.ndarray, coupled: bool
     ) -> tuple[np.ndarray, np.ndarray]:
-        """As `outputs`, for the caller's `variates[variate, channel, path]`.
-
-        In time order these are the draws of each step. Their number gives the level.
-        """
-        grid = self.graph.grid(values)
-        level = grid.level_with(len(variates))
-        draws = construction.draws(variates, self.graph.laws, grid, level)
+        """As `outputs`, for the caller's `draws[step, channel, path]`. The steps give the level."""
+        level = self.graph.grid(values).level_with(len(draws))
         return self.outputs_along(values, level, [draws], coupled)
 
     def outputs_along(
@@ -109,11 +107,21 @@ class DoubleKernel:
         """The fine paths' `[register, path]` after each such segment."""
         return self._given.registers(values, level, segments, coupled=False)
 
+    def layout(self, values: Values, block: Block) -> tuple[ProgramKey, SobolShape | None]:
+        """What of a block its schedule depends on."""
+        whole = block.sobol and replace(block, intervals=self.graph.grid(values).intervals)
+        return program_key(block.level, block.coupled), sobol_shape(whole or block)
+
     def tile(
-        self, schedule: Schedule, key: ProgramKey, table_bits: int, watched: int | None = None
+        self,
+        schedule: Schedule,
+        key: ProgramKey,
+        sobol: SobolShape | None,
+        table_bits: int,
+        watched: int | None = None,
     ) -> RealTile:
         """Add this kernel's paths to a schedule."""
-        return RealTile(schedule, self._programs, key, table_bits, watched)
+        return RealTile(schedule, self._programs, key, table_bits, sobol, watched)
 
     def run(
         self, tile: RealTile, workspace: Workspace, values: Values, block: Block, table_bits: int
@@ -121,23 +129,23 @@ class DoubleKernel:
         """Run the schedule that holds `tile`, and explain a broken path."""
         block = replace(block, intervals=self.graph.grid(values).intervals)
         uniforms = self._programs.uniforms(values, block.level)
-        tile.bind(workspace, uniforms)
+        tile.bind(workspace, uniforms, block)
         tile.schedule.run_block(workspace, block)
         if fault := workspace.cursor(Cursor.FAULT):
             # The same run again stops at the same tile, and this time keeps the path's draws.
-            tile = self.tile(
-                self._schedule(), program_key(block.level, block.coupled), table_bits, fault - 1
-            )
+            tile = self.tile(self._schedule(), *self.layout(values, block), table_bits, fault - 1)
             tile.schedule.seal()
             workspace = Workspace(tile.schedule)
             draws = workspace.share(tile.recorded, np.zeros((block.steps, len(self.graph.laws))))
-            tile.bind(workspace, uniforms)
+            tile.bind(workspace, uniforms, block)
             tile.schedule.run_block(workspace, block)
             self.outputs_from(values, draws[..., None], block.coupled)
             raise AssertionError("a broken path has run again without a fault")
 
-    def _prepare(self, key: ProgramKey, table_bits: int, *, exports: bool) -> RealTile:
-        tile = self.tile(self._schedule(), key, table_bits)
+    def _prepare(
+        self, key: ProgramKey, sobol: SobolShape | None, table_bits: int, *, exports: bool
+    ) -> RealTile:
+        tile = self.tile(self._schedule(), key, sobol, table_bits)
         if exports:
             tile.add_exports(*tile.fine, *(tile.coarse if key.coupled else ()))
         else:

@@ -62,8 +62,7 @@ class _Sweep:
         workspace.array(self.uniforms, float, len(uniforms))[:] = uniforms
         self.programs.share_entries(workspace, self.entries)
         for place, array in zip(self.arrays, arrays, strict=True):
-            workspace.share(place, array)
-            workspace.array(place, np.int64, 2)[1] = paths
+            workspace.share(place, array, paths)
         self.schedule.run(workspace, paths + -paths % TILE, level, steps=steps)
         fault, first = workspace.cursor(Cursor.FAULT), workspace.cursor(Cursor.FIRST_PATH)
         return (first + fault - 1 if first + fault <= paths else first) if fault else None

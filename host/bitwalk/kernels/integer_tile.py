@@ -4,10 +4,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from bitwalk.bits.points import PointSource
+from bitwalk.bits.sobol import REPLICATES
+from bitwalk.bits.streams import Block
 from bitwalk.fixed.datapath import Constants
+from bitwalk.kernels import native
 from bitwalk.kernels.forms import PERMUTED_ENTRIES, Form
 from bitwalk.kernels.fusion import Fused
+from bitwalk.kernels.integer_draws import IntegerDraws
 from bitwalk.kernels.integer_program import IntegerProgram
 from bitwalk.kernels.layout import (
     SUM_LANES,
@@ -15,10 +18,10 @@ from bitwalk.kernels.layout import (
     Phase,
     row_bytes,
 )
-from bitwalk.kernels.point_rows import POINT_ROWS
 from bitwalk.kernels.program import Node, Pass
 from bitwalk.kernels.row_calls import Operand, RowCalls
 from bitwalk.kernels.schedule import Schedule, Workspace
+from bitwalk.kernels.sobol_rows import SobolPlaces, SobolShape
 
 
 class IntegerTile:
@@ -32,7 +35,7 @@ class IntegerTile:
         schedule: Schedule,
         program: IntegerProgram,
         *,
-        source: PointSource,
+        sobol: SobolShape | None,
         fused: Fused,
     ) -> None:
         datapath, steps, self.lane_bits = program.datapath, program.step_count, program.lane_bits
@@ -54,10 +57,14 @@ class IntegerTile:
             self._calls.copy(Phase.START, self._registers[register], self._uniform(number))
 
         self._draws = {n: schedule.rows(self.lane_bits, steps) for n in stepping.leaves("draw")}
-        points = POINT_ROWS[source](schedule, program, self._calls, self._form)
+        draws = IntegerDraws(schedule, program, self._calls, self._form)
+        self._sobol = sobol and SobolPlaces(schedule, sobol)
         for channel in range(len(datapath.laws)):
-            if own := {n: r for n, r in self._draws.items() if datapath.ops[n].index == channel}:
-                points.fill(channel, own)
+            own = {n: r for n, r in self._draws.items() if datapath.ops[n].index == channel}
+            if own and self._sobol:
+                draws.add_sobol(*own.popitem(), self._sobol)
+            elif own:
+                draws.add_random(channel, own)
         self._add_pass(Phase.STEPS, stepping, self._registers, fused.steps)
 
         self.sample, self.fine, self.coarse = (
@@ -70,7 +77,10 @@ class IntegerTile:
     def call(self, phase: Phase, stage: str, *arguments: int) -> None:
         self.schedule.call(phase, self._calls.stages(stage), *arguments)
 
-    def bind(self, workspace: Workspace, constants: Constants) -> None:
+    def bind(self, workspace: Workspace, constants: Constants, block: Block) -> None:
+        if self._sobol:
+            self._datapath.checked_points(block)
+            self._sobol.bind(workspace, block)
         ops = [self._datapath.ops[number] for number in self._fixed]
         numbers = [constants[op.index] if op.kind == "const" else op.index for op in ops]
         lanes = UNIFORM_BYTES * 8 // self.lane_bits
@@ -79,8 +89,7 @@ class IntegerTile:
         for index, (place, form) in self._functions.items():
             workspace.put(place, self._laid_out(constants[index], form).tobytes())
         for index, place in self._by_interval.items():
-            table = workspace.share(place, _as_array(constants[index]))
-            workspace.array(place, np.int64, 2)[1] = len(table) - 1
+            workspace.share(place, _as_array(constants[index]), len(constants[index]) - 1)
 
     def add_sums(self) -> None:
         """Sum each output's samples and count the saturations, which clears the marks."""
@@ -88,16 +97,17 @@ class IntegerTile:
         for row, sums in zip(self.sample, self._sums, strict=True):
             self.call(Phase.FINISH, "accumulate", row, self.marks, sums)
 
-    def add_subtotals(self) -> list[int]:
-        """Note each output's running sum after each replicate.
+    def add_replicates(self) -> None:
+        """Sum each output's samples by replicate of the Sobol points."""
+        stage = native.library(self.schedule.target, "integer_sobol", self.lane_bits)("stream_sums")
+        self._replicates = self.schedule.reserve(8 * REPLICATES * len(self.sample))
+        for number, row in enumerate(self.sample):
+            self.schedule.call(Phase.FINISH, stage, row, self._replicates + 8 * REPLICATES * number)
 
-        Returns the places at which a run must leave, for each output, the address of an array
-        `[replicate, SUM_LANES]` and then the binary logarithm of a replicate's paths.
-        """
-        places = [self.schedule.reserve(16) for _ in self._sums]
-        for sums, place in zip(self._sums, places, strict=True):
-            self.call(Phase.FINISH, "subtotal", sums, place)
-        return places
+    def replicates(self, workspace: Workspace) -> np.ndarray:
+        """Those sums, as `[replicate, output]`."""
+        sums = workspace.array(self._replicates, np.int64, REPLICATES * len(self.sample))
+        return sums.reshape(-1, REPLICATES).T.copy()
 
     def sums(self, workspace: Workspace) -> list[tuple[int, int, int]]:
         """For each output: the sum of the samples, that of their squares, the saturated paths."""

@@ -37,12 +37,18 @@ class Cursor(IntEnum):
     FIRST_STEP = 3
     END_STEP = 4
     EXTENT = 5  # double-precision passes may skip the positions from here on
+    FIRST_POINT = 6  # the number of the block's first Sobol point in each replicate
     # The driver keeps these up to date.
-    FIRST_PATH = 6  # the number of the tile's first path within the block
-    RAGGED = 7  # whether the tile holds paths beyond the block's count
-    STEP = 8  # the first step of the current pair
+    FIRST_PATH = 7  # the number of the tile's first path within the block
+    POINT = 8  # that of its first Sobol point
+    RAGGED = 9  # whether the tile holds paths beyond the block's count
+    STEP = 10  # the first step of the current pair
+    NODE = 11  # of the Brownian bridge
+    SPAN = 12  # the binary logarithm of the steps that this node parts
     # A stage sets this to 1 + the position of a broken path, which ends the run.
-    FAULT = 9
+    FAULT = 13
+    # Sobol points set this to the nodes whose variates are drawn before the first step.
+    LEADING = 14
 
 
 class Phase(IntEnum):
@@ -51,8 +57,10 @@ class Phase(IntEnum):
     BLOCK = 0  # once
     STREAMS = 1  # for each set of `STREAMS` streams
     START = 2  # before the first step of each tile
-    STEPS = 3  # for each pair of steps, or each single step of level 0
-    FINISH = 4  # after the last step of each tile
+    LATE_NODES = 3  # for each node of the Brownian bridge that is not a leading one, and then:
+    NODES = 4  # for each of its nodes, just before the steps that need it
+    STEPS = 5  # for each pair of steps, or each single step of level 0
+    FINISH = 6  # after the last step of each tile
 
 
 def byte_planes(table: np.ndarray, *, differenced: bool) -> np.ndarray:

@@ -23,7 +23,8 @@ _SHARED = (
     "forms.py",
     "layout.py",
     "linker.py",
-    "../bits/arrays.py",
+    "../bits/bridge.py",
+    "../bits/sobol.py",
     "../bits/streams.py",
     "../bits/xoshiro.py",
 )

@@ -71,8 +71,7 @@ class RealPrograms:
 
     def share_entries(self, workspace: Workspace, place: int) -> None:
         """Tell the passes where the tables' entries are."""
-        workspace.share(place, self._entries)
-        workspace.array(place, np.int64, 2)[1] = len(self._entries) - 1
+        workspace.share(place, self._entries, len(self._entries) - 1)
 
     def uniforms(self, values: Mapping[str, float], level: int) -> np.ndarray:
         """The numbers that all paths share, as `[interval of the time grid, uniform]`."""

@@ -1,17 +1,20 @@
 """The double-precision paths of a tile, as calls in a schedule."""
 
 import math
+from itertools import product
 
 import numpy as np
 
-from bitwalk.bits.streams import GROUP, slot_bits
-from bitwalk.bits.tables import Law
+from bitwalk.bits.sobol import REPLICATES
+from bitwalk.bits.streams import GROUP, Block
 from bitwalk.errors import TOO_LARGE, Overflow
 from bitwalk.kernels import native
 from bitwalk.kernels.layout import STREAMS, Phase, row_bytes
 from bitwalk.kernels.program import ProgramKey
+from bitwalk.kernels.real_draws import RealDraws
 from bitwalk.kernels.real_program import RealPrograms
 from bitwalk.kernels.schedule import Schedule, Workspace
+from bitwalk.kernels.sobol_rows import SobolPlaces, SobolShape
 from bitwalk.moments import Moments
 
 _ROW = row_bytes(64)
@@ -30,6 +33,7 @@ class RealTile:
         programs: RealPrograms,
         key: ProgramKey,
         table_bits: int,
+        sobol: SobolShape | None,
         watched: int | None = None,
     ) -> None:
         self.schedule = schedule
@@ -48,14 +52,16 @@ class RealTile:
         laws, (coupled, steps) = programs.graph.laws, key
 
         draws = schedule.rows(64, 2 * len(laws))
-        self._indices = schedule.rows(32)
-        for channel in program.steps.leaves("draw"):
-            rows = [draws + (2 * channel + step) * _ROW for step in range(steps)]
-            self._draw(rows, channel, laws[channel], table_bits)
-            if watched is not None:
-                for step, row in enumerate(rows):
-                    which = len(laws), channel, step
-                    self._call(Phase.STEPS, "record", row + 8 * watched, self.recorded, *which)
+        firsts = {channel: draws + 2 * channel * _ROW for channel in program.steps.leaves("draw")}
+        self._sobol = sobol and SobolPlaces(schedule, sobol)
+        drawing = RealDraws(schedule, programs.graph, steps, table_bits)
+        if self._sobol:
+            drawing.add_sobol(firsts, self._sobol)
+        else:
+            drawing.add_random(firsts)
+        for (channel, row), step in product(firsts.items(), range(steps * (watched is not None))):
+            entry = row + step * _ROW + 8 * (watched or 0)
+            self._call(Phase.STEPS, "record", entry, self.recorded, len(laws), channel, step)
 
         registers = schedule.rows(64, len(programs.initial))
         for number in program.registers:
@@ -81,8 +87,10 @@ class RealTile:
         self._sums: dict[int, int] = {}
         self._exports: dict[int, int] = {}
 
-    def bind(self, workspace: Workspace, uniforms: np.ndarray) -> None:
-        """Give a run its `RealPrograms.uniforms`."""
+    def bind(self, workspace: Workspace, uniforms: np.ndarray, block: Block) -> None:
+        """Give a run its `RealPrograms.uniforms`, and any Sobol points."""
+        if self._sobol:
+            self._sobol.bind(workspace, block)
         workspace.array(self._first_uniforms, float, uniforms.shape[1])[:] = uniforms[0]
         self._programs.share_entries(workspace, self._entries)
         if self._all_uniforms is not None:
@@ -91,21 +99,20 @@ class RealTile:
     def _call(self, phase: Phase, stage: str, *arguments: int) -> None:
         self.schedule.call(phase, self.stages(stage), *arguments)
 
-    def _draw(self, rows: list[int], channel: int, law: Law, table_bits: int) -> None:
-        schedule, code = self.schedule, native.library(self.schedule.target, "draws", law)
-        extension = schedule.generators(channel, extension=True)
-        slots = schedule.generators(channel) if table_bits else 0
-        for row in rows:
-            if table_bits:
-                stage = f"indices{slot_bits(table_bits)}"
-                self._call(Phase.STEPS, stage, slots, self._indices, table_bits)
-            schedule.call(Phase.STEPS, code("tails"), extension, self._indices, table_bits, row)
-            schedule.call(Phase.STEPS, code("quantiles"), row)
-
     def add_moments(self, *rows: int) -> None:
         for row in dict.fromkeys(rows):
-            self._sums[row] = self.schedule.reserve(8 * (4 * STREAMS + 1))
-            self._call(Phase.FINISH, "power_sums", row, self._sums[row])
+            self._sums[row] = sums = self.schedule.reserve(8 * (5 * STREAMS + 1))
+            self._call(Phase.FINISH, "power_sums", row, sums)
+            if self._sobol:
+                self._call(Phase.FINISH, "halfway", sums, sums + 8 * (4 * STREAMS + 1))
+
+    def replicates(self, workspace: Workspace, rows: list[int], count: int) -> np.ndarray:
+        """The sums `[replicate, row]` that a run on Sobol points has left."""
+        sums = np.array([workspace.array(self._sums[x], float, 5 * STREAMS + 1) for x in rows]).T
+        whole, centre, first_half = sums[:STREAMS], sums[4 * STREAMS], sums[-STREAMS:]
+        return np.asarray(
+            np.vstack([first_half, whole - first_half]) + centre * (count / REPLICATES)
+        )
 
     def moments(self, workspace: Workspace, rows: list[int], count: int) -> Moments:
         """The moments that a run of `count` paths has left, with an entry for each of `rows`."""

@@ -6,16 +6,19 @@ import ctypes
 import struct
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from bitwalk.bits.streams import BLOCK_SPACING, SPACING, Block
+from bitwalk.bits.streams import BLOCK_SPACING, GROUP, SPACING, Block
 from bitwalk.kernels import native
 from bitwalk.kernels.layout import GENERATOR_BYTES, LINE, STREAMS, TILE, Cursor, Phase, row_bytes
 from bitwalk.kernels.target import InstructionSet
 
 _Driver = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)  # releases the GIL
+
+GeneratorFamily = Literal["slots", "extension", "shifts"]  # the families of `Block`
 
 
 @lru_cache(maxsize=64)
@@ -37,7 +40,7 @@ class Schedule:
         self.presets: dict[bytes, int] = {}
         self._driver = native.library(target, "driver")
         self._calls: list[list[tuple[int, Sequence[int]]]] = [[] for _ in Phase]
-        self._families: dict[bool, tuple[int, int]] = {}
+        self._families: dict[GeneratorFamily, tuple[int, int]] = {}
 
     def reserve(self, size: int) -> int:
         """A place that holds zeros when a run begins."""
@@ -58,15 +61,20 @@ class Schedule:
     def call(self, phase: Phase, stage: int, *arguments: int) -> None:
         self._calls[phase].append((stage, arguments))
 
-    def generators(self, channel: int, *, extension: bool = False) -> int:
-        """The place of a new copy of the current streams' generators for `channel`."""
-        if extension not in self._families:
+    def generators(self, channel: int, family: GeneratorFamily = "slots") -> int:
+        """The place of a new copy of the current streams' generators for `channel`.
+
+        Those for the shifts of Sobol points start anew in each tile.
+        """
+        if family not in self._families:
             first, address = self.reserve(GENERATOR_BYTES), self.reserve(8 * STREAMS)
-            self._families[extension] = first, address
+            self._families[family] = first, address
             self._leap(Phase.BLOCK, first, first, address, BLOCK_SPACING)
             self._skip(Phase.BLOCK, first, first, np.arange(STREAMS) * self.channels)
         place = self.reserve(GENERATOR_BYTES)
-        self._skip(Phase.STREAMS, self._families[extension][0], place, channel)
+        self._skip(Phase.STREAMS, self._families[family][0], place, channel)
+        if family == "shifts":
+            self._skip(Phase.START, place, place := self.reserve(GENERATOR_BYTES), 0)
         return place
 
     def _skip(self, phase: Phase, source: int, destination: int, generators: ArrayLike) -> None:
@@ -97,19 +105,23 @@ class Schedule:
         *,
         steps: range,
         rounds: int = 1,
+        first_point: int = 0,
     ) -> None:
         """Run a new workspace through `steps`."""
-        settings = paths, rounds, level, steps.start, steps.stop, TILE
+        settings = paths, rounds, level, steps.start, steps.stop, TILE, first_point
         workspace.put(0, struct.pack(f"{Cursor.FIRST_PATH}q", *settings))
         self._run(workspace.address, self._words)
 
     def run_block(self, workspace: Workspace, block: Block) -> None:
         if block.streams * self.channels * SPACING > BLOCK_SPACING:
             raise ValueError(f"{block} has more generators than fit before the next block")
-        for extension, (first, address) in self._families.items():
+        for family, (first, place) in self._families.items():
+            address = block.address(extension=family == "extension")
+            address = block.shift_address() if family == "shifts" else address
             workspace.put(first, _seed_point(block.seed))
-            workspace.put(address, struct.pack("q", block.address(extension=extension)) * STREAMS)
-        self.run(workspace, block.paths, block.level, rounds=block.rounds, steps=range(block.steps))
+            workspace.put(place, struct.pack("q", address) * STREAMS)
+        steps, rounds, first = range(block.steps), block.rounds, GROUP * block.index
+        self.run(workspace, block.paths, block.level, steps=steps, rounds=rounds, first_point=first)
 
 
 class Workspace:
@@ -133,8 +145,8 @@ class Workspace:
     def cursor(self, field: Cursor) -> int:
         return struct.unpack_from("q", self._bytes, 8 * field)[0]
 
-    def share(self, place: int, array: np.ndarray) -> np.ndarray:
-        """Leave at `place` the address of a contiguous array, for a stage to read or fill."""
+    def share(self, place: int, array: np.ndarray, *numbers: int) -> np.ndarray:
+        """Leave at `place` the address of a contiguous array, and after it any `numbers`."""
         self._shared.append(array)
-        self.put(place, struct.pack("P", array.ctypes.data))
+        self.put(place, struct.pack(f"P{len(numbers)}q", array.ctypes.data, *numbers))
         return array

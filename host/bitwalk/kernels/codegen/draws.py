@@ -13,14 +13,16 @@ from bitwalk.bits.streams import GROUP
 from bitwalk.bits.xoshiro import WORD_BITS
 from bitwalk.kernels.codegen import coefficients as fits
 from bitwalk.kernels.codegen.elementary import polynomial, scaled_log
-from bitwalk.kernels.codegen.generators import WORDS, Generators
-from bitwalk.kernels.codegen.stage import Library, Stage, Variable, patched
-from bitwalk.kernels.codegen.values import F64, Value, vector
+from bitwalk.kernels.codegen.generators import WORDS, Generators, indices
+from bitwalk.kernels.codegen.sobol_words import Coordinates
+from bitwalk.kernels.codegen.stage import Library, Stage, Variable, patched, when
+from bitwalk.kernels.codegen.values import F64, I32, Value, vector
 from bitwalk.kernels.layout import STREAMS, TILE
 
 
 def emit(library: Library, law: str) -> None:
     library.add("tails", _tails)
+    library.add("sobol_tails", _sobol_tails)
     library.add(
         "quantiles", {"normal": _normal, "uniform": _uniform, "exponential": _exponential}[law]
     )
@@ -28,15 +30,40 @@ def emit(library: Library, law: str) -> None:
 
 def _tails(stage: Stage) -> None:
     """(generators, indices, table bits, row): U where U < ½, and U − 1 elsewhere."""
-    place, indices, table_bits, row = stage.place(), stage.place(), stage.number(), stage.place()
+    place, given, table_bits, row = stage.place(), stage.place(), stage.number(), stage.place()
     generators = Generators(place)
     with stage.loop(GROUP) as path:
-        index = indices.at(path, WORDS).load(WORDS)
+        index = given.at(path, WORDS).load(WORDS)
         top = (index << WORD_BITS - 1 - table_bits) << 1
         top |= generators.next_word().unsigned_shift(table_bits)
-        within = generators.next_word().to(F64).fma(2.0**-64, 2.0**-33 + 2.0**-65)
+        within = _within_cell(generators)
         row.at(path, vector(F64, STREAMS)).store(top.to(F64).fma(2.0**-32, within))
     generators.save(place)
+
+
+def _sobol_tails(stage: Stage) -> None:
+    """(those of `Coordinates`, generators, row, whether to take slots, the padding's arguments)
+
+    A coordinate gives the top 32 bits of U, and one word of the generators the rest for the whole
+    group. Any other variate is pseudo-random: the last arguments are for `indices` and `_tails`.
+    """
+    coordinates, place, row = Coordinates(stage), stage.place(), stage.place()
+    with coordinates.words() as (by_stream, by_path):
+        generators = Generators(place)
+        within = _within_cell(generators)
+        generators.save(place)
+        tops = Variable(by_path)
+        with stage.loop(GROUP) as path:
+            top = by_stream ^ tops.slot.at(path, I32).load(I32)
+            row.at(path, vector(F64, STREAMS)).store(top.to(F64).fma(2.0**-32, within))
+        stage.builder.ret_void()
+    with when(stage.number().differs(0)):
+        indices(stage, I32, 8)
+    _tails(stage)
+
+
+def _within_cell(generators: Generators) -> Value:
+    return generators.next_word().to(F64).fma(2.0**-64, 2.0**-33 + 2.0**-65)
 
 
 def _map(stage: Stage, function: Callable[[Value], Value]) -> None:

@@ -1,11 +1,13 @@
 """The loop over a block's streams, rounds and steps, which makes the calls of a schedule."""
 
+from collections.abc import Callable
+
 from llvmlite import ir
 
 from bitwalk.bits.streams import GROUP
 from bitwalk.kernels.codegen.generators import leap
 from bitwalk.kernels.codegen.stage import SIGNATURE, Library, Stage, Variable, when
-from bitwalk.kernels.codegen.values import I64, Value
+from bitwalk.kernels.codegen.values import I64, Value, bit_length
 from bitwalk.kernels.layout import STREAMS, Cursor, Phase
 
 
@@ -34,12 +36,29 @@ def _run(stage: Stage) -> None:
             stage.cell(Cursor.FIRST_PATH).store(first)
             ragged = first + stream_length * (STREAMS - 1) + GROUP > paths
             stage.cell(Cursor.RAGGED).store(ragged.to(I64, signed=False))
+            stage.cell(Cursor.POINT).store(stage.cursor(Cursor.FIRST_POINT) + within_stream)
+            stage.cell(Cursor.STEP).store(first_step)
             perform(Phase.START)
             with stage.loop(end_step - first_step, pass_steps) as step:
                 stage.cell(Cursor.STEP).store(first_step + step)
+                with when(bounds[Phase.NODES] < bounds[Phase.NODES + 1]):
+                    _visit_nodes(stage, perform)
                 perform(Phase.STEPS)
             perform(Phase.FINISH)
             stage.leave_if(stage.cursor(Cursor.FAULT).differs(0))
+
+
+def _visit_nodes(stage: Stage, perform: Callable[[Phase], None]) -> None:
+    """As `bridge.nodes_before`. Node 0 counts as one more span above the whole path's."""
+    step, depth = stage.cursor(Cursor.STEP), bit_length(stage.cursor(Cursor.END_STEP) - 1)
+    place = (step.like(1) << depth) + step
+    count = bit_length(place & -place) - step.differs(0).to(I64, signed=False)
+    with when(count > 0), stage.loop(count) as done:
+        stage.cell(Cursor.NODE).store(place >> count - done)
+        stage.cell(Cursor.SPAN).store((count - done).intrinsic("smin", depth))
+        with when(stage.cursor(Cursor.NODE) >= stage.cursor(Cursor.LEADING)):
+            perform(Phase.LATE_NODES)
+        perform(Phase.NODES)
 
 
 def _make_calls(stage: Stage, begin: Value, end: Value) -> None:

@@ -1,19 +1,17 @@
 """The twin's library for one lane width: the operations, the draws, and the sums."""
 
-from collections.abc import Callable
-
 from llvmlite import ir
 
 from bitwalk.bits.streams import GROUP
 from bitwalk.kernels.chains import library_chains, symbol
-from bitwalk.kernels.codegen.generators import WORDS, Generators, indices
+from bitwalk.kernels.codegen.generators import Generators, indices
 from bitwalk.kernels.codegen.integer_chain import write_chain
-from bitwalk.kernels.codegen.integer_sums import accumulate, histogram, subtotal
-from bitwalk.kernels.codegen.permutes import gathered, permuted
-from bitwalk.kernels.codegen.stage import Library, Stage, when
+from bitwalk.kernels.codegen.integer_sums import accumulate, histogram
+from bitwalk.kernels.codegen.permutes import looked_up
+from bitwalk.kernels.codegen.stage import Library, Stage
 from bitwalk.kernels.codegen.transfer import export
-from bitwalk.kernels.codegen.values import I8, I16, I32, I64, POINTER, Value
-from bitwalk.kernels.layout import STREAMS, TILE, UNIFORM_BYTES, Cursor, row_bytes
+from bitwalk.kernels.codegen.values import I8, I32, I64, POINTER
+from bitwalk.kernels.layout import STREAMS, UNIFORM_BYTES, Cursor, row_bytes
 
 
 def emit(library: Library, lane_bits: int) -> None:
@@ -26,12 +24,10 @@ def emit(library: Library, lane_bits: int) -> None:
     if library.target.has_avx2:
         library.add("draws", _draws, element, False)
         library.add("odd_draws", _draws, element, not library.target.permutes_bytes)
-    library.add("count", _count, element)
     library.add("time", _time, element)
     library.add("interval", _by_interval, element, False)
     library.add("date", _by_interval, element, True)
     library.add("accumulate", accumulate, element)
-    library.add("subtotal", subtotal)
     library.add("histogram", histogram, element)
     library.add("export", export, element, I64)
 
@@ -46,46 +42,13 @@ def _draws(stage: Stage, element: ir.Type, by_symmetry: bool) -> None:
     slots = 4
     with stage.loop(stage.number()) as step, stage.loop(GROUP, slots) as path:
         index = generators.next_word().view(I8)
+        order = [s * slots + p for p in range(slots) for s in range(STREAMS)]
         if not stage.target.permutes_bytes:
-            index = index.shuffle(s * slots + p for p in range(slots) for s in range(STREAMS))
-        sign = index >> 7
-        index, entries = (index ^ sign, 128) if by_symmetry else (index, 256)
-        low, high = (permuted(stage, table, entries, index, n) for n in (0, 256))
-        order = list(range(index.lanes))
-        if stage.target.permutes_bytes:
-            order = [s * slots + p for p in range(slots) for s in range(STREAMS)]
-        draws = low.shuffle((n + half for n in order for half in (0, low.lanes)), high).view(I16)
-        if by_symmetry:
-            draws = (draws ^ sign.to(I16)) - sign.to(I16)
+            index, order = index.shuffle(order), []
+        draws = looked_up(stage, table, index, by_symmetry=by_symmetry, order=order)
         row = rows.at(step * row_bytes(element.width))
         row.at(path * STREAMS, element).store(draws.to(element))
     generators.save(after)
-
-
-def _count(stage: Stage, element: ir.Type) -> None:
-    """(row, table, table bits, channels, channel, step of the pair)
-
-    The draws whose indices are one digit of the paths' numbers, counted along the row.
-    """
-    row, table = stage.place(), stage.place()
-    table_bits, channels, channel, step = (stage.number() for _ in range(4))
-    shift = ((stage.cursor(Cursor.STEP) + step) * channels + channel) * table_bits
-    first, mask = stage.cursor(Cursor.FIRST_PATH), (shift.like(1) << table_bits) - 1
-
-    def fill(condition: Value, draws: Callable[[Value], Value]) -> None:
-        with when(condition):
-            with stage.loop(TILE, STREAMS) as position:
-                row.at(position, element).store(draws(first + position).to(element))
-            stage.builder.ret_void()
-
-    def any_digit(number: Value) -> Value:
-        return gathered(table, (stage.counting(I32, STREAMS) + number).unsigned_shift(shift) & mask)
-
-    # Within a vector, a high digit stays the same and the lowest one counts up.
-    lane_bits = STREAMS.bit_length() - 1
-    fill(shift >= lane_bits, lambda n: table.at(n >> shift & mask, I32).load(I32).splat(STREAMS))
-    fill(table_bits >= lane_bits, lambda n: table.at(n & mask, I32).load(WORDS))
-    fill(shift < lane_bits, any_digit)
 
 
 def _time(stage: Stage, element: ir.Type) -> None:

@@ -4,7 +4,7 @@ from llvmlite import ir
 
 from bitwalk.bits.streams import GROUP
 from bitwalk.kernels.codegen.stage import Stage, Variable, when
-from bitwalk.kernels.codegen.values import I16, I32, I64, POINTER, Value, joined, total, vector
+from bitwalk.kernels.codegen.values import I16, I32, I64, Value, joined, total, vector
 from bitwalk.kernels.layout import STREAMS, SUM_LANES, TILE, Cursor
 
 _SUMS = vector(I64, SUM_LANES)
@@ -70,16 +70,6 @@ def accumulate(stage: Stage, element: ir.Type) -> None:
             place = marks.at(number, few)
             _add_to(sums.at(3, _SUMS), place.load(few).differs(0).to(I64, signed=False))
             place.store(stage.constant(few, 0))
-
-
-def subtotal(stage: Stage) -> None:
-    """(sums, place of an array's address and of log2 of a replicate's paths)
-
-    Notes the running sum in the array, under the number of the tile's replicate.
-    """
-    sums, place = stage.place(), stage.place()
-    replicate = stage.cursor(Cursor.FIRST_PATH) >> place.at(1, I64).load(I64)
-    place.load(POINTER).at(replicate, _SUMS).store(sums.load(_SUMS))
 
 
 def histogram(stage: Stage, element: ir.Type) -> None:

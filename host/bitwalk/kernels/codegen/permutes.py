@@ -1,5 +1,6 @@
 """Table lookups: by x86 permutes where the table fits a few registers, else by gathering."""
 
+from collections.abc import Sequence
 from contextlib import nullcontext
 from functools import reduce
 from operator import xor
@@ -61,6 +62,21 @@ def permuted(stage: Stage, table: Value, entries: int, index: Value, start: int 
 
     lanes = target.vector_bits // 8 // size
     return joined([choose(piece, start, entries) for piece in index.pieces(lanes)])
+
+
+def looked_up(
+    stage: Stage, table: Value, index: Value, *, by_symmetry: bool, order: Sequence[int] = ()
+) -> Value:
+    """The 16-bit entries of a table from `byte_planes`, for the bytes of `index` in some `order`.
+
+    If the table is odd, half of it may do. That leaves the order as it is.
+    """
+    sign = index >> 7
+    index, entries = (index ^ sign, 128) if by_symmetry else (index, 256)
+    low, high = (permuted(stage, table, entries, index, n) for n in (0, 256))
+    picks = (n + half for n in order or range(index.lanes) for half in (0, low.lanes))
+    found = low.shuffle(picks, high).view(I16)
+    return (found ^ sign.to(I16)) - sign.to(I16) if by_symmetry else found
 
 
 def shuffled(table: Value, index: Value) -> Value:

@@ -3,10 +3,11 @@
 from bitwalk.bits.streams import GROUP
 from bitwalk.kernels.codegen.elementary import is_nan
 from bitwalk.kernels.codegen.generators import indices
+from bitwalk.kernels.codegen.sobol_words import bridge_rows
 from bitwalk.kernels.codegen.stage import Library, Stage, Variable, when
 from bitwalk.kernels.codegen.transfer import export
-from bitwalk.kernels.codegen.values import F64, I16, I32, I64, POINTER, Value, total, vector
-from bitwalk.kernels.layout import STREAMS, TILE, Cursor
+from bitwalk.kernels.codegen.values import F64, I16, I32, I64, POINTER, Value, either, total, vector
+from bitwalk.kernels.layout import STREAMS, TILE, Cursor, row_bytes
 
 # Sums run stream by stream on every target, so their rounding never depends on the vector width.
 _ACROSS = vector(F64, STREAMS)
@@ -18,6 +19,11 @@ def emit(library: Library) -> None:
     library.add("subtract", _subtract)
     library.add("check", _check)
     library.add("power_sums", _power_sums)
+    library.add("halfway", _halfway)
+    library.add("reflect", _reflect)
+    library.add("copy", _copy)
+    library.add("split", _split)
+    library.add("odd_step", _odd_step)
     library.add("export", export, F64, F64)
     library.add("record", _record)
     for slot_bits in (8, 16):
@@ -114,6 +120,58 @@ def _power_sums(stage: Stage) -> None:
             for power, summed in enumerate(powers(centre, 4, stage.counts() if ragged else None)):
                 place = sums.at(power, _ACROSS)
                 place.store(place.load(_ACROSS) + summed)
+
+
+def _halfway(stage: Stage) -> None:
+    """(sums, copy): note the sums by stream, as long as the block's first streams are running."""
+    sums, copy = stage.place(), stage.place()
+    with when(stage.cursor(Cursor.FIRST_PATH) < stage.cursor(Cursor.ROUNDS) * GROUP):
+        copy.store(sums.load(_ACROSS))
+
+
+def _reflect(stage: Stage) -> None:
+    """(rows, their count, vector): take (w·z)·w from each path's numbers z, for the vector w."""
+    rows, count, weights = stage.place(), stage.number(), stage.place()
+    lanes = vector(F64, 8 * stage.target.vector_bits // 64)
+    with stage.loop(TILE, lanes.count) as position:
+
+        def entries(number: Value) -> tuple[Value, Value]:
+            place = rows.at(number * row_bytes(64)).at(position, F64)
+            return place, weights.at(number, F64).load(F64)
+
+        product = Variable(stage.constant(lanes, 0))
+        with stage.loop(count) as number:
+            place, weight = entries(number)
+            product.value = place.load(lanes).fma(weight, product.value)
+        with stage.loop(count) as number:
+            place, weight = entries(number)
+            place.store(product.value.fma(-weight, place.load(lanes)))
+
+
+def _copy(stage: Stage) -> None:
+    """(destination, source)"""
+    destination, source = stage.place(), stage.place()
+    with stage.loop(GROUP) as path:
+        _across(destination, path).store(_across(source, path).load(_ACROSS))
+
+
+def _split(stage: Stage) -> None:
+    """(rows of the leading nodes, row of any other, those of `bridge_rows`): one bridge node."""
+    leading, late, node = stage.place(), stage.place(), stage.cursor(Cursor.NODE)
+    variates = either(node < stage.cursor(Cursor.LEADING), leading.at(node * row_bytes(64)), late)
+    source, left, right = bridge_rows(stage, F64)
+    factors = stage.table([2 ** (-span / 2) for span in range(64)], F64)
+    factor = factors.at(stage.cursor(Cursor.SPAN), F64).load(F64)
+    with stage.loop(GROUP) as path:
+        mean, change = (_across(row, path).load(_ACROSS) for row in (source, variates))
+        _across(right, path).store(mean - change * factor)
+        _across(left, path).store(mean + change * factor)
+
+
+def _odd_step(stage: Stage) -> None:
+    """(first row, second row): where a pass takes one step, the second of a pair comes first."""
+    stage.leave_if((stage.cursor(Cursor.STEP) & 1).equals(0))
+    _copy(stage)
 
 
 def _record(stage: Stage) -> None:

@@ -21,17 +21,17 @@ class Variable:
     def __init__(self, initial: Value) -> None:
         builder = initial.builder
         with builder.goto_entry_block():
-            self._slot = initial.wrap(builder.alloca(initial.type))
+            self.slot = initial.wrap(builder.alloca(initial.type))
         self._type = initial.type
         self.value = initial
 
     @property
     def value(self) -> Value:
-        return self._slot.load(self._type)
+        return self.slot.load(self._type)
 
     @value.setter
     def value(self, new: Value) -> None:
-        self._slot.store(new)
+        self.slot.store(new)
 
 
 @contextmanager

@@ -189,6 +189,17 @@ def bits(element: ir.Type) -> int:
     return 64 if element == F64 else element.width
 
 
+def bit_length(number: Value) -> Value:
+    """As that of Python's integers."""
+    is_undefined_at_0 = number.wrap(I1(0))
+    return 64 - number.call("llvm.ctlz.i64", I64, is_undefined_at_0)
+
+
+def either(condition: Value, chosen: Value, otherwise: Value) -> Value:
+    """One of two pointers or scalars."""
+    return condition.wrap(condition.builder.select(condition.ir, chosen.ir, otherwise.ir))
+
+
 def joined(parts: list[Value]) -> Value:
     """One vector from a power-of-two count of equal ones."""
     while len(parts) > 1:

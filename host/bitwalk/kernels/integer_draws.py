@@ -1,18 +1,11 @@
-"""The twin's draws from each source of points, as calls in a schedule.
+"""The twin's draws, as calls in a schedule."""
 
-Each class here gives the same indices as its source in `bitwalk.bits.points`, in time order.
-"""
-
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from functools import cached_property
 
 import numpy as np
 
-from bitwalk.bits import arrays
-from bitwalk.bits.points import ENUMERATION, ORTHOGONAL_ARRAYS, PSEUDO_RANDOM, PointSource
+from bitwalk.bits import bridge
 from bitwalk.bits.streams import slot_bits
-from bitwalk.fixed.datapath import MAX_WIDTH
 from bitwalk.kernels import native
 from bitwalk.kernels.chains import short_chain
 from bitwalk.kernels.forms import Form
@@ -20,6 +13,7 @@ from bitwalk.kernels.integer_program import IntegerProgram
 from bitwalk.kernels.layout import GENERATOR_BYTES, Phase, byte_planes, row_bytes
 from bitwalk.kernels.row_calls import Operand, RowCalls
 from bitwalk.kernels.schedule import Schedule
+from bitwalk.kernels.sobol_rows import AT_NODE, SobolPlaces
 
 # From an operation's number to its form and the arguments of its stage.
 FormOfOp = Callable[[int], tuple[Form, tuple[int, ...]]]
@@ -27,21 +21,15 @@ FormOfOp = Callable[[int], tuple[Form, tuple[int, ...]]]
 _SHUFFLED_INDEX_BITS, _SHUFFLED_ENTRY_BITS = 8, 16  # the largest table that byte shuffles serve
 
 
-class PointRows(ABC):
+class IntegerDraws:
     """Adds the stages that fill the rows of the draws before each pass of steps."""
-
-    widest_entry = MAX_WIDTH  # bits; a datapath with a wider table of draws cannot be served
 
     def __init__(
         self, schedule: Schedule, program: IntegerProgram, calls: RowCalls, form_of: FormOfOp
     ) -> None:
         self.schedule, self.program, self.calls, self.form_of = schedule, program, calls, form_of
-        self.ops, self.channels = program.datapath.ops, len(program.datapath.laws)
-        self.table_bits = program.datapath.profile.table_bits
-
-    @abstractmethod
-    def fill(self, channel: int, rows: Mapping[int, int]) -> None:
-        """Fill the rows of one channel. `rows` maps each of its draw operations to a first row."""
+        self.ops, self.table_bits = program.datapath.ops, program.datapath.profile.table_bits
+        self._indices = schedule.rows(8)
 
     def by_step(self, first_row: int) -> list[int]:
         """The rows of one draw operation, for each step of a pass."""
@@ -52,9 +40,8 @@ class PointRows(ABC):
         """Call a stage of the twin's library before each pass of steps."""
         self.schedule.call(Phase.STEPS, self.calls.stages(stage), *arguments)
 
-
-class _PseudoRandomRows(PointRows):
-    def fill(self, channel: int, rows: Mapping[int, int]) -> None:
+    def add_random(self, channel: int, rows: Mapping[int, int]) -> None:
+        """Fill the rows of one channel. `rows` maps each of its draw operations to a first row."""
         generators = self.schedule.generators(channel)
         widest = max(self.ops[number].width for number in rows)
         small = self.table_bits <= _SHUFFLED_INDEX_BITS and widest <= _SHUFFLED_ENTRY_BITS
@@ -77,45 +64,34 @@ class _PseudoRandomRows(PointRows):
     def _by_shuffles(self, table: tuple[int, ...], row: int, generators: int, after: int) -> None:
         by_slot = np.repeat(table, 2**_SHUFFLED_INDEX_BITS // len(table))
         stage = "odd_draws" if np.array_equal(by_slot, -by_slot[::-1]) else "draws"
-        differenced = not self.schedule.target.permutes_bytes
-        planes = self.schedule.preset(byte_planes(by_slot, differenced=differenced))
+        planes = self.schedule.preset(self._laid_out(by_slot))
         self.call(stage, generators, after, planes, row, self.program.step_count)
 
+    def add_sobol(self, number: int, first_row: int, places: SobolPlaces) -> None:
+        """Fill the rows of a draw operation from Sobol points."""
+        schedule, op, rows = self.schedule, self.ops[number], self.by_step(first_row)
+        code = native.library(schedule.target, "integer_sobol", self.program.lane_bits)
+        coordinates, padding = places.coordinates(op.index), schedule.generators(op.index)
+        if op.index >= places.shape.noises:
+            table = schedule.preset(self._laid_out(bridge.by_index(op.table)))
+            for step, row in enumerate(rows):
+                details = step, padding, self._indices, table, row
+                schedule.call(Phase.STEPS, code("draws"), *coordinates, *details)
+            return
+        both = np.array([self._laid_out(each) for each in bridge.tables(bridge.INDEX_BITS)])
+        fine = schedule.preset(bridge.tables(bridge.FINE_INDEX_BITS))
+        tables, pair = (
+            (schedule.preset(both), both[0].nbytes, fine),
+            (schedule.rows(16), schedule.rows(16)),
+        )
+        node = AT_NODE, padding, self._indices, *tables, *pair, places.stack(16)
+        schedule.call(Phase.NODES, code("node"), *coordinates, *node)
+        for step, row in enumerate(rows):
+            conversion = bridge.conversion(op.table, op.exponent)
+            schedule.call(Phase.STEPS, code("bridged"), *pair, step, row, *conversion)
 
-class _ArrayRows(PointRows):
-    widest_entry = _SHUFFLED_ENTRY_BITS
-
-    def fill(self, channel: int, rows: Mapping[int, int]) -> None:
-        preset = self.schedule.preset
-        for number, first_row in rows.items():
-            entries = np.array(self.ops[number].table, np.int16)
-            tables = preset(entries[arrays.scrambles()[channel :: self.channels]])
-            details = tables, preset(arrays.products()), self._shifts, self.channels, channel
-            for step, row in enumerate(self.by_step(first_row)):
-                self.schedule.call(Phase.STEPS, self._stage("draws"), row, *details, step)
-
-    def _stage(self, name: str) -> int:
-        return native.library(self.schedule.target, "array_draws", self.program.lane_bits)(name)
-
-    @cached_property
-    def _shifts(self) -> int:
-        """The place of the shifts. They come from the extension family, which the twin leaves."""
-        generators = self.schedule.generators(0, extension=True)
-        shifts = self.schedule.reserve(arrays.SYMBOLS)
-        self.schedule.call(Phase.STREAMS, self._stage("shifts"), generators, shifts)
-        return shifts
-
-
-class _EnumeratedRows(PointRows):
-    def fill(self, channel: int, rows: Mapping[int, int]) -> None:
-        for number, first_row in rows.items():
-            table = self.schedule.preset(np.array(self.ops[number].table, np.int32))
-            for step, row in enumerate(self.by_step(first_row)):
-                self.call("count", row, table, self.table_bits, self.channels, channel, step)
-
-
-POINT_ROWS: dict[PointSource, type[PointRows]] = {
-    PSEUDO_RANDOM: _PseudoRandomRows,
-    ORTHOGONAL_ARRAYS: _ArrayRows,
-    ENUMERATION: _EnumeratedRows,
-}
+    def _laid_out(self, table: np.ndarray) -> np.ndarray:
+        target = self.schedule.target
+        return (
+            byte_planes(table, differenced=not target.permutes_bytes) if target.has_avx2 else table
+        )
