@@ -37,10 +37,10 @@ def lognormal():
     return bitwalk.cdf(TERMINAL, eps=2**-11, **RUN)
 
 
-def test_the_interval_is_found_and_the_twin_is_used(lognormal):
+def test_the_interval_is_found_and_sobol_points_are_used(lognormal):
     assert_meets(lognormal, sup_error(lognormal, LOGNORMAL.cdf))
     assert np.diff(LOGNORMAL.cdf(lognormal.interval)) > 0.997
-    assert lognormal.levels[0].device_samples > 0
+    assert lognormal.levels[0].route == "sobol"
     lower, upper = lognormal.band
     truth = LOGNORMAL.cdf(lognormal.points)
     assert np.all((lower <= truth) & (truth <= upper))
@@ -153,8 +153,9 @@ def test_a_law_without_noise():
     assert "near 2.7" in law.warnings[0]
 
 
-def test_a_quantile_in_a_gap_is_not_claimed():
-    result = bitwalk.quantile(brownian("X + 4*(X > 0)"), 0.5, **RUN)
+@pytest.mark.parametrize("p", [0.5, 0.5 + 1e-7])
+def test_a_quantile_in_a_gap_is_not_claimed(p):
+    result = bitwalk.quantile(brownian("X + 4*(X > 0)"), p, **RUN)
     assert not result.converged
     assert "flat" in result.warnings[0]
     assert result.interval[0] < 0.1 < 3.9 < result.interval[1]
@@ -202,3 +203,9 @@ def test_the_time_limit_gives_the_best_result_so_far():
 def test_bad_requests_are_explained(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_the_twin_takes_a_laws_random_points():
+    law = bitwalk.cdf(TERMINAL, eps=2**-12, points="random", **RUN)
+    assert_meets(law, sup_error(law, LOGNORMAL.cdf))
+    assert law.levels[0].device_samples > law.levels[0].cpu_samples

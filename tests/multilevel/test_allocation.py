@@ -34,7 +34,7 @@ class KnownLevels:
     """Four levels without bias. A pipeline has `speed`, and leaves `ratios` to correct."""
 
     max_level = probe_level = 3
-    max_coarsest = 0
+    max_coarsest, needs_sobol = 0, False
     schemes = (SchemeChoice("known", "known"),)
 
     def __init__(self, variances=VARIANCES, ratios=None, speed=1, setup=0.0, **cheap):
@@ -46,6 +46,9 @@ class KnownLevels:
 
     def exact(self, scheme, level, coupled):
         return self._exact[level, coupled]
+
+    def sobol(self, scheme, level, coupled):
+        return None
 
     def nestings(self, scheme, level, coupled):
         return self._nestings[level : level + (coupled or not level)]
@@ -72,9 +75,9 @@ class KnownLevels:
         cost, details = COSTS[level], {"least": 512, "cheap": True} | details
         cheap = Term(f"{level}/cheap", level, None, cost / speed, None, **details)
         correction = Term(f"{level}/correction", level, block, 1.5 * cost, None, 512)
-        pipeline = NestedTerms({"nested": cheap}, correction)
+        pipeline = NestedTerms(cheap, correction)
         return Nesting(
-            str(level), "low", derive, [pipeline], 1e-3, setup, chosen="device" in details
+            str(level), "low", derive, lambda: [pipeline], 1e-3, setup, chosen="device" in details
         )
 
 
@@ -161,8 +164,3 @@ def test_a_datapath_that_cannot_repay_its_derivation_is_not_derived():
     sampler = KnownLevels(ratios=[1e-3] * 4, speed=10, setup=2 * PLAIN_TIME)
     assert plan_for(sampler).duration == pytest.approx(PLAIN_TIME, rel=0.01)
     assert not sampler.derived
-
-
-def test_enumeration_leaves_only_the_correction():
-    sampler = KnownLevels(ratios=[0.01] * 4, least=256, replicate=256, exhaustive=True)
-    assert plan_for(sampler).duration == pytest.approx(0.01 * 1.5 * PLAIN_TIME, rel=0.01)

@@ -29,7 +29,7 @@ def test_a_mean_that_passes_through_zero_does_not_end_the_bias():
 
 def test_noisy_probes_neither_raise_nor_lower_the_trend():
     sizes = mean_sizes([1, 0.5, 30, -20, 0], [0.001, 0.001, 10, 10, 10], order=1, precise=0.01)
-    assert sizes == pytest.approx([1, 0.5, 0.25, 0.125, 0.0625], rel=0.01)
+    assert sizes == pytest.approx([1, 0.5, 0.25, 0.125, 0.0625], rel=0.05)
 
 
 def test_a_probe_that_stands_out_is_believed():

@@ -7,6 +7,8 @@ import pytest
 from scipy import stats
 
 from bitwalk import InputError, PathError, Problem, cdf, density, estimate, quantile, study_bits
+from bitwalk.sampling.hardware import Hardware
+from bitwalk.sampling.sde import SdeSampler
 from tests.support.language import FILES
 from tests.support.language.closed_forms import CLOSED_FORMS, WALK
 from tests.support.language.contracts import CONTRACTS
@@ -37,14 +39,15 @@ def test_an_awkward_corner_is_right(name):
 
 
 @pytest.mark.parametrize("name", ["asian_ten_fixings", "merton_call", "curves"])
-def test_the_twin_takes_most_of_the_samples(name):
-    coarsest = check(FILES[name]).levels[0]
+def test_the_twin_takes_most_of_the_random_samples(name):
+    coarsest = check(FILES[name], points="random").levels[0]
     assert coarsest.device_samples > 10 * coarsest.cpu_samples
 
 
 def test_fine_and_coarse_paths_share_their_jumps():
-    levels = check(FILES["merton_call"], device="none").levels
-    variances = [level.variance for level in levels if level.level in (3, 5)]
+    sampler = SdeSampler(FILES["merton_call"].problem, "milstein", Hardware(), seed=1)
+    blocks = (sampler.exact("milstein", level, True).block(0, 2**18)() for level in (3, 5))
+    variances = [block.samples.variance for block in blocks]
     assert variances[1] < variances[0] / 8  # order 2 would give 16, and unshared jumps 1
 
 

@@ -34,14 +34,14 @@ def brownian(**outputs):
 
 
 @pytest.mark.parametrize("scheme", ["auto", "euler", "ri6"])
-@pytest.mark.parametrize("device", ["twin", "none"])
-def test_each_output_lands_within_three_eps(device, scheme):
-    found = estimate(THREE, eps=0.004, seed=1, device=device, scheme=scheme)
+@pytest.mark.parametrize("points", ["auto", "random"])
+def test_each_output_lands_within_three_eps(points, scheme):
+    found = estimate(THREE, eps=0.004, seed=1, points=points, scheme=scheme)
     assert found.converged and not found.warnings
     assert [result.output for result in found.results] == list(TRIO)
     for result, (_, value) in zip(found.results, TRIO.values(), strict=True):
         assert result.rmse <= 0.004 and abs(result.estimate - value) < 4 * result.rmse
-    assert any(level.device_samples for level in found.levels) == (device == "twin")
+    assert any(level.device_samples for level in found.levels) == (points == "random")
 
 
 def test_path_functionals_share_their_paths():

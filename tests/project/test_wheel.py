@@ -67,7 +67,8 @@ def test_the_wheel_holds_every_file_of_the_packages(wheel):
 def test_the_bare_install_runs_the_main_job_with_no_compiler(bare):
     home = succeed(bare.python, "-c", "import bitwalk; print(bitwalk.__file__)", cwd=bare.folder)
     assert Path(home.strip()).is_relative_to(bare.folder)
-    result = bare.check_price(eps=0.005)
+    assert bare.check_price(eps=0.005)["levels"][0]["route"] == "sobol"
+    result = bare.check_price("--points", "random", eps=0.002)
     assert any(level["device_samples"] for level in result["levels"])
 
 

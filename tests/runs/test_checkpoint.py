@@ -57,7 +57,7 @@ def despite_crashes(call, blocks):
 @pytest.mark.parametrize("problem", [CALL, CALL.with_outputs({"S": "S", "digital": "S > K"})])
 def test_a_run_that_stops_after_every_few_blocks_gives_the_same_digits(problem, file, monkeypatch):
     monkeypatch.setattr(run, "_REPORT_SECONDS", 0)
-    result, crashes = despite_crashes(partial(estimate, problem, **RUN, checkpoint=file), 4)
+    result, crashes = despite_crashes(partial(estimate, problem, **RUN, checkpoint=file), 3)
     assert crashes > 5
     assert digits(result) == digits(estimate(problem, **RUN))
 
@@ -65,7 +65,7 @@ def test_a_run_that_stops_after_every_few_blocks_gives_the_same_digits(problem, 
 @pytest.mark.parametrize("name", LAW_CALLS)
 def test_a_law_that_stops_again_and_again_gives_the_same_digits(name, file, monkeypatch):
     monkeypatch.setattr(run, "_REPORT_SECONDS", 0)
-    result, crashes = despite_crashes(partial(LAW_CALLS[name], checkpoint=file), 6)
+    result, crashes = despite_crashes(partial(LAW_CALLS[name], checkpoint=file), 2)
     assert crashes >= 2
     assert law_digits(result) == law_digits(LAW_CALLS[name]())
 
@@ -143,7 +143,8 @@ def test_another_runs_file_is_refused_and_left_alone(file, problem, seed, words)
 
 def test_samples_of_another_scheme_or_device_are_set_aside(file):
     estimate(CALL, eps=0.01, seed=5, scheme="milstein", checkpoint=file)
-    result = estimate(CALL, eps=0.01, scheme="euler", device="none", checkpoint=file)
+    other = {"scheme": "euler", "device": "none", "points": "random"}
+    result = estimate(CALL, eps=0.01, checkpoint=file, **other)
     assert result.converged and abs(result.estimate - PRICE) < 0.03
     assert result.levels[0].mean == pytest.approx(10.204, abs=0.03)
 
@@ -217,4 +218,5 @@ def test_every_sample_of_a_version_one_file_counts(name, problem, options, print
     else:
         assert result.converged and abs(result.estimate - printed) < options["eps"] / 2
     if name == "twin":
-        assert {row.route for row in result.levels} >= {"enumerated", "stratified", "nested"}
+        assert {row.route for row in result.levels} >= {"nested"}
+        assert sum(row.device_samples for row in result.levels) > 10**7

@@ -12,7 +12,7 @@ from tests.support.laws import LAW_CALLS, law_digits
 from tests.support.samplers import digits, synthetic
 
 CALL = Problem.load("european_call")
-RUN = {"eps": 0.001, "seed": 3, "scheme": "euler"}
+RUN = {"eps": 0.001, "seed": 3, "scheme": "euler", "points": "random"}
 
 
 @pytest.fixture(scope="module")
@@ -79,3 +79,10 @@ def test_a_scheduler_that_is_not_there(monkeypatch):
         reserved.bind(("127.0.0.1", 0))
         with pytest.raises(DeviceError, match="no Dask scheduler answers"):
             estimate(CALL, client=f"tcp://127.0.0.1:{reserved.getsockname()[1]}")
+
+
+def test_a_cluster_gives_the_digits_of_one_process_on_sobol_points(client):
+    heston, asked = Problem.load("heston_call"), {"eps": 0.001, "seed": 3}
+    result = estimate(heston, **asked, client=client)
+    assert result.levels[0].route == "sobol"
+    assert digits(result) == digits(estimate(heston, **asked, threads=1))

@@ -53,7 +53,7 @@ def test_an_eps_that_takes_hours_says_so_and_ctrl_c_gives_the_best_so_far(monkey
             told.extend(progress.warnings)
             signal.raise_signal(signal.SIGINT)
 
-    result = estimate(CALL, eps=1e-7, seed=1, max_time=120, progress=interrupt_once_told)
+    result = estimate(CALL, eps=1e-11, seed=1, max_time=30, progress=interrupt_once_told)
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     assert "hours" in told[0] and "the estimate is 10." in told[0]
     assert not result.converged

@@ -37,9 +37,9 @@ class Board:
         return future
 
 
-def run(boards, eps, profiles=None, problem=CALL):
+def run(boards, eps, profiles=None, problem=CALL, points="auto"):
     """The result, the advice, and the CPU's nominal seconds."""
-    sampler = SdeSampler(problem, "auto", Hardware(boards, profiles or {}), seed=1)
+    sampler = SdeSampler(problem, "auto", Hardware(boards, profiles or {}), seed=1, points=points)
     with Workers(threads=2) as workers:
         job = Run(workers, eps)
         result, best = estimate_means(sampler, problem.outputs, check_options(eps=eps, seed=1), job)
@@ -79,8 +79,8 @@ def test_boards_with_different_datapaths_share_by_speed():
 
 def test_the_twin_shares_the_work_with_a_board():
     alone, helped = Board(1e8), Board(1e8)
-    run([alone], 0.01)
-    result, _, _ = run([helped], 0.01, {"narrow": NARROW, "wide": WIDE})
+    run([alone], 0.01, points="random")
+    result, _, _ = run([helped], 0.01, {"narrow": NARROW, "wide": WIDE}, points="random")
     assert result.levels[0].precision == "board + twin"
     assert 0 < helped.seconds < alone.seconds / 3
 
@@ -94,7 +94,7 @@ def test_a_board_that_cannot_follow_the_problem_is_passed_over():
 def test_saturation_is_mentioned_and_costs_no_accuracy():
     # A real board would refuse numbers so far beyond its design.
     extreme = CALL.with_values({"S": 300, "sigma": 0.6, "r": 0.3, "T": 4})
-    result, advice, _ = run([Board(1e10)], 1, problem=extreme)
+    result, advice, _ = run([Board(1e10)], 1, problem=extreme, points="random")
     assert abs(result.estimate - black_scholes(300, 100, 0.3, 0.6, 4)) < 3
     assert "Saturation" in advice[0]
 

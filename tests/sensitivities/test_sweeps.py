@@ -24,10 +24,10 @@ def test_a_ladder_under_heston_is_right_and_convex():
     assert np.diff(estimates(result), 2).min() > 0
 
 
-@pytest.mark.parametrize("device", ["twin", "none"])
-def test_a_grid_over_the_paths_numbers_is_right(device):
+@pytest.mark.parametrize("points", ["auto", "random"])
+def test_a_grid_over_the_paths_numbers_is_right(points):
     sweep = {"T": [0.5, 2], "sigma": [0.1, 0.3], "K": [0, 1, 110], "S": [90]}
-    result = estimate(CALL, sweep=sweep, eps=0.005, device=device, **RUN)
+    result = estimate(CALL, sweep=sweep, eps=0.005, points=points, **RUN)
     assert result.converged and len(result.results) == 12
     assert [list(each.values.values()) for each in result.results[2:4]] == [
         [0.5, 0.1, 110, 90],
@@ -36,7 +36,7 @@ def test_a_grid_over_the_paths_numbers_is_right(device):
     for each in result.results:
         T, sigma, K, S = each.values.values()
         assert abs(each.estimate - black_scholes(S, K or 1e-9, 0.05, sigma, T)) <= 0.015
-    assert bool(result.levels[0].device_samples) == (device == "twin")
+    assert bool(result.levels[0].device_samples) == (points == "random")
 
 
 def test_all_values_have_the_same_bits():
@@ -99,7 +99,7 @@ def test_a_threshold_on_an_edge_keeps_its_own_preparation():
 
 
 def test_a_sweep_resumes_with_the_digits_of_an_unbroken_run(tmp_path, monkeypatch):
-    asked = {"sweep": {"sigma": [0.1, 0.2]}, "sensitivities": ["S,S"], "rtol": 0.004, **RUN}
+    asked = {"sweep": {"sigma": [0.1, 0.2]}, "sensitivities": ["S,S"], "rtol": 0.0003, **RUN}
     whole, file = estimate(CALL, **asked), tmp_path / "sweep.json"
     monkeypatch.setattr(run, "_REPORT_SECONDS", 0)
 
@@ -144,4 +144,4 @@ def test_a_loose_run_has_the_same_digits_whatever_came_before():
     first = estimate(CALL, eps=5, **RUN)
     estimate(CALL.with_values({"K": 90}), eps=0.05, **RUN)
     assert estimate(CALL, eps=5, **RUN).results == first.results
-    assert first.random_bits < estimate(CALL, eps=0.2, **RUN).random_bits / 4
+    assert first.random_bits < estimate(CALL, eps=0.1, points="random", **RUN).random_bits / 4

@@ -71,7 +71,8 @@ def test_a_derivative_that_is_0_is_exact_only_if_no_path_can_feel_the_number():
     _, *zeros = estimate(problem, sensitivities=["b", "X,X"], rtol=0.01, **RUN).results
     assert [(each.estimate, each.rmse, each.converged) for each in zeros] == [(0, 0, True)] * 2
     # No path gets there, but one might.
-    far = estimate(problem.with_output("X > 1e6"), sensitivities="X", eps=1e-3, **RUN)
+    beyond = problem.with_output("X > 1e6")
+    far = estimate(beyond, sensitivities="X", eps=1e-3, scheme="milstein", **RUN)
     assert far.results[1].rmse > 0 and any("same output" in each for each in far.warnings)
 
 

@@ -31,7 +31,7 @@ def test_the_levels_have_the_means_of_eulers_recurrence(study):
 
 def test_the_rates_are_those_of_theory(study):
     rates = {row["scheme"]: row for row in study.tables["rates"]}
-    assert list(rates) == ["euler", "milstein", "ri6"]
+    assert list(rates) == ["euler", "milstein", "ri6", "exponential"]
     for scheme, beta in (("euler", 1), ("milstein", 2)):
         found = [rates[scheme][name] for name in ("alpha", "beta", "gamma")]
         assert found == pytest.approx([1, beta, 1], abs=0.15)
@@ -39,11 +39,12 @@ def test_the_rates_are_those_of_theory(study):
 
 
 def test_the_runs_are_right_and_beat_plain_monte_carlo(study):
-    assert len(study.tables["runs"]) == 12
+    assert len(study.tables["runs"]) == 16
     for run in study.tables["runs"]:
         assert abs(run["estimate"] - math.exp(0.5)) < 4 * run["eps"]
     last = [run for run in study.tables["runs"] if run["eps"] == 1e-3]
-    assert all(run["cost"] < run["plain_cost"] for run in last if run["scheme"] != "ri6")
+    assert all(run["cost"] < run["plain_cost"] for run in last[:2])
+    assert "one level is enough" in study.recommendation
     assert f"--scheme {min(last, key=lambda run: run['cost'])['scheme']}" in study.recommendation
 
 

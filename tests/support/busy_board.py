@@ -6,7 +6,7 @@ import bitwalk
 from tests.support.boards import PROBLEM, as_bench, board, link_to
 from tests.support.cables import FTDI_LATENCY, Cable
 
-TEN_SECONDS_EPS = 0.0035  # which takes about that much of the board's time
+TEN_SECONDS_EPS = 0.0026  # which takes about that much of the board's time
 
 
 class _ChargingCable(Cable):

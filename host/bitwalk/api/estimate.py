@@ -7,7 +7,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from bitwalk.api.session import Precision, names_boards, only_for_problems, open_session
+from bitwalk.api.session import (
+    Precision,
+    check_points,
+    names_boards,
+    only_for_problems,
+    open_session,
+)
 from bitwalk.errors import InputError
 from bitwalk.multilevel.report import estimate_means
 from bitwalk.problem import Problem
@@ -36,6 +42,7 @@ def estimate(
     threads: int | None = None,
     max_time: float | None = None,
     scheme: str = "auto",
+    points: str = "auto",
     method: str = "nested",
     precision: Precision = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -70,7 +77,8 @@ def estimate(
             URL, or a list of these.
         threads: One for each core by default, but one in all for a level sampler.
         max_time: Seconds after which the best result so far is returned, as on Ctrl-C.
-        scheme: "auto", "euler", "milstein" or "ri6".
+        scheme: "auto", "euler", "milstein", "ri6" or "exponential".
+        points: The source of draws: "sobol", "random", or "auto" for the better on each level.
         method: "nested", "random-bit", "levy-ciesielski" or "bakhvalov".
         precision: A profile for the twin and the simulated board, or the path of one.
         checkpoint: A file that keeps the run's progress, and from which it resumes.
@@ -86,11 +94,11 @@ def estimate(
     identity: dict[str, Any] = {}
     further = {"a sweep": sweep, "a sensitivity": sensitivities}
     further = {option: given for option, given in further.items() if given is not None}
-    points, wanted = [], [tuple[str, ...]()]
+    swept, wanted = [], [tuple[str, ...]()]
     if isinstance(problem, Problem):
         wanted += read_sensitivities(problem, sensitivities)
-        points = sweep_points(problem, sweep, len(problem.outputs) * len(wanted))
-        identity |= {"swept values": [x.values for x in points]} if points[0].values else {}
+        swept = sweep_points(problem, sweep, len(problem.outputs) * len(wanted))
+        identity |= {"swept values": [x.values for x in swept]} if swept[0].values else {}
         identity |= {"sensitivities": list(map(list, wanted))} if wanted[1:] else {}
     elif further or (method != "nested" and callable(problem)):
         raise only_for_problems(next(iter(further), "method"))
@@ -98,6 +106,9 @@ def estimate(
         _check_mayers_method(method, device, scheme, precision, checkpoint, rtol, bool(identity))
         scheme = "euler" if scheme == "auto" else scheme  # as in the dissertation
         identity = {"method or scheme": [method, scheme]}
+    check_points(points, problem, device)  # boards that take turns are opened later
+    if points == "sobol" and method != "nested":
+        raise InputError(f"the method '{method}' counts random bits. Leave out points.")
     in_turn = bool(identity) and names_boards(device)
     with open_session(
         problem,
@@ -108,6 +119,7 @@ def estimate(
         threads=threads,
         max_time=max_time,
         scheme=scheme,
+        points=points,
         precision=precision,
         checkpoint=checkpoint,
         client=client,
@@ -121,9 +133,9 @@ def estimate(
         if in_turn:
             from bitwalk.api.boards import estimate_in_turn
 
-            result = estimate_in_turn(session, points, wanted, device, precision)
+            result = estimate_in_turn(session, swept, wanted, device, precision)
         else:
-            result = _estimate_together(session, points, wanted)
+            result = _estimate_together(session, swept, wanted)
         return replace(result, warnings=(*session.problem_warnings, *result.warnings))
 
 
@@ -163,6 +175,8 @@ def _check_mayers_method(
         raise refusal("a precision profile", "steps in double precision and sets its own bits")
     if scheme != "auto" and SCHEMES[scheme].finest_only:
         raise refusal(f"the scheme '{scheme}'", "takes the same steps on every level")
+    if scheme == "exponential":
+        raise refusal(f"the scheme '{scheme}'", "builds a path of each noise from its bits")
     if is_sweep:
         raise refusal("a sweep or a sensitivity", "counts the bits of one expectation")
     for option, given in {"a checkpoint": checkpoint, "rtol": rtol}.items():

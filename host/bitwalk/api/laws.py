@@ -30,6 +30,7 @@ class Settings(TypedDict, total=False):
     threads: int | None
     max_time: float | None
     scheme: str
+    points: str
     precision: Precision
     kernel: str  # "polynomial" or "gaussian"
     order: int  # r: the number of derivatives that the density is taken to have

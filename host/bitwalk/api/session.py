@@ -26,6 +26,7 @@ from bitwalk.wording import quoted
 
 Precision = Profile | str | os.PathLike[str] | None
 MOST_BOARDS = 16
+POINTS = "auto", "sobol", "random"
 
 
 @contextmanager
@@ -39,6 +40,7 @@ def open_session(
     threads: int | None = None,
     max_time: float | None = None,
     scheme: str = "auto",
+    points: str = "auto",
     precision: Precision = None,
     checkpoint: str | os.PathLike[str] | None = None,
     client: Any = None,
@@ -53,6 +55,7 @@ def open_session(
         identity: What else, beside the problem and the seed, a checkpoint must agree on.
     """
     check_choice("scheme", scheme, ("auto", *SCHEMES))
+    check_points(points, source, device)
     if not isinstance(source, Problem):
         _check_level_sampler(source, device, scheme, precision)
         threads = 1 if threads is None and client is None else threads
@@ -67,7 +70,17 @@ def open_session(
         if isinstance(source, Problem):
             hardware = open_hardware(stack, source, device, scheme, precision, histogram)
         stack.enter_context(workers)
-        yield Session(source, scheme, hardware, options, workers, file, progress)
+        yield Session(source, scheme, hardware, options, workers, file, progress, points)
+
+
+def check_points(points: str, source: object, device: str | Sequence[str]) -> None:
+    check_choice("kind of points", points, POINTS)
+    if points == "sobol" and not isinstance(source, Problem):
+        raise only_for_problems("points")
+    if points == "sobol" and names_boards(device):
+        raise InputError(
+            "a board draws only pseudo-random points. Leave out points, or use the twin."
+        )
 
 
 def names_boards(device: str | Sequence[str]) -> bool:

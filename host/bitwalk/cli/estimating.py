@@ -32,6 +32,12 @@ class EstimatorOptions:
         ),
     ] = None
     scheme: AnyScheme = "auto"
+    points: Annotated[
+        str,
+        typer.Option(
+            "--points", metavar="KIND", help="Where the draws come from: auto, sobol or random."
+        ),
+    ] = "auto"
     precision: options.Precision = None
     threads: options.Threads = None
     max_time: options.MaxTime = None
@@ -55,6 +61,7 @@ class EstimatorOptions:
             "seed": self.seed,
             "device": self.devices or "twin",
             "scheme": self.scheme,
+            "points": self.points,
             "precision": self.precision,
             "threads": self.threads,
             "max_time": self.max_time,

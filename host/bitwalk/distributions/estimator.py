@@ -26,8 +26,9 @@ from bitwalk.preparation import FalseAtom, false_atoms, prepared
 from bitwalk.problem import Problem
 from bitwalk.runs.run import Run
 from bitwalk.sampling.hardware import Hardware
+from bitwalk.sampling.sde import schemes_for
 from bitwalk.sampling.session import Session
-from bitwalk.schemes import SCHEMES, candidates, samples_law
+from bitwalk.schemes import samples_law
 
 T = TypeVar("T", bound=LawTarget)
 _PEAK_BINS = 32  # of the histogram from which a density's peak is read
@@ -139,8 +140,8 @@ class LawEstimator:
         margin = in_probability.margin
         ends = target.curve(target.total(state.best)).inverse([p - margin, p + margin])
         lower, upper = np.where(np.isnan(ends), [-math.inf, math.inf], ends).tolist()
-        if target.on_false_atom:
-            lower, upper = min(lower, target.point - eps), max(upper, target.point + eps)
+        doubts = target.doubtful_places(state.best)
+        lower, upper = min([lower, *doubts]), max([upper, *doubts])
         scale = (upper - lower) / 2 / margin
         report = self._report(state, run)
         report["converged"] &= math.isfinite(scale)
@@ -227,8 +228,8 @@ def _scheme_for(problem: Problem, session: Session) -> str:
     model = prepared(problem.model, problem.values, session.scheme)
     scheme = (session.hardware.scheme or "auto") if session.scheme == "auto" else session.scheme
     if scheme == "auto":
-        names = [each.scheme for each in candidates(model) if samples_law(model, each.scheme)]
-        return max(reversed(names), key=lambda name: SCHEMES[name].strong_order(model))
+        choices = schemes_for(model, problem.values, scheme)
+        return next(each.name for each in choices if samples_law(model, each.name))
     if not samples_law(model, scheme):
         raise InputError(
             f"for this problem, the levels of the scheme {scheme} add up to a mean but not to a "

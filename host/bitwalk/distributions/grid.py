@@ -3,6 +3,7 @@
 Counting N samples and smoothing at k knots then takes O(N + k): a knot reads at most 129 numbers.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cache, cached_property, reduce
 from typing import NamedTuple
@@ -16,6 +17,7 @@ SPAN = 8192  # cells across the interval
 MARGIN = SPAN // 2  # and on each side, for the kernels to reach into
 NODES = SPAN + 2 * MARGIN + 1
 _NODES_IN_REACH = 64  # a wider kernel reads a thinned grid, on which it is as good as linear
+_PIECE = 16  # the fewest nodes that a matrix takes at once
 
 
 class Concentration(NamedTuple):
@@ -162,30 +164,32 @@ class Masses:
     ) -> np.ndarray:
         stride = finest_spacing(reach)
         masses, half, step = self._thin(stride), reach // stride, positions.step // stride
-        weights = _weights(smoothing, half, density)
         start, count = (positions.start + MARGIN) // stride - half, len(positions)
-        # In pieces of one step, each window is a run of whole pieces and one more node.
-        span = 2 * half // step
-        pieces = masses[:, start : start + (count - 1 + span) * step].reshape(len(masses), -1, step)
-        values = weights[-1] * masses[:, start + 2 * half :: step][:, :count]
-        for n, part in enumerate(weights[:-1].reshape(span, step)):
-            window = pieces[:, n : n + count]
-            values += window @ part if step > 1 else window[..., 0] * part[0]
-        if density:
-            return values / (stride * self.grid.cells(positions))
-        values += masses[:, :start].sum(axis=1, keepdims=True)
-        values[:, 1:] += np.cumsum(pieces[:, : count - 1] @ np.ones(step), axis=1)
-        return values
+        own, following = _band(smoothing, half, step, density)
+        size, per_piece = own.shape
+        end = start + (math.ceil(count / per_piece) + 1) * size
+        window = masses[:, start:end]
+        if end > masses.shape[1]:
+            window = np.pad(window, ((0, 0), (0, end - masses.shape[1])))
+        pieces = window.reshape(len(masses), -1, size)
+        values = pieces[:, :-1] @ own
+        values += pieces[:, 1:] @ following
+        if not density:
+            before = masses[:, :start].sum(axis=1, keepdims=True)
+            values += np.hstack([before, pieces[:, :-2] @ np.ones(size)]).cumsum(axis=1)[..., None]
+        values = values.reshape(len(masses), -1)[:, :count]
+        return values / (stride * self.grid.cells(positions)) if density else values
 
     def _thin(self, stride: int) -> np.ndarray:
         """Every `stride`-th node, with the masses between shared out linearly."""
         if stride not in self._thinned:
             finer = max(known for known in self._thinned if known < stride)
             masses, factor = self._thinned[finer], stride // finer
-            between = masses[:, :-1].reshape(len(masses), -1, factor)
-            upward = between @ (np.arange(factor) / factor)
-            thinned = np.hstack([between @ np.ones(factor) - upward, masses[:, -1:]])
-            thinned[:, 1:] += upward
+            pieces = masses[:, :-1].reshape(len(masses), -1, size := max(factor, _PIECE))
+            distances = np.arange(size)[:, None] / factor - np.arange(size // factor + 1)
+            shared = pieces @ np.maximum(1 - np.abs(distances), 0)
+            thinned = np.hstack([shared[..., :-1].reshape(len(masses), -1), masses[:, -1:]])
+            thinned[:, size // factor :: size // factor] += shared[..., -1]
             self._thinned[stride] = thinned
         return self._thinned[stride]
 
@@ -209,6 +213,17 @@ def _continued(masses: np.ndarray, one_sided: tuple[bool, bool]) -> np.ndarray:
 
 
 @cache
+def _band(smoothing: Smoothing, half: int, step: int, density: bool) -> np.ndarray:
+    """What a piece of the masses, and the next, add to each window that begins in the piece.
+
+    As two matrices `[node, window]`, since their products are far quicker than sliding sums.
+    """
+    size = max(2 * half, _PIECE)
+    offsets = np.arange(2 * size)[:, None] - np.arange(0, size, step)
+    weights = np.concatenate([[not density], _weights(smoothing, half, density), [0]])
+    return weights[np.clip(offsets + 1, 0, len(weights) - 1)].reshape(2, size, -1)
+
+
 def _weights(smoothing: Smoothing, half: int, density: bool) -> np.ndarray:
     offsets = np.arange(-half, half + 1) * (smoothing.reach / half)
     if not density:

@@ -9,7 +9,6 @@ from functools import cached_property
 
 import numpy as np
 
-from bitwalk.bits.points import ENUMERATION, PSEUDO_RANDOM
 from bitwalk.bits.streams import Block
 from bitwalk.distributions.grid import MARGIN, SPAN, Grid
 from bitwalk.distributions.tuning import BATCHES
@@ -36,7 +35,6 @@ class HistogramSummation:
 
     grid: Grid
     keeps_law = True
-    sources = PSEUDO_RANDOM, ENUMERATION  # the twin keeps no histogram for each replicate
 
     @cached_property
     def overheads(self) -> Overheads:
@@ -56,7 +54,8 @@ class HistogramSummation:
         return TermSums(fine - coarse[0], fine=NO_SAMPLES if index else fine)
 
     def exact(self, paths: LevelPaths, block: Block) -> TermSums:
-        return self.of_outputs(paths.outputs(block), block.index)
+        # The paths of each replicate of Sobol points lie side by side, and so make one batch.
+        return self.of_outputs(paths.outputs(block), block.index or bool(block.sobol))
 
     def correction(self, bound: BoundDatapath, job: Job) -> TermSums:
         profile, paths = bound.datapath.profile, bound.paths

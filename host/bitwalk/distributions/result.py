@@ -35,7 +35,7 @@ class Errors:
 @dataclass(frozen=True)
 class LawLevel:
     level: int
-    route: str  # "plain", "nested" or "enumerated"; "survey" if it only had pilots
+    route: str  # as for a `Level`, or "survey" if it only had pilots
     device_samples: int
     cpu_samples: int
 

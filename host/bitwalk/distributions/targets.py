@@ -23,7 +23,7 @@ from bitwalk.distributions.smoothing import Smoothing
 from bitwalk.distributions.totals import HistogramTotals
 from bitwalk.distributions.widths import Width, choose_width
 from bitwalk.moments import Moments, Values, ratio
-from bitwalk.multilevel.allocation import Hierarchy
+from bitwalk.multilevel.hierarchy import Hierarchy
 from bitwalk.multilevel.target import Goal
 from bitwalk.multilevel.tuning import FEW_EVENTS, PATIENCE
 from bitwalk.preparation import FalseAtom
@@ -238,7 +238,13 @@ class QuantileTarget(PointTarget):
         return super().highest_order() if blurred else math.inf
 
     def fitted(self, best: Hierarchy) -> Self:
-        return PointTarget.fitted(self.centred(best), best)
+        found = PointTarget.fitted(self.centred(best), best)
+        # Even at a pole, smoothing moves a quantile by no more than the kernel's reach.
+        reach = found.width.reach
+        share = reach * float(self.grid.cells(found.position)) / self.quantile_eps
+        if found.on_false_atom and share < tuning.SMOOTHING:
+            return replace(found, width=Width(reach, share * found.eps))
+        return found
 
     def centred(self, best: Hierarchy) -> Self:
         """The target at the latest estimate of the quantile."""
@@ -260,7 +266,7 @@ class QuantileTarget(PointTarget):
         return np.array([self.eps or tuning.FLAT * self.tail])
 
     def goal(self, best: Hierarchy) -> Goal:
-        goal = super().goal(best)
+        goal, flat = super().goal(best), tuning.FLAT * self.tail
         if not self.inside:
             goal.fail(0, "the quantile moves with every level", at=tuning.TAIL_ERROR * self.tail)
         elif self.on_false_atom and not self._reaches_past_atom(best):
@@ -269,16 +275,32 @@ class QuantileTarget(PointTarget):
                 "the law. Choose a larger --eps"
             )
             goal.fail(0, reason, at=self.eps)
-        elif (error := best.std_error[0]) <= tuning.FLAT * self.tail:
-            curve = self.curve(self.total(best))
-            low, high = curve.inverse([self.p - 2 * error, self.p + 2 * error], clamp=True)
-            if self.grid.position(high) - self.grid.position(low) > tuning.GAP:
-                reason = (
-                    f"the distribution function is flat where it reaches {self.p:g}, so the "
-                    "quantile is not determined. `bitwalk cdf` shows the gap"
-                )
-                goal.limit(0, math.inf, reason)
+        elif (best.std_error[0] <= flat or best.rmse[0] <= goal.tolerance[0]) and self.gap(best):
+            reason = (
+                f"the distribution function is flat where it reaches {self.p:g}, so the quantile "
+                "is not determined. `bitwalk cdf` shows the gap"
+            )
+            goal.reasons.clear()  # the steep law at the gap's end is not the cause
+            goal.fail(0, reason, at=math.inf if best.std_error[0] <= flat else flat)
         return goal
+
+    def doubtful_places(self, best: Hierarchy) -> list[float]:
+        """Those that the interval must cover, whatever the smoothed curve says."""
+        blur = self.quantile_eps * self.on_false_atom
+        if self.width.stuck_at is not None and self.inside:  # no finer than a cell at a jump
+            blur = max(blur, float(self.grid.cells(self.position)))
+        return [self.point - blur, self.point + blur, *self.gap(best)]
+
+    def gap(self, best: Hierarchy) -> tuple[float, ...]:
+        """The ends of a long stretch on which the counts cannot be told from p, if there is one.
+
+        The smoothed curve would hide it, since it overshoots at each end.
+        """
+        counts, error = self.total(best).counted(knots(1)), 2 * best.std_error[0]
+        ends = [min(int(np.sum(counts < self.p + x)), SPAN) for x in (-error, error)]
+        low, high = self.grid.at(ends).tolist()
+        is_long = ends[1] - ends[0] > tuning.GAP and high - low > 6 * self.quantile_eps
+        return (low, high) if is_long else ()
 
     def _reaches_past_atom(self, best: Hierarchy) -> bool:
         """Whether eps covers the stretch from which steps have swept the mass into a false atom."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from bitwalk.distributions.grid import Grid, Masses
 from bitwalk.distributions.tuning import BATCHES
-from bitwalk.multilevel.allocation import Hierarchy
+from bitwalk.multilevel.hierarchy import Hierarchy
 from bitwalk.runs.sums import Batches
 
 
@@ -48,7 +48,7 @@ def _noises(best: Hierarchy) -> Iterator[tuple[np.ndarray, float]]:
         for each in route.terms:
             if not each.term.cheap:
                 yield from ((p.sums, each.share / each.paths) for p in each.parts if p.count)
-            elif not each.term.exhaustive:
+            else:
                 # A device gives no batches. The level's exact paths have nearly the same law, and
                 # another order makes their noise independent of the correction's.
                 part = max(route.plain.parts, key=lambda part: part.count)

@@ -1,12 +1,14 @@
 """The tuning constants of the targets for laws, each with its reason."""
 
+from bitwalk.bits.sobol import REPLICATES
+
 # Shares of eps. The bias and the sampling error get all that these leave.
 INTERPOLATION = 0.03  # knots cost no samples, so their error can be small
 SMOOTHING = 0.2  # a narrower kernel adds variance, but at a high order only slowly
 
 CDF_EPS, DENSITY_EPS = 1e-3, 5e-3  # if none is given; the second as a share of the density's peak
 SETTLE = 4  # times that eps, which is accepted for a density that would take long
-BATCHES = 32  # independent ones, whose spread gives a sampling error to about 13%
+BATCHES = REPLICATES  # independent ones, whose spread gives a sampling error to about 13%
 
 # Smoothing.
 FIRST_REACH = 256  # cells: a typical width, at which the first variances are measured

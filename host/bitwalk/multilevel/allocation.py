@@ -12,143 +12,22 @@ share of eps (Giles, "Multilevel Monte Carlo methods", on multi-dimensional outp
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cache, partial
 
 import numpy as np
 
-from bitwalk.moments import Moments, Values
 from bitwalk.multilevel import tuning
 from bitwalk.multilevel.forecasts import Forecasts
+from bitwalk.multilevel.hierarchy import LARGEST, ErrorShares, Hierarchy, best_hierarchy, weights_of
 from bitwalk.multilevel.levels import Levels, SampledLevel
 from bitwalk.multilevel.routes import Route, TermEstimate
 from bitwalk.runs.terms import PathRequest
 
-# The ranges that are searched, and the limits that keep all squares finite.
+# The ranges that are searched.
 _PRICES, _BOARD_WEIGHTS = (2.0**-16, 2.0**104), (2.0**-24, 2.0**24)
-_SMALLEST_EPS, _LARGEST = 1e-130, 1e300
 _ROUGH, _FINE = 1.4, 1.01  # the factors to which a search narrows its answer down
-
-Scores = Mapping[SampledLevel, tuple[float, Route]]  # the best route to each level, and its score
-
-
-@dataclass(frozen=True)
-class Hierarchy:
-    """A route for the coarsest level, and for each of at least two coupled levels above it."""
-
-    levels: Levels
-    routes: tuple[Route, ...]
-
-    @property
-    def members(self) -> list[SampledLevel]:
-        """The levels that the routes lead to."""
-        coarsest, *between, finest = (route.level for route in self.routes)
-        coupled = (self.levels.coupled[level] for level in between)
-        return [self.levels.single[coarsest], *coupled, self.levels.finest[finest]]
-
-    @property
-    def terms(self) -> list[TermEstimate]:
-        return [term for route in self.routes for term in route.terms]
-
-    @property
-    def estimate(self) -> Values:
-        return sum(route.mean for route in self.routes)
-
-    @cached_property
-    def rounding(self) -> np.ndarray:
-        return np.sum([self.levels.rounding[each] for each in self.members], axis=0)
-
-    @cached_property
-    def std_error(self) -> np.ndarray:
-        return np.sqrt(sum((route.squared_error for route in self.routes), self.rounding))
-
-    @property
-    def bias(self) -> np.ndarray:
-        return self.levels.bias[self.routes[-1].level]
-
-    @property
-    def rmse(self) -> np.ndarray:
-        return np.hypot(self.std_error, self.bias)
-
-    @property
-    def outputs(self) -> Moments:
-        """The spread of the double-precision outputs, from its coarsest level on."""
-        return self.levels.outputs(self.routes[0].level)
-
-    @property
-    def allowed(self) -> bool:
-        """Whether a run may end on it."""
-        return self.levels.allows(self.members[0], self.routes[0])
-
-
-def most_accurate(candidates: Sequence[Levels], eps: np.ndarray) -> Hierarchy:
-    """The hierarchy with the least error from the samples at hand; an allowed one if possible."""
-    shares = _Shares(candidates, eps)
-
-    def best(allowed: bool) -> Hierarchy | None:
-        scores = {}
-        for levels in candidates:
-            for each, routes in levels.routes.items():
-                usable = (
-                    r for r in routes if r.complete and (levels.allows(each, r) or not allowed)
-                )
-                errors = ((shares.of(route.squared_error), route) for route in usable)
-                error, route = min(errors, key=lambda pair: pair[0], default=(math.inf, routes[0]))
-                scores[each] = error + shares.rounding[each], route
-        return _best_hierarchy(shares, scores, 1.0, tuning.LEVEL_TOLL)
-
-    found = best(allowed=True) or best(allowed=False)
-    assert found is not None  # the plain route of each piloted level is complete
-    return found
-
-
-class _Shares:
-    """Squared errors as shares of eps², each for the result in which it is largest."""
-
-    def __init__(self, candidates: Sequence[Levels], eps: np.ndarray) -> None:
-        self.candidates, self._scale = candidates, np.maximum(eps, _SMALLEST_EPS) ** -2.0
-        self.bias: dict[Levels, dict[int, float]] = {}
-        self.rounding: dict[SampledLevel, float] = {}
-        for levels in candidates:
-            biases = self.of_rows([bias * bias for bias in levels.bias.values()])
-            self.bias[levels] = dict(zip(levels.bias, biases.tolist(), strict=True))
-            roundings = self.of_rows(list(levels.rounding.values()))
-            self.rounding |= zip(levels.rounding, roundings.tolist(), strict=True)
-
-    def of(self, squared_errors: np.ndarray) -> float:
-        return min(float((squared_errors * self._scale).max()), _LARGEST)
-
-    def of_rows(self, squared_errors: Sequence[np.ndarray]) -> np.ndarray:
-        return np.fmin((np.array(squared_errors) * self._scale).max(axis=1), _LARGEST)
-
-
-def _best_hierarchy(
-    shares: _Shares, scores: Scores, price: float, toll: float = 1.0
-) -> Hierarchy | None:
-    """The one with the least sum of its levels' scores and `price` × its squared bias.
-
-    Each level multiplies that sum by `toll`. Returns None if every sum is infinite.
-    """
-    least, best = math.inf, None
-    for levels in shares.candidates:
-        sampler, biases = levels.sampler, shares.bias[levels]
-        # The best way up to the level below, by one coupled level or more.
-        total = math.inf
-        routes: tuple[Route, ...] = ()
-        for level, each in levels.coupled.items():
-            if level in biases and level >= sampler.structure.feature_level + 2:
-                own, route = scores[levels.finest[level]]
-                whole = (total + own + price * biases[level]) * toll ** len(routes)
-                if whole < least:
-                    least, best = whole, Hierarchy(levels, (*routes, route))
-            if level - 1 in levels.single and level - 1 <= sampler.max_coarsest:
-                own, route = scores[levels.single[level - 1]]
-                if own < total:
-                    total, routes = own, (route,)
-            own, route = scores[each]
-            total, routes = total + own, (*routes, route)
-    return best
 
 
 @dataclass(frozen=True)
@@ -177,30 +56,46 @@ class _Table:
     """Terms as arrays, with their errors as shares of eps²."""
 
     def __init__(
-        self, terms: Sequence[TermEstimate], shares: _Shares, cores: int, afresh: bool
+        self, terms: Sequence[TermEstimate], shares: ErrorShares, cores: int, afresh: bool
     ) -> None:
-        rows = [(t.cost, t.paths, t.least, t.share if t.term.device else 0.0) for t in terms]
-        cost, paths, least, self.board_share = np.array(rows, dtype=float).T
+        costs = [(t.cost, t.paths, t.least, t.share if t.term.device else 0.0) for t in terms]
+        cost, paths, least, self.board_share = np.array(costs, dtype=float).T
         self.cost = np.where(self.board_share > 0, cost, cost / cores)
         self.paths = paths * (not afresh)
         self.fewest = np.maximum(self.paths, least)
         self.variance = shares.of_rows([each.variance for each in terms])
         self.unseen = shares.of_rows([each.unseen for each in terms])
+        worst = shares.worst([each.variance for each in terms])
+        rates = (
+            t.rate[n] if np.ndim(t.rate) else t.rate for t, n in zip(terms, worst, strict=True)
+        )
+        self.rate = np.fromiter(rates, float)
+        # From here on, the variance is what the rate leads back to for a single path.
+        self.variance *= np.array([each.measured_at for each in terms]) ** self.rate
+        rows = [(each.term.sobol, each.term.least, each.term.limit) for each in terms]
+        self._sobol, self._least, self._limit = np.array(rows, dtype=float).T
+        self._steps = np.where(self.rate > tuning.STEEP_RATE, 1, 4)
         self.weighted = cache(self._weighted)
 
     def _weighted(self, board_weight: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         # Boards that share a level run side by side, so each one's time counts only in part.
         cost = self.cost * np.where(self.board_share > 0, board_weight * self.board_share, 1)
-        return cost, np.sqrt(self.variance / cost), np.cbrt(2 * self.unseen / cost)
+        for_variance = ((1 + self.rate) * self.variance / cost) ** (1 / (2 + self.rate))
+        return cost, for_variance, np.cbrt(2 * self.unseen / cost)
 
     def sizes(self, price: float, board_weight: float) -> np.ndarray:
         """The counts at which one more path saves as much as it costs."""
         _, for_variance, for_unseen = self.weighted(board_weight)
-        wanted = np.maximum(for_variance * price**0.5, for_unseen * price ** (1 / 3))
-        return np.maximum(wanted, self.fewest)
+        wanted = np.maximum(
+            for_variance * price ** (1 / (2 + self.rate)), for_unseen * np.cbrt(price)
+        )
+        # Sobol points are the more even, the fewer binary digits their count has.
+        unit = np.maximum(np.ldexp(0.5, np.frexp(wanted)[1]) / self._steps, self._least)
+        rounded = np.minimum(np.rint(wanted / unit) * unit, self._limit)
+        return np.maximum(np.where(self._sobol, rounded, wanted), self.fewest)
 
     def errors(self, sizes: np.ndarray) -> np.ndarray:
-        return (self.variance + self.unseen / sizes) / sizes
+        return (self.variance / sizes**self.rate + self.unseen / sizes) / sizes
 
 
 class Planner:
@@ -211,25 +106,35 @@ class Planner:
         cores: How many share the CPU's work. A run plans for one, whatever it has, so that its
             digits do not depend on its threads.
         afresh: Plan a new run, which must draw all its paths and derive all its datapaths.
+        deriving: The candidates for which further datapaths may be derived. By default, all.
     """
 
     @np.errstate(all="ignore")
     def __init__(
-        self, candidates: Sequence[Levels], eps: np.ndarray, *, cores: int = 1, afresh: bool = False
+        self,
+        candidates: Sequence[Levels],
+        eps: np.ndarray,
+        *,
+        cores: int = 1,
+        afresh: bool = False,
+        deriving: Sequence[Levels] | None = None,
     ) -> None:
-        self._shares = shares = _Shares(candidates, eps)
+        self._shares = shares = ErrorShares(candidates, eps)
         self._table = cache(lambda routes: _Table(_terms_of(routes), shares, cores, afresh))
         routes: list[Route] = []
-        self._places: dict[SampledLevel, range] = {}
+        self._places: dict[tuple[SampledLevel, float], range] = {}
         roundings: list[float] = []
         forecasts = Forecasts(candidates)
         for levels in candidates:
-            for each, measured in levels.routes.items():
-                every = *measured, *forecasts.routes(levels, each)
-                allowed = [route for route in every if levels.allows(each, route)]
-                self._places[each] = range(len(routes), len(routes) + len(allowed))
-                routes += allowed
-                roundings += [shares.rounding[each]] * len(allowed)
+            for each in levels.routes:
+                every = forecasts.routes(
+                    levels, each, derives=deriving is None or levels in deriving
+                )
+                allowed = [x for x in every if levels.allows(each, x)]
+                for weight in weights_of(levels, each):
+                    self._places[each, weight] = range(len(routes), len(routes) + len(allowed))
+                    routes += (route.weighted(weight) for route in allowed)
+                    roundings += [shares.rounding[each]] * len(allowed)
         self._routes, self._all = routes, self._table(tuple(routes))
         self._starts = np.cumsum([0, *(len(route.terms) for route in routes[:-1])])
         self._roundings = np.array(roundings)
@@ -280,13 +185,14 @@ class Planner:
         errors = np.add.reduceat(table.errors(sizes), self._starts) + self._roundings
         times = table.weighted(board_weight)[0] * (sizes - table.paths)
         times = np.add.reduceat(times, self._starts) + setups
-        scores = np.fmin(times + price * errors, _LARGEST).tolist()
+        scores = np.fmin(times + price * errors, LARGEST).tolist()
         best = {each: min(places, key=scores.__getitem__) for each, places in self._places.items()}
         scored = {each: (scores[place], self._routes[place]) for each, place in best.items()}
-        hierarchy = _best_hierarchy(self._shares, scored, price)
+        hierarchy = best_hierarchy(self._shares, scored, price)
         assert hierarchy is not None
-        error = errors[[best[each] for each in hierarchy.members]].sum()
-        return hierarchy, error + self._shares.bias[hierarchy.levels][hierarchy.routes[-1].level]
+        chosen, last = zip(hierarchy.members, hierarchy.routes, strict=True), hierarchy.routes[-1]
+        error = errors[[best[each, route.weight] for each, route in chosen]].sum()
+        return hierarchy, error + self._shares.bias[hierarchy.levels, last.weight][last.level]
 
     def _sized(self, hierarchy: Hierarchy, slack: float, board_weight: float) -> Plan:
         """The fewest paths that leave the hierarchy's bias its room."""

@@ -12,22 +12,27 @@ from statistics import median
 
 from bitwalk.multilevel.tuning import (
     MEMORY,
+    SAME_ORDER,
     SIGNIFICANT,
+    SIZE_PRIOR,
     SLOWEST_ORDER,
     STAGNANT_ORDER,
     TREND_LEVELS,
 )
 
 
-def weak_order(means: Sequence[float], errors: Sequence[float], expected: float) -> float:
+def weak_order(
+    means: Sequence[float], errors: Sequence[float], expected: float, unless_seen: float = 0
+) -> float:
     """The α for which the means fall like 2^(−α·level), and at most the `expected` one.
 
-    It is fitted to the last few successive means that stand out of the noise.
+    It is fitted to the last few successive means that stand out of the noise. If there are none, it
+    is `unless_seen`, or by default no more than halfway from 1 to the expected one.
     """
     clear = [abs(mean) > SIGNIFICANT * error for mean, error in zip(means, errors, strict=True)]
     ends = [n for n in range(1, len(means)) if clear[n] and clear[n - 1]]
     if not ends:
-        return min(expected, (1 + expected) / 2)  # a high order must be seen to be believed
+        return unless_seen or min(expected, (1 + expected) / 2)
     first = last = ends[-1]
     while first > max(last + 1 - TREND_LEVELS, 0) and clear[first - 1]:
         first -= 1
@@ -41,6 +46,13 @@ def weak_order(means: Sequence[float], errors: Sequence[float], expected: float)
             order = max(order, _halvings(means[first], ceiling) / (later - first))
     agree = len(rates) + 1 == TREND_LEVELS and max(rates) - min(rates) < STAGNANT_ORDER
     return min(max(order, STAGNANT_ORDER if agree and min(rates) > 0 else SLOWEST_ORDER), expected)
+
+
+def has_order(means: Sequence[float], errors: Sequence[float], order: float) -> bool:
+    """Whether the last three means in a row that stand out of the noise confirm this order."""
+    clear = [abs(mean) > SIGNIFICANT * error for mean, error in zip(means, errors, strict=True)]
+    last = max((n for n in range(2, len(means)) if all(clear[n - 2 : n + 1])), default=0)
+    return bool(last) and abs(_halvings(means[last - 2], means[last]) / 2 - order) < SAME_ORDER
 
 
 def mean_sizes(
@@ -68,9 +80,10 @@ def mean_sizes(
             sizes.append(math.hypot(mean, error))
             continue
         expected = _next_size(sizes, decay, memory)
-        # The posterior's root mean square, for a centred normal prior of the expected size.
-        trust = (expected / math.hypot(expected, error)) ** 2
-        size = math.hypot(trust * mean, math.sqrt(trust) * error)
+        # The posterior's root mean square, for a normal prior of the expected size.
+        centre, spread = (share * expected for share in SIZE_PRIOR)
+        trust = (spread / math.hypot(spread, error)) ** 2
+        size = math.hypot(centre + trust * (abs(mean) - centre), math.sqrt(trust) * error)
         if abs(mean) > SIGNIFICANT * error:
             size = abs(mean)
         elif error <= precise:

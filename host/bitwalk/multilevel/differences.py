@@ -10,7 +10,7 @@ import numpy as np
 
 from bitwalk.moments import Moments
 from bitwalk.multilevel import tuning
-from bitwalk.multilevel.allocation import Hierarchy
+from bitwalk.multilevel.hierarchy import Hierarchy
 from bitwalk.multilevel.mean import Mean
 from bitwalk.multilevel.target import Goal
 

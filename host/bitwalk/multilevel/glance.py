@@ -25,11 +25,17 @@ M = TypeVar("M", bound=Mean)
 class _Shallow:
     """The levels that are always piloted, under the first scheme and in double precision."""
 
+    needs_sobol = False
+
     def __init__(self, sampler: Sampler) -> None:
         self.structure, self.schemes = sampler.structure, sampler.schemes[:1]
         self.exact, self.tail = sampler.exact, sampler.tail
-        self.max_level = min(self.structure.piloted_levels, sampler.probe_level)
+        depth = tuning.TREND_LEVELS if self.schemes[0].is_exact else self.structure.piloted_levels
+        self.max_level = min(depth, sampler.probe_level)
         self.max_coarsest = self.probe_level = self.max_level
+
+    def sobol(self, scheme: str, level: int, coupled: bool) -> None:
+        return None
 
     def nestings(self, scheme: str, level: int, coupled: bool) -> Sequence[Nesting]:
         return ()
@@ -39,11 +45,13 @@ def glance(sampler: Sampler, target: M, run: Run) -> Assessment[M] | None:
     """The converged assessment, or None if the run needs more. Its paths count either way."""
     structure, shallow = sampler.structure, _Shallow(sampler)
     is_tame = structure.is_plain and structure.random.all() and not structure.may_explode
-    if not (is_tame and shallow.max_level >= tuning.TREND_LEVELS and (target.eps or target.rtol)):
+    if sampler.needs_sobol or not (
+        is_tame and shallow.max_level >= tuning.TREND_LEVELS and (target.eps or target.rtol)
+    ):
         return None
     shares = np.maximum((target.eps or 0) / structure.scale(), (target.rtol or 0) / 4)
-    deeper = any(record.level > shallow.max_level for record in run.drawn.records.values())
-    if deeper or (paths := tuning.LOOSE / float(shares.min()) ** 2) > tuning.PILOT_PATHS:
+    # A run that is resumed may be beyond this already.
+    if run.drawn.tried or (paths := tuning.LOOSE / float(shares.min()) ** 2) > tuning.PILOT_PATHS:
         return None
     first = max(shallow.max_level - tuning.TREND_LEVELS - 1, 0)  # coarser levels add only time
     with run, np.errstate(all="ignore"):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Protocol
@@ -11,9 +11,10 @@ from typing import Protocol
 import numpy as np
 
 from bitwalk.moments import Moments, Values, ratio
-from bitwalk.multilevel import bias, tuning
-from bitwalk.multilevel.routes import Route, TermEstimate, measured_routes, share_spreads
+from bitwalk.multilevel import tuning
+from bitwalk.multilevel.routes import Route, TermEstimate, nested_route, sobol_route
 from bitwalk.multilevel.sampler import Nesting, Sampler, SchemeChoice, Structure
+from bitwalk.multilevel.trends import LevelMeans, Trends
 from bitwalk.runs.sums import NO_SAMPLES, Fault, Summary
 from bitwalk.runs.terms import Samples, Term
 
@@ -46,8 +47,9 @@ class SampledLevel:
     level: int
     coupled: bool
     term: Term  # the plain one
+    sobol: Term | None
     nestings: Sequence[Nesting]
-    parts: list[Summary]  # the plain samples, and the double-precision halves of corrections
+    parts: list[Summary]  # its double-precision samples from any points, and those of corrections
     fine_parts: list[Summary]  # their fine outputs
     fault: Fault | None
     exact: Moments  # of `parts`
@@ -113,21 +115,32 @@ class Levels:
             not samples[self.sampler.exact(scheme, max(level, 1), True)].blocks
             + samples[term].blocks
         ):
-            return SampledLevel(level, coupled, term, (), [], [], None, NO_SAMPLES, NO_SAMPLES)
+            return SampledLevel(
+                level, coupled, term, None, (), [], [], None, NO_SAMPLES, NO_SAMPLES
+            )
         nestings = self.sampler.nestings(scheme, level, coupled)
         tried = (nesting for nesting in nestings if nesting.key in samples.tried)
-        plain = samples[term].sums
+        sobol = self.sampler.sobol(scheme, level, coupled)
+        direct = [samples[each].sums for each in (term, sobol) if each]
         corrections = [samples[each.correction].sums for one in tried for each in one.derive()]
-        parts = [plain.samples, *(sums.exact for sums in corrections)]
-        fine_parts = [sums.fine for sums in (plain, *corrections)] if coupled else parts
-        fault = next((sums.fault for sums in (plain, *corrections) if sums.fault), None)
+        fault = next((sums.fault for sums in (*direct, *corrections) if sums.fault), None)
+        # Sobol points show the spread of single paths only where it is summed beside theirs.
+        direct[1:] = (sums for sums in direct[1:] if sums.replicates.count)
+        parts = [*(sums.samples for sums in direct), *(sums.exact for sums in corrections)]
+        fine_parts = [sums.fine for sums in (*direct, *corrections)] if coupled else parts
         moments = self.reader.moments(parts), self.reader.moments(fine_parts)
-        return SampledLevel(level, coupled, term, nestings, parts, fine_parts, fault, *moments)
+        return SampledLevel(
+            level, coupled, term, sobol, nestings, parts, fine_parts, fault, *moments
+        )
 
     @property
     def piloted(self) -> list[SampledLevel]:
         """The coupled levels up to `top`."""
         return [self.coupled[level] for level in range(self.first + 1, self.top + 1)]
+
+    @property
+    def has_sobol_samples(self) -> bool:
+        return any(self.samples[each.sobol].blocks for each in self.finest.values() if each.sobol)
 
     @cached_property
     def eps(self) -> np.ndarray:
@@ -151,9 +164,9 @@ class Levels:
     def outputs(self, level: int) -> Moments:
         """The spread of the fine outputs on this level and all finer ones, each about its mean.
 
-        The very coarsest levels do not count, since they do not show the tails.
+        Unless the scheme is exact, the very coarsest levels do not count: they miss the tails.
         """
-        lifelike = min(tuning.LIFELIKE_LEVEL, self.top - 2)
+        lifelike = 0 if self.scheme.is_exact else min(tuning.LIFELIKE_LEVEL, self.top - 2)
         return self._pooled_outputs[min(max(level, lifelike, self.first), self.top)]
 
     @cached_property
@@ -247,23 +260,42 @@ class Levels:
 
     @cached_property
     def routes(self) -> dict[SampledLevel, list[Route]]:
-        """The plain route, and those of the datapaths that have been derived."""
-        routes = {each: [Route("plain", [term], term)] for each, term in self.plain.items()}
-        for each, term in self.plain.items():
+        """The plain route, and those that have been tried."""
+        routes, known = {}, (self.samples, self.reader.moments)
+        for each, plain in self.plain.items():
+            own: list[Route | None] = [Route([plain], plain)]
+            if each.sobol and self.samples[each.sobol].paths:
+                own.append(sobol_route(each.sobol, self._with_tail(plain), *known))
             for nesting in (one for one in each.nestings if one.key in self.samples.tried):
-                routes[each] += measured_routes(nesting, term, self.samples, self.reader.moments)
-            share_spreads(routes[each])
+                basis = self._with_tail(plain) if nesting.sobol else plain
+                own.append(nested_route(nesting, basis, *known))
+            routes[each] = [route for route in own if route]
         return routes
+
+    def _with_tail(self, plain: TermEstimate) -> TermEstimate:
+        """With a larger rare event, if the samples have a heavy tail.
+
+        Sobol points leave little error but that of the few farthest paths. Their replicates then
+        agree best when they have all fallen short.
+        """
+        kurtosis = ratio(plain.unseen, plain.variance)
+        factor = np.sqrt(np.clip(kurtosis, *tuning.HEAVY_TAILS) / tuning.HEAVY_TAILS[0])
+        return replace(
+            plain, unseen=np.where(self.sampler.structure.bounded, 1, factor) * plain.unseen
+        )
 
     def allows(self, each: SampledLevel, route: Route) -> bool:
         """Whether a run may end on a route to this level.
 
         A board or a precision that the user has named gets the coarsest level, however slow it is,
-        unless it has turned out not to follow the exact paths there.
+        unless it has turned out not to follow the exact paths there. Sobol points that the user has
+        asked for get every level.
         """
+        if self.sampler.needs_sobol and each.sobol and not route.sobol:
+            return False
         if each.coupled or route.nesting:
             return True
-        _, *nested = self.routes[each]
+        nested = (found for found in self.routes[each] if found.nesting)
         useful = (found for found in nested if np.all(found.variance_ratio <= tuning.USELESS_RATIO))
         waiting = (one for one in each.nestings if one.key not in self.samples.tried)
         options = *(found.nesting for found in useful), *waiting
@@ -272,7 +304,7 @@ class Levels:
     # The bias beyond each level
 
     @cached_property
-    def differences(self) -> dict[int, tuple[Values, np.ndarray]]:
+    def differences(self) -> LevelMeans:
         """By how much the estimate changes with each further level, and the standard error."""
 
         def closest(each: SampledLevel) -> tuple[Values, np.ndarray]:
@@ -294,42 +326,54 @@ class Levels:
         return {level: (mean, np.sqrt(square)) for level, (mean, square) in changes.items()}
 
     @cached_property
-    def _trends(self) -> list[tuple[list[float], list[float], float]]:
-        """For each result: the sizes of the differences, their errors, and its eps."""
-        found = self.differences.values()
-        sizes = np.array([self.reader.norm(mean, error) for mean, error in found]).T.tolist()
-        errors = np.array([error for _, error in found]).T.tolist()
-        return list(zip(sizes, errors, self.eps.tolist(), strict=True))
+    def _trends(self) -> Trends:
+        return Trends(self.differences, self.reader.norm, self.eps)
+
+    @cached_property
+    def is_exact(self) -> bool:
+        """Whether the scheme is known to have no bias, and no difference says otherwise."""
+        return self.scheme.is_exact and not self._trends.stand_out()
+
+    @property
+    def _order(self) -> float:
+        """That which theory gives the bias."""
+        limits = self.sampler.structure.highest_order, self.reader.highest_order()
+        return min(self.scheme.weak_order, *limits)
 
     @cached_property
     def bias(self) -> dict[int, np.ndarray]:
         """The size of the bias of a hierarchy that ends on each level."""
-        numbers = list(self.differences)
+        if self.is_exact:
+            return dict.fromkeys(range(self.first, self.sampler.max_level + 1), 0 * self.eps)
+        return self._beyond(self._trends, self._order)
+
+    @cached_property
+    def biases(self) -> dict[float, dict[int, np.ndarray]]:
+        """The same for each weight that the finest level may have.
+
+        Where the differences fall at the order α that theory gives, all finer ones add up to about
+        the last over 2^α − 1. Counting that in is Richardson's extrapolation. What it leaves is
+        judged from the changes of the extrapolated estimate, as the bias itself is.
+        """
+        order = self._order
+        is_regular = self.scheme.extrapolates and order in (1, 2) and not self.is_exact
+        if not is_regular or self.sampler.structure.erratic or not self._trends.have_order(order):
+            return {1: self.bias}
+        weight = 1 / (1 - 2.0**-order)
+        left = self._beyond(self._trends.extrapolated(weight), order + 1, unless_seen=order)
+        return {1: self.bias, weight: left}
+
+    def _beyond(
+        self, trends: Trends, expected: float, unless_seen: float = 0
+    ) -> dict[int, np.ndarray]:
         memory = tuning.ERRATIC_MEMORY if self.sampler.structure.erratic else tuning.MEMORY
-        count = self.sampler.max_level + 1 - numbers[0]
-        surprises = np.array([self.surprises[level] for level in numbers]).T
-        limits = self.sampler.structure.highest_order, self.reader.highest_order()
-        by_result, expected = [], min(self.scheme.weak_order, *limits)
-        for (means, errors, eps), surprising in zip(self._trends, surprises, strict=True):
-            order = bias.weak_order(means, errors, expected)
-            breaks = surprising.nonzero()[0].tolist()
-            sizes = bias.mean_sizes(means, errors, order, breaks=breaks, precise=eps, memory=memory)
-            by_result.append(bias.biases(sizes, order, count, memory))
-        beyond = tuning.BIAS_MARGIN * np.array(by_result).T
-        return {
-            level: np.hypot(size, self.scheme.hidden_bias(level))
-            for level, size in enumerate(beyond, numbers[0] - 1)
-        }
+        found = trends.biases(self.surprises, self.sampler.max_level, memory, expected, unless_seen)
+        return {n: np.hypot(size, self.scheme.hidden_bias(n)) for n, size in found.items()}
 
     @cached_property
     def stagnant(self) -> np.ndarray:
         """For each result, whether the finest differences have stopped falling."""
-        return np.array(
-            [
-                bias.stagnant(means, errors, tuning.NEGLIGIBLE * eps)
-                for means, errors, eps in self._trends
-            ]
-        )
+        return self._trends.stagnant()
 
     @cached_property
     def surprises(self) -> dict[int, np.ndarray]:

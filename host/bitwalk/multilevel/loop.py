@@ -16,9 +16,10 @@ import numpy as np
 
 from bitwalk.errors import PathError
 from bitwalk.multilevel import tuning
-from bitwalk.multilevel.allocation import Hierarchy, Plan, Planner, most_accurate
+from bitwalk.multilevel.allocation import Plan, Planner
+from bitwalk.multilevel.hierarchy import Hierarchy, most_accurate
 from bitwalk.multilevel.levels import Levels
-from bitwalk.multilevel.pilots import closer_look, pilots
+from bitwalk.multilevel.pilots import closer_look, pilots, sobol_pilots, trend_pilots
 from bitwalk.multilevel.sampler import Sampler
 from bitwalk.multilevel.target import Goal, Target
 from bitwalk.runs.run import Run
@@ -51,6 +52,11 @@ class Assessment(Generic[T]):
         return believed and bool((self.best.rmse <= self.goal.aim).all())
 
     @property
+    def is_device_named(self) -> bool:
+        """Whether the user wants a board or a precision to be used."""
+        return any(nesting.chosen for nesting in self.best.members[0].nestings)
+
+    @property
     def reasons(self) -> dict[int, str]:
         """Why each result that has been given up has not converged."""
         given_up = ~self.converged & (self.best.rmse <= self.goal.give_up)
@@ -63,13 +69,13 @@ def solve(sampler: Sampler, target: T, run: Run) -> Assessment[T]:
     Raises:
         PathError: If paths break under every scheme, however short the steps.
     """
+    run.drawn.tried.add(sampler.schemes[0].name)
     with run:
         # Pilot every level, and estimate its variance and the bias that remains beyond it.
         state = survey(sampler, target, run)
         while not state.finished:
             # Choose the levels and the numbers of paths that reach the target at the least cost.
-            planner = Planner(state.candidates, state.goal.aim)
-            plan = planner.quickest()
+            planner, plan = _plan(state)
             run.expect(plan.duration)
             # Draw them, or as many as the samples so far can vouch for.
             if not _draw_round(state, planner, plan, run):
@@ -98,11 +104,10 @@ def forecast(sampler: Sampler, target: Target, run: Run, *, cores: int = 1) -> P
         plan = Planner(state.candidates, state.goal.aim, cores=cores, afresh=True).quickest()
         if _derive_datapaths(plan, run):
             continue
-        # What paths that balance each other gain can only be told from their own replicates.
-        terms = (each for each in plan.hierarchy.terms if not each.term.exhaustive)
-        if not (new := [each for each in terms if each.term.replicate > 1 and not each.paths]):
+        # What Sobol points gain can only be told from their own replicates.
+        if not (new := [x.term for x in plan.hierarchy.terms if x.term.sobol and not x.paths]):
             return plan
-        run.draw(PathRequest(each.term, each.least) for each in new)
+        run.draw(PathRequest(term, tuning.CORRECTION_PILOT) for term in new)
 
 
 @np.errstate(all="ignore")
@@ -114,7 +119,7 @@ def _assess(
     untried, errors = [], []
     for scheme in sampler.schemes:
         if candidates and scheme.name not in samples.tried:
-            untried.append(scheme.name)
+            untried += [scheme.name] * (not scheme.is_superseded)
             continue
         levels = Levels(sampler, target, samples, scheme)
         try:
@@ -175,23 +180,51 @@ def _goal(
     return goal
 
 
+def _plan(state: Assessment[T]) -> tuple[Planner, Plan]:
+    """Further datapaths are weighed only for the best scheme, and if one might repay its setup."""
+    candidates, aim = state.candidates, state.goal.aim
+    planner = Planner(candidates, aim, deriving=candidates if state.is_device_named else ())
+    plan = planner.quickest()
+    setups = [nesting.setup for each in plan.hierarchy.members for nesting in each.nestings]
+    is_short = plan.duration < 2 * min(setups, default=math.inf)
+    if state.is_device_named or is_short or _calls_for_another_scheme(state, plan):
+        return planner, plan
+    planner = Planner([plan.hierarchy.levels], aim)
+    return planner, planner.quickest()
+
+
+def _calls_for_another_scheme(state: Assessment[T], plan: Plan) -> bool:
+    levels, finest = plan.hierarchy.levels, plan.hierarchy.routes[-1].level
+    is_slow = plan.duration > tuning.ANOTHER_SCHEME_TIME and not levels.is_exact
+    return bool(state.untried) and (is_slow or finest == levels.sampler.max_level)
+
+
 def _draw_round(state: Assessment[T], planner: Planner, plan: Plan, run: Run) -> bool:
     """Do the next round of work towards `plan`. Returns False if there is none to do."""
     work, goal = run.samples.work, state.goal
     if goal.pilots:
         run.draw(goal.pilots)
         return True
-    out_of_levels = plan.hierarchy.routes[-1].level == plan.hierarchy.levels.sampler.max_level
-    if state.untried and (plan.duration > tuning.ANOTHER_SCHEME_TIME or out_of_levels):
+    # What else is worth trying depends on what Sobol points gain.
+    unknown = (each for each in state.candidates if not each.has_sobol_samples)
+    if requests := [x for each in unknown for x in sobol_pilots(each, plan.duration, first=True)]:
+        run.draw(requests)
+        return True
+    if _calls_for_another_scheme(state, plan):
         run.draw([], trying=state.untried[:1])
         return True
 
+    whole = work + plan.duration
     if (slack := _slack(state, plan, work)) != 1:
         plan = planner.quickest(slack)
     if _derive_datapaths(plan, run):
         return True
     if requests := plan.requests:
-        run.draw(requests + pilots(plan.hierarchy.levels, work + plan.duration))
+        levels, total = plan.hierarchy.levels, work + plan.duration
+        further = pilots(levels, total) + sobol_pilots(levels, total)
+        run.draw(
+            requests + further + trend_pilots(plan.hierarchy, min(whole, tuning.GROWTH * total))
+        )
     return bool(requests)
 
 
@@ -206,9 +239,11 @@ def _slack(state: Assessment[T], plan: Plan, work: float) -> float:
     error = float((state.best.rmse / state.goal.aim).max())
     slack = max(error / tuning.SHRINK, tuning.STOP_SHORT if plan.duration > work else 1)
     # The time goes with the inverse square of the error.
-    shortest = tuning.BOARD_ROUND if plan.board_time else tuning.SHORT_ROUND
+    block_time = plan.hierarchy.routes[0].plain.term.block_time
+    shortest = tuning.BOARD_ROUND if plan.board_time else tuning.SHORT_ROUND * block_time
     slack = min(slack, math.sqrt(plan.duration / shortest))
-    slack = max(slack, math.sqrt(plan.duration / state.goal.longest_round))
+    longest = min(tuning.GROWTH * max(work, shortest), state.goal.longest_round)
+    slack = max(slack, math.sqrt(plan.duration / longest))
     return max(min(slack, error), 1.0)
 
 
@@ -220,7 +255,7 @@ def _derive_datapaths(plan: Plan, run: Run) -> bool:
     """
     coarsest, *finer = plan.hierarchy.routes
     due = [coarsest] * (coarsest.known != "here")
-    waiting = [route for route in finer if route.known != "here"]
+    waiting = [route for route in finer if route.nesting and route.known != "here"]
     due += list(takewhile(lambda route: route.known == "nearby", waiting)) or waiting[:1]
     if nestings := [route.nesting for route in due if route.nesting]:
         corrections = (each.correction for nesting in nestings for each in nesting.derive())

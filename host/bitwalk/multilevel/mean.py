@@ -11,14 +11,14 @@ import numpy as np
 
 from bitwalk.moments import Moments, Values
 from bitwalk.multilevel import tuning
-from bitwalk.multilevel.allocation import Hierarchy
+from bitwalk.multilevel.hierarchy import Hierarchy
 from bitwalk.multilevel.levels import Levels
 from bitwalk.multilevel.pilots import spend
 from bitwalk.multilevel.sampler import TAIL_KEY, Structure
 from bitwalk.multilevel.target import Goal
 from bitwalk.results import Progress
-from bitwalk.runs.sums import EXTREMES, NO_SAMPLES
-from bitwalk.runs.terms import PathRequest
+from bitwalk.runs.sums import EXTREMES, NO_SAMPLES, Batches
+from bitwalk.runs.terms import PathRequest, Term
 
 _TAIL_PATHS = 2**16, 2**20  # so that the extremes that are kept lie far out, at a bearable cost
 _RANKS = 8  # the ratio of the two ranks from which a tail's index is read
@@ -40,8 +40,8 @@ class Mean:
     eps: float | None
     rtol: float | None = None
 
-    def moments(self, parts: Sequence[Moments]) -> Moments:
-        return sum(parts, NO_SAMPLES)
+    def moments(self, parts: Sequence[Moments | Batches]) -> Moments:
+        return sum((x.moments if isinstance(x, Batches) else x for x in parts), NO_SAMPLES)
 
     def norm(self, mean: Values, error: Values) -> np.ndarray:
         return np.abs(mean + 0 * error)
@@ -120,6 +120,8 @@ class Mean:
             goal.pilots = _look_at_tail(levels)
         if not goal.pilots and (few & (indices >= tuning.HOPELESS_TAIL)).any():
             goal.pilots = _search_for_events(levels)
+        if not goal.pilots and (best.rmse <= goal.tolerance).all():
+            goal.pilots = _double_thin_terms(best, accepted)
         return goal
 
     def warnings(self, best: Hierarchy, output: int) -> Iterator[str]:
@@ -170,16 +172,32 @@ def _rare_events(best: Hierarchy, output: int, eps: float) -> Iterator[str]:
             "choose a smaller eps."
         )
         return
-    exact = (each for each in best.terms if not each.term.cheap)
-    terms = [sum(each.parts, NO_SAMPLES)[output] for each in exact]
-    thin = [each for each in terms if each.effective_count < tuning.FEW_EVENTS]
-    doubtful = math.sqrt(sum(each.variance / each.count for each in thin))
-    if outputs.effective_count < tuning.ENOUGH_EVENTS or doubtful > eps / 2:
-        kurtosis = max(each.kurtosis for each in (outputs, *thin))
+    doubtful = sum(each[output] for each in _doubtful_errors(best).values())
+    if outputs.effective_count < tuning.ENOUGH_EVENTS or doubtful > (eps / 2) ** 2:
+        terms = (sum(each.parts, NO_SAMPLES) for each in best.terms if not each.term.cheap)
+        kurtosis = max(outputs.kurtosis, *(each[output].kurtosis for each in terms))
         yield (
             f"High kurtosis ({kurtosis:.2g}): a few paths carry most of the variance, so the error "
             "bar is itself uncertain. Choose a smaller eps, or cap or smooth the output."
         )
+
+
+def _doubtful_errors(best: Hierarchy) -> dict[Term, np.ndarray]:
+    """The squared standard error of each double-precision term, where few events make it up."""
+    seen = {x.term: sum(x.parts, NO_SAMPLES) for x in best.terms if not x.term.cheap}
+    return {
+        term: (each.effective_count < tuning.FEW_EVENTS) * each.variance / each.count
+        for term, each in seen.items()
+    }
+
+
+def _double_thin_terms(best: Hierarchy, eps: np.ndarray) -> list[PathRequest]:
+    """More paths where few events make up much of the error, while they are cheap."""
+    errors, samples = _doubtful_errors(best), best.levels.samples
+    bound = np.where(sum(errors.values()) > (eps / 2) ** 2, (eps / 2) ** 2 / len(errors), np.inf)
+    thin = [term for term, error in errors.items() if (error > bound).any()]
+    is_cheap = sum(samples[term].work for term in thin) < tuning.SUSPICION_TIME
+    return [PathRequest(term, max(samples[term].paths, term.least)) for term in thin if is_cheap]
 
 
 def _search_for_events(levels: Levels) -> list[PathRequest]:

@@ -10,8 +10,9 @@ import math
 
 from bitwalk.errors import PathError
 from bitwalk.multilevel import tuning
+from bitwalk.multilevel.hierarchy import Hierarchy
 from bitwalk.multilevel.levels import Levels, SampledLevel
-from bitwalk.runs.terms import PathRequest
+from bitwalk.runs.terms import PathRequest, Term
 
 _TOO_STIFF = " Or the equation is too stiff for any steps that can be sampled: shorten T."
 
@@ -21,13 +22,60 @@ def pilots(levels: Levels, work: float = 0.0) -> list[PathRequest]:
 
     A longer run can afford more paths on each level, and finer levels.
     """
+    if levels.scheme.is_exact:  # finer levels have nothing to show, so a few serve as a check
+        checks = spend(levels, tuning.TREND_LEVELS, tuning.PILOT_TIME, most=tuning.PILOT_PATHS)
+        term = levels.sampler.sobol(levels.scheme.name, 0, False)
+        if not term or levels.samples[term].blocks:
+            return checks
+        return checks + _round_number(levels, term, max(tuning.EXACT_TIME / term.cost, term.least))
     sampler, time = levels.sampler, max(tuning.PROBE_SHARE * work, tuning.PILOT_TIME)
     always = min(sampler.structure.piloted_levels, sampler.probe_level)
     depth = max(always, sampler.structure.feature_level + tuning.BEYOND_FEATURE, levels.top)
-    affordable = max(tuning.PROBE_TIME, time)
+    affordable = max(
+        tuning.PLAIN_PROBE_TIME if sampler.structure.is_plain else tuning.PROBE_TIME, time
+    )
     while depth < sampler.probe_level and _smallest_pilot(levels, depth + 1) <= affordable:
         depth += 1
     return spend(levels, depth, time, most=tuning.PILOT_PATHS * time / tuning.PILOT_TIME)
+
+
+def sobol_pilots(levels: Levels, work: float, *, first: bool = False) -> list[PathRequest]:
+    """The same on Sobol points, for a run that takes this much work in all.
+
+    They show what such points gain on each level, and on the coarse ones they pin down the trend
+    of the bias for next to nothing. The `first` time, the coarsest are drawn whatever they cost.
+    """
+    if work < tuning.WORTH_SOBOL_PILOTS or levels.is_exact:
+        return []
+    shortest, longest = tuning.SOBOL_PILOT_TIMES
+    time = min(max(tuning.PROBE_SHARE * work, shortest), longest if first else math.inf)
+    low = max(min(tuning.LIFELIKE_LEVEL - 1, levels.top - tuning.TREND_LEVELS), levels.first)
+    requests = []
+    for each in (*levels.single.values(), *levels.all_coupled):
+        if (term := each.sobol) and (coarse := each.level - each.coupled) >= low:
+            least = term.least * (first and coarse == low)
+            requests += _round_number(levels, term, max(time / term.cost, least))
+    return requests
+
+
+def trend_pilots(best: Hierarchy, work: float) -> list[PathRequest]:
+    """Paths for the two differences just below a hierarchy, in a run of this much work.
+
+    Its own differences are often lost in their noise. These stand out for a fraction of the cost,
+    and so tell how large the bias is.
+    """
+    levels, coarsest = best.levels, best.routes[0].level
+    below = (levels.coupled.get(n) for n in (coarsest - 1, coarsest) if n >= tuning.LIFELIKE_LEVEL)
+    terms = (each.sobol for each in below if each and each.sobol and not levels.is_exact)
+    time = tuning.TREND_SHARE * work
+    return [order for term in terms for order in _round_number(levels, term, time / term.cost)]
+
+
+def _round_number(levels: Levels, term: Term, most: float) -> list[PathRequest]:
+    """What a term lacks of a power of two of Sobol points, if that is more than it has."""
+    paths = 2 ** math.floor(math.log2(min(most, term.limit)))
+    drawn = levels.samples[term].paths
+    return [PathRequest(term, paths - drawn)] * (paths >= term.least and paths > 2 * drawn)
 
 
 def spend(levels: Levels, depth: int, time: float, most: float = math.inf) -> list[PathRequest]:

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from bitwalk.multilevel.allocation import Hierarchy
+from bitwalk.multilevel.hierarchy import Hierarchy
 from bitwalk.multilevel.loop import Assessment, solve
 from bitwalk.multilevel.mean import Mean
 from bitwalk.multilevel.routes import Route
@@ -63,6 +63,7 @@ def report(state: Assessment[M], labels: Mapping[int, Label], seed: int, run: Ru
 def _level(route: Route, output: int) -> Level:
     return Level(
         level=route.level,
+        weight=route.weight,
         route=route.name,
         precision=route.nesting.precision if route.nesting else "",
         device_samples=route.paths(cheap=True),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -19,7 +19,7 @@ TAIL_KEY = "tail"
 class NestedTerms:
     """A low-precision version of one level: E[cheap] + E[correction] is the level's mean."""
 
-    cheap: Mapping[str, Term]  # ways to sample the same cheap mean, by the name of their route
+    cheap: Term
     correction: Term
     share: float = 1.0  # of the level, where several devices divide it
 
@@ -31,10 +31,11 @@ class Nesting:
     key: str  # names it among the things that a run has tried
     precision: str  # the name of the profile, or those of the boards
     derive: Callable[[], Sequence[NestedTerms]]  # one for each device; none if no datapath fits
-    forecast: Sequence[NestedTerms]  # what `derive` is expected to give. These cannot be sampled
+    forecast: Callable[[], Sequence[NestedTerms]]  # of `derive`. These cannot be sampled
     variance_ratio: float  # the correction's variance over the level's, as expected
     setup: float = 0.0  # nanoseconds that `derive` takes
     chosen: bool = False  # by the user, who wants it used, and should hear if it works badly
+    sobol: bool = False  # whether its terms are on Sobol points
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,9 @@ class SchemeChoice:
     weak_order: float = 1.0  # the rate at which theory says that the bias falls
     # For each finest level, a bias of a kind that the level means do not show.
     hidden_bias: Callable[[int], np.ndarray | float] = lambda level: 0.0
+    is_exact: bool = False  # whether every level is known to have the true mean
+    is_superseded: bool = False  # by another: it counts only if a checkpoint has its samples
+    extrapolates: bool = False  # whether its finest level may stand for all finer ones
 
 
 @dataclass(frozen=True)
@@ -118,6 +122,7 @@ class Sampler(Protocol):
     max_coarsest: int  # the finest level at which a hierarchy may begin
     probe_level: int  # the finest level at which to look without a reason
     structure: Structure
+    needs_sobol: bool  # whether the user wants Sobol points wherever there are any
 
     @property
     def schemes(self) -> Sequence[SchemeChoice]:
@@ -125,6 +130,9 @@ class Sampler(Protocol):
 
     def exact(self, scheme: str, level: int, coupled: bool) -> Term:
         """Double-precision samples of fine − coarse, or of fine alone if not `coupled`."""
+
+    def sobol(self, scheme: str, level: int, coupled: bool) -> Term | None:
+        """The same on Sobol points, if the sampler has them."""
 
     def nestings(self, scheme: str, level: int, coupled: bool) -> Sequence[Nesting]:
         """The ways to sample the same mean in low precision."""

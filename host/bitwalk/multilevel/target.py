@@ -10,7 +10,7 @@ from typing import Protocol, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bitwalk.multilevel.allocation import Hierarchy
+from bitwalk.multilevel.hierarchy import Hierarchy
 from bitwalk.multilevel.levels import Reader
 from bitwalk.results import Progress
 from bitwalk.runs.terms import PathRequest

@@ -24,13 +24,14 @@ class Level:
     """One row of the multilevel sum: the coarsest level's mean, or a finer level's difference."""
 
     level: int
-    route: str = "plain"  # or "nested", "stratified" or "enumerated"
+    route: str = "plain"  # or "sobol", "nested" or "nested sobol"
     precision: str = ""  # the profile or the devices behind `device_samples`
     device_samples: int = 0
     cpu_samples: int = 0
     mean: float
     variance: float  # of one sample
     std_error: float
+    weight: float = 1.0  # in `mean` and `std_error`: above 1 if it stands for all finer levels too
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -167,7 +168,7 @@ class Estimate:
     def _rows(self) -> list[tuple[str, ...]]:
         return [
             (
-                str(level.level),
+                f"{level.level}{'+' * (level.weight != 1)}",
                 f"{level.route} ({level.precision})" if level.precision else level.route,
                 f"{level.device_samples:,}",
                 f"{level.cpu_samples:,}",

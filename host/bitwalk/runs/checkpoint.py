@@ -132,8 +132,9 @@ def _saved_run(eps: float | None, start: dict[str, Any], since: dict[str, Any]) 
 
 def _stored_record(record: Record) -> dict[str, Any]:
     sums = record.sums
+    parts = sums.samples, sums.exact, sums.fine, *[sums.replicates] * bool(sums.replicates.count)
     return vars(record) | {
-        "sums": [_stored_summary(part) for part in (sums.samples, sums.exact, sums.fine)],
+        "sums": [_stored_summary(part) for part in parts],
         "saturated": sums.saturated,
         "extremes": None if sums.extremes is None else sums.extremes.tolist(),
         "fault": sums.fault and astuple(sums.fault),
@@ -141,10 +142,10 @@ def _stored_record(record: Record) -> dict[str, Any]:
 
 
 def _record(sums: list[Any], saturated: int, extremes: Any, fault: Any, **counts: Any) -> Record:
-    samples, exact, fine = map(_summary, sums)
+    samples, exact, fine, *replicates = map(_summary, sums)
     extremes = np.array(extremes) if extremes else None
     fault = fault and Fault(*fault)
-    return Record(TermSums(samples, exact, fine, saturated, extremes, fault), **counts)
+    return Record(TermSums(samples, exact, fine, saturated, extremes, fault, *replicates), **counts)
 
 
 # Most of a law's histograms are the same from one save to the next, and slow to compress.
@@ -174,16 +175,17 @@ def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:
 
     Its round in progress was planned by other rules, so a new one begins from all its samples.
     """
-    records = {}
+    records: dict[str, dict[str, Any]] = {}
     for key, (sums, blocks, work, bits) in content["now"]["entries"].items():
         samples, exact, fine, saturated, extremes, fault, arrays = sums
         paths, level = samples[0], re.search(r"(\d+)/(single|coupled)", key)
-        if key.endswith("/census"):
-            key, samples = key.replace("/census", "/enumerated"), [1, samples[1], 0.0, 0.0, 0.0]
-        key = re.sub("/cheap$", "/nested", key)
-        parts = arrays if key.endswith("/stratified") else samples, exact, fine
-        records[key] = {
-            "sums": [[count, *([value] for value in values)] for count, *values in parts],
+        is_cheap = key.endswith(("/cheap", "/stratified", "/census"))
+        if key.endswith("/stratified") and arrays[0] > 1:
+            # Orthogonal arrays count as independent paths with the variance that gives their error.
+            count, mean, m2, *_ = arrays
+            samples = [paths, mean, m2 * paths**2 / count / (count - 1), 0.0, 0.0]
+        records[re.sub("/cheap$", "/nested", key)] = {
+            "sums": [[count, *([x] for x in values)] for count, *values in (samples, exact, fine)],
             "saturated": saturated,
             "extremes": extremes and [extremes],
             "fault": fault,
@@ -192,8 +194,16 @@ def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:
             "paths": paths,
             "work": work,
             "bits": bits,
-            "cheap": key.endswith(("/nested", "/stratified", "/enumerated")),
+            "cheap": is_cheap,
         }
-    tried = content["now"]["opened"]
+    for key in [key for key in records if key.endswith("/stratified")]:
+        # The larger of the two sets of cheap samples goes on, and the other still counts as work.
+        usual = key.replace("/stratified", "/nested")
+        records.setdefault(usual, _stored_record(Record()))
+        if records[key]["paths"] > records[usual]["paths"]:
+            records[key], records[usual] = records[usual], records[key]
+    # The scheme with which the run began may no longer be the first to be tried.
+    schemes = {found[1] for key in records if (found := re.match(r"(\w+)-\w+/", key))}
+    tried = [*content["now"]["opened"], *schemes]
     start, since = {"records": records, "tried": tried}, {"records": {}, "tried": tried}
     return {MEAN: {"eps": content["eps"], "start": start, "since": since}}

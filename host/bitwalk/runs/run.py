@@ -7,6 +7,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from operator import itemgetter
 
 from bitwalk.errors import InputError
 from bitwalk.results import Progress, meaningful
@@ -108,13 +109,11 @@ class Run:
     def _tasks(self, requests: list[PathRequest], sent: deque[tuple[Term, int]]) -> Iterator[Task]:
         """The requests' blocks, interleaved so that a run that stops early is still balanced."""
 
-        def blocks(number: int, request: PathRequest) -> Iterator[tuple[float, int, int, int]]:
-            count, paths = request.blocks()
-            first, done = self.samples[request.term].blocks, self.drawn[request.term].blocks
-            return (((n - first) / count, number, n, paths) for n in range(done, first + count))
+        def blocks(request: PathRequest) -> Iterator[tuple[float, int, int, Term]]:
+            term = request.term
+            return ((*each, term) for each in request.blocks(self.samples[term], self.drawn[term]))
 
-        for _, number, index, paths in heapq.merge(*map(blocks, range(len(requests)), requests)):
-            term = requests[number].term
+        for _, index, paths, term in heapq.merge(*map(blocks, requests), key=itemgetter(0)):
             if not self.drawn[term].sums.fault:
                 sent.append((term, paths))
                 yield term.block(index, paths)
@@ -144,7 +143,7 @@ class Run:
                     f"rmse of {so_far.rmse:.2g}."
                 )
             self.warnings.append(
-                f"{forecast} Ten times the {self._option} takes a hundredth of the time. "
+                f"{forecast} Ten times the {self._option} is 10 to 100 times as quick. "
                 "Ctrl-C or --max-time gives the best result so far, and --checkpoint keeps the "
                 "work."
             )

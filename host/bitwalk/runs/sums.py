@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,13 @@ class Batches:
     def mean(self) -> np.ndarray:
         return np.asarray(self.sums.sum(axis=0) / self.count)
 
+    @cached_property
+    def moments(self) -> Moments:
+        """With the variance that independent paths would need to have for the same error."""
+        own, batches = Moments.of(self.sums.T), len(self.sums)
+        factor = batches / (batches - 1)
+        return Moments(self.count, self.mean, factor * own.m2, 0 * own.m3, factor**2 * own.m4)
+
     def noise(self) -> np.ndarray:
         """For each batch, a vector with the covariance of the mean's sampling error."""
         batches = len(self.sums)
@@ -66,12 +74,13 @@ class TermSums:
     in place of paths that it would otherwise have to draw.
     """
 
-    samples: Summary = NO_SAMPLES  # of the independent replicates, each a path or a mean of paths
+    samples: Summary = NO_SAMPLES  # of its paths
     exact: Summary = NO_SAMPLES  # of a correction's double-precision samples
     fine: Summary = NO_SAMPLES  # of the fine outputs, if the samples are differences
     saturated: int = 0  # low-precision paths that left their range
     extremes: np.ndarray | None = None  # [output, rank]: the largest distances from the median
     fault: Fault | None = None
+    replicates: Summary = NO_SAMPLES  # on Sobol points, `Batches` beside the samples' moments
 
     @classmethod
     def with_extremes(cls, outputs: np.ndarray) -> TermSums:
@@ -89,7 +98,13 @@ class TermSums:
             self.saturated + other.saturated,
             _largest(np.hstack(extremes)) if extremes else None,
             self.fault or other.fault,
+            self.replicates + other.replicates,
         )
+
+    @property
+    def by_replicate(self) -> Summary:
+        """On Sobol points, the sums of each replicate. A law's batches are those already."""
+        return self.replicates if self.replicates.count else self.samples
 
     @property
     def overflows(self) -> bool:

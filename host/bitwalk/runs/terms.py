@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
 
@@ -27,7 +27,10 @@ Task = Callable[[], TermSums] | Future[TermSums]
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """One mean in the multilevel sum, whose paths come in independent, numbered blocks."""
+    """One mean in the multilevel sum, whose paths come in numbered blocks.
+
+    The number of a block on Sobol points is that of the paths before it, in units of `least`.
+    """
 
     key: str  # names its samples, also in a checkpoint
     level: int
@@ -36,8 +39,8 @@ class Term:
     bits: float | None  # random bits for one path, if they are known
     least: int  # a block holds a multiple of this many paths
     most: int = 2**30  # and no more than this
-    replicate: int = 1  # the paths that together make one independent sample
-    exhaustive: bool = False  # whether one replicate holds every possible path, and so is exact
+    sobol: bool = False  # whether its blocks continue the same replicates of Sobol points
+    limit: float = math.inf  # the most paths that it has, in all its blocks
     cheap: bool = False  # whether its paths are low-precision ones alone
     device: str = ""  # the board on which it runs beside the CPU, if it does
     block_time: float = BLOCK_TIME  # nanoseconds of work that repay the fixed cost of a block
@@ -50,14 +53,30 @@ class PathRequest:
     term: Term
     paths: int
 
-    def blocks(self) -> tuple[int, int]:
-        """How many blocks fill the request, and the paths in each."""
+    def block_size(self) -> int:
+        """The paths in each of the blocks that fill the request."""
         term = self.term
         time = self.paths * term.cost / _BLOCKS_A_REQUEST
         time = min(max(time, term.block_time), _LONGEST_BLOCK * term.block_time)
         units = math.ceil(self.paths / term.least)
         count = math.ceil(units / max(min(time / term.cost, term.most) // term.least, 1))
-        return count, math.ceil(units / count) * term.least
+        return math.ceil(units / count) * term.least
+
+    def blocks(self, before: Record, now: Record) -> Iterator[tuple[float, int, int]]:
+        """Those still missing: for each, the share that precedes it, its index, and its paths.
+
+        Args:
+            before: The term's record when the request was made.
+            now: The same with the blocks that have been drawn since, even for another request.
+        """
+        size, least = self.block_size(), self.term.least
+        end = before.paths + math.ceil(self.paths / least) * least
+        for index, first in enumerate(range(now.paths, end, size), now.blocks):
+            share = (first - before.paths) / self.paths
+            if self.term.sobol:  # which are even only in round numbers, so none may be added
+                yield share, first // least, min(size, end - first)
+            else:
+                yield share, index, size
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from bitwalk.multilevel.allocation import Hierarchy
+from bitwalk.multilevel.hierarchy import Hierarchy
 from bitwalk.sampling.hardware import Hardware
 from bitwalk.sampling.nestings import WIDE_SAVING
 

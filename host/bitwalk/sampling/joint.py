@@ -18,7 +18,7 @@ from bitwalk.multilevel.sampler import (
     Structure,
     strictest,
 )
-from bitwalk.runs.sums import TermSums
+from bitwalk.runs.sums import NO_SAMPLES, Batches, TermSums
 from bitwalk.runs.terms import Task, Term
 
 
@@ -38,13 +38,18 @@ class JointSampler:
             if all(name in each for each in offered)
         ]
         self.exact, self.nestings = cache(self._exact), cache(self._nestings)
+        self.sobol, self.needs_sobol = cache(self._sobol), parts[0].needs_sobol
 
     def _exact(self, scheme: str, level: int, coupled: bool) -> Term:
         return _term([part.exact(scheme, level, coupled) for part in self._parts])
 
+    def _sobol(self, scheme: str, level: int, coupled: bool) -> Term | None:
+        terms = [term for part in self._parts if (term := part.sobol(scheme, level, coupled))]
+        return _term(terms) if len(terms) == len(self._parts) else None
+
     def _nestings(self, scheme: str, level: int, coupled: bool) -> list[Nesting]:
         offered = [
-            {each.precision: each for each in part.nestings(scheme, level, coupled)}
+            {(each.precision, each.sobol): each for each in part.nestings(scheme, level, coupled)}
             for part in self._parts
         ]
         shared = (name for name in offered[0] if all(name in each for each in offered))
@@ -89,22 +94,17 @@ def _term(parts: Sequence[Term]) -> Term:
 
 def _nesting(parts: Sequence[Nesting]) -> Nesting:
     def together(found: Sequence[Sequence[NestedTerms]]) -> list[NestedTerms]:
-        """Nothing if some part has no datapath. A route needs replicates of one size in all."""
+        """Nothing if some part has no datapath."""
         if not all(found):
             return []
-        pipelines = [each for (each,) in found]
-        cheap = {}
-        for name, first in pipelines[0].cheap.items():
-            terms = [each.cheap[name] for each in pipelines if name in each.cheap]
-            if [term.replicate for term in terms] == [first.replicate] * len(pipelines):
-                cheap[name] = _term(terms)
-        return [NestedTerms(cheap, _term([each.correction for each in pipelines]))]
+        cheap, correction = zip(*((each.cheap, each.correction) for (each,) in found), strict=True)
+        return [NestedTerms(_term(cheap), _term(correction))]
 
     return replace(
         parts[0],
         key=_key([part.key for part in parts]),
         derive=cache(lambda: together([part.derive() for part in parts])),
-        forecast=together([part.forecast for part in parts]),
+        forecast=cache(lambda: together([part.forecast() for part in parts])),
         setup=sum(part.setup for part in parts),
     )
 
@@ -116,12 +116,16 @@ def _run(tasks: Sequence[Callable[[], TermSums]]) -> TermSums:
             return sums
         parts.append(sums)
     extremes = [each.extremes for each in parts if each.extremes is not None]
+    count = parts[0].replicates.count
     return TermSums(
         samples=_side_by_side([each.samples for each in parts]),
         exact=_side_by_side([each.exact for each in parts]),
         fine=_side_by_side([each.fine for each in parts]),
         saturated=max(each.saturated for each in parts),
         extremes=np.vstack(extremes) if extremes else None,
+        replicates=Batches(count, np.hstack([x.replicates.sums for x in parts]))
+        if count
+        else NO_SAMPLES,
     )
 
 

@@ -30,6 +30,8 @@ class OwnSampler:
     With `structure`, the function is one of bitwalk's own, and returns arrays `[output, path]`.
     """
 
+    needs_sobol = False
+
     def __init__(
         self,
         function: LevelSampler,
@@ -66,6 +68,9 @@ class OwnSampler:
         key, overheads = f"{level}/{'coupled' if coupled else 'single'}", self.summation.overheads
         cost += overheads.exact * (1 + coupled)
         return Term(key, level, block, cost, self._bits(level), *_BLOCKS)
+
+    def sobol(self, scheme: str, level: int, coupled: bool) -> None:
+        return None
 
     def nestings(self, scheme: str, level: int, coupled: bool) -> Sequence[Nesting]:
         return ()

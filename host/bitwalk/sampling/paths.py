@@ -9,6 +9,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from bitwalk.bits.sobol import DIMENSIONS, SobolPoints
 from bitwalk.bits.streams import Block
 from bitwalk.expr.graph import to_rows
 from bitwalk.fixed.datapath import Constants, Datapath
@@ -17,6 +18,7 @@ from bitwalk.schemes import StepGraph
 
 # The purposes for which a level draws paths. Each has random bits of its own.
 EXACT, LOOK, FIRST_DATAPATH = range(3)
+_ON_SOBOL_POINTS = 64  # is added to any of them
 _SEED_BITS = 128
 
 
@@ -41,21 +43,32 @@ class LevelPaths:
         return self.graph.draw_count(self.values, self.level)
 
     @cached_property
+    def steps(self) -> int:
+        return self.graph.grid(self.values).steps(self.level)
+
+    def random_draws(self, sobol: SobolPoints | None) -> int:
+        """Those of its draws that are pseudo-random on these points, or without any."""
+        return max(self.draws - DIMENSIONS, 0) if sobol else self.draws
+
+    @cached_property
     def cost(self) -> float:
         """Nanoseconds for one double-precision path."""
         return double_kernel(self.graph).cost(self.values, self.level, self.coupled)
 
-    @property
+    @cached_property
     def step_cost(self) -> float:
         """Nanoseconds for one double-precision step with its coarse path, on a typical level."""
         typical = replace(self, level=4, coupled=True)
         return typical.cost / self.graph.grid(self.values).steps(typical.level)
 
-    def block(self, purpose: int, index: int, paths: int) -> Block:
+    def block(
+        self, purpose: int, index: int, paths: int, sobol: SobolPoints | None = None
+    ) -> Block:
         """The scheme's name goes into the seed, so any number of schemes have bits of their own."""
         seed = int.from_bytes(self.graph.scheme.encode()) << _SEED_BITS | self.seed
-        term, intervals = 2 * purpose + self.coupled, self.graph.grid(self.values).intervals
-        return Block(seed, term, self.level, index, paths, self.coupled, intervals=intervals)
+        term = 2 * (purpose + _ON_SOBOL_POINTS * bool(sobol)) + self.coupled
+        intervals = self.graph.grid(self.values).intervals
+        return Block(seed, term, self.level, index, paths, self.coupled, 0, intervals, sobol)
 
     def outputs(self, block: Block, table_bits: int = 0) -> list[np.ndarray]:
         """The fine outputs as `[output, path]`, and then the coarse ones if it is coupled."""

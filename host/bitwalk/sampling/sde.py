@@ -8,34 +8,60 @@ from functools import cache, partial
 
 import numpy as np
 
-from bitwalk.errors import DeviceError
+from bitwalk.bits.sobol import SobolPoints
+from bitwalk.bits.streams import MOST_SOBOL_PATHS, SOBOL_PATHS, most_paths
+from bitwalk.errors import DeviceError, InputError
 from bitwalk.kernels import DRAW_BITS, TILE
 from bitwalk.multilevel.sampler import TAIL_KEY, Nesting, SchemeChoice, Structure, strictest
+from bitwalk.multilevel.tuning import LIFELIKE_LEVEL
 from bitwalk.preparation import prepared
 from bitwalk.problem import Problem
 from bitwalk.problem.model import Model
+from bitwalk.resolution import is_plain
 from bitwalk.runs.sums import TAIL_BLOCKS
 from bitwalk.runs.terms import Term
+from bitwalk.sampling.components import ranked_points, turned
 from bitwalk.sampling.hardware import Hardware, double_kernel
 from bitwalk.sampling.nestings import on_boards, on_twin
 from bitwalk.sampling.paths import EXACT, LOOK, LevelPaths
 from bitwalk.sampling.rare_jumps import hidden_outlier
-from bitwalk.sampling.structure import finest_level, structure_of
+from bitwalk.sampling.structure import finest_level, stable_level, structure_of
 from bitwalk.sampling.summation import MomentSummation, Summation, catching_faults, tail_sums
 from bitwalk.sampling.variants import ResultRequest, Variants, is_watching
 from bitwalk.schemes import SCHEMES, StepGraph, candidates, step_graph
+from bitwalk.schemes.catalogue import Exponential
 
 _UNPROBED_LEVELS = 6  # the finest ones, which take too long to be piloted without a reason
 
 
-def schemes_for(model: Model, scheme: str) -> list[SchemeChoice]:
+def schemes_for(model: Model, values: Mapping[str, float], scheme: str) -> list[SchemeChoice]:
     """For "auto", all that apply, the likeliest first: strong order 1 pays from the start."""
+
+    def choice(name: str) -> SchemeChoice:
+        own = SCHEMES[name]
+        order, is_exact = own.weak_order(model), own.is_exact(model)
+        return SchemeChoice(name, own.base, order, is_exact=is_exact, extrapolates=name == own.base)
+
     if scheme != "auto":
         if SCHEMES[scheme].objection(model):
             step_graph(model, scheme)  # raises, with the reason
-        return [SchemeChoice(scheme, SCHEMES[scheme].base, SCHEMES[scheme].weak_order(model))]
-    found = [SchemeChoice(c.scheme, c.base, c.weak_order) for c in candidates(model)]
-    return sorted(found, key=lambda s: (s.name != s.base, -SCHEMES[s.name].strong_order(model)))
+        if reason := SCHEMES[scheme].objection_at(model, values):
+            raise InputError(f"the scheme {scheme} does not apply here: {reason}. Use euler.")
+        return [choice(scheme)]
+    found = {each.scheme: choice(each.scheme) for each in candidates(model)}
+    found = {name: x for name, x in found.items() if not SCHEMES[name].objection_at(model, values)}
+    if own := found.pop(Exponential.name, None):
+        # Where other steps blow up on a stiff drift, and so show it, these would hide it.
+        grid = step_graph(model, own.name, smooth=True).grid(values)
+        if own.is_exact or stable_level(model, values, grid) <= LIFELIKE_LEVEL:
+            if "milstein" in found:  # whose steps these are, where they are not exact
+                found["milstein"] = replace(found["milstein"], is_superseded=True)
+            is_first = SCHEMES[own.name].strong_order(model) == 1
+            found = {own.name: own} | found if is_first else found | {own.name: own}
+    return sorted(
+        found.values(),
+        key=lambda s: (s.is_superseded, s.name != s.base, -SCHEMES[s.name].strong_order(model)),
+    )
 
 
 def preparing(scheme: str, *, equal_steps: bool) -> Callable[[Problem], Model]:
@@ -54,6 +80,8 @@ class SdeSampler:
         equal_steps: As for `prepared`. A named board or precision implies it.
         request: Sensitivities, and other values that share these paths. `variants.columns` then
             says what each output is.
+        points: "auto", "sobol" or "random".
+        leader: The problem whose Sobol points to take, where several are to share their paths.
     """
 
     def __init__(
@@ -67,6 +95,8 @@ class SdeSampler:
         smooth: bool | None = None,
         equal_steps: bool = False,
         request: ResultRequest | None = None,
+        points: str = "auto",
+        leader: Problem | None = None,
     ) -> None:
         self.problem, self.hardware, self.seed = problem, hardware, seed
         self.summation = summation or MomentSummation()
@@ -77,21 +107,30 @@ class SdeSampler:
         request = request or ResultRequest()
         prepare = preparing(scheme, equal_steps=equal_steps or hardware.is_named)
         self.model, self.variants = prepare(problem), Variants(problem, request, prepare)
-        self.schemes, self._values = schemes_for(self.model, scheme), self.variants.values
+        self.schemes, self._values = (
+            schemes_for(self.model, problem.values, scheme),
+            self.variants.values,
+        )
         self._graph = cache(self._step_graph)
         self.paths, self.exact = cache(self._paths), cache(self._exact)
-        self.nestings = cache(self._nestings)
+        self.sobol, self.nestings = cache(self._sobol), cache(self._nestings)
+        self._points, self.needs_sobol = points, points == "sobol"
+        self._leading_values = (leader or problem).values
+        self._ranked, self._turned = cache(self._ranked_points), cache(self._turned_points)
         graph = self._graph(self.schemes[0].base, smooth=self.smooth)
-        points = [problem, *request.others]
+        sharing = [problem, *request.others]
         if not is_watching(problem.model, self.variants.swept):
-            points[1:-1] = []  # the others differ by nothing that could hide between grid points
-        known = strictest([self._structure(each.values) for each in points])
+            sharing[1:-1] = []  # the others differ by nothing that could hide between grid points
+        known = strictest([self._structure(each.values) for each in sharing])
         self.structure = self.variants.structure(known, graph)
         self.max_level = self.max_coarsest = finest_level(graph.grid(self._values))
         self.probe_level = self.max_level - _UNPROBED_LEVELS
 
     def _structure(self, values: Mapping[str, float]) -> Structure:
-        graph = step_graph(self.model, self.schemes[0].base, smooth=self.smooth)
+        scheme = self.schemes[0].base
+        if scheme == Exponential.name and not is_plain(self.model):
+            scheme = "euler"  # the search for features reads the states themselves off its paths
+        graph = step_graph(self.model, scheme, smooth=self.smooth)
         structure = structure_of(self.model, values, graph, self.summation.places)
         if self.summation.keeps_law:  # which a rare event moves by no more than its chance
             return structure
@@ -129,12 +168,50 @@ class SdeSampler:
             block_time=overheads.block_time,
         )
 
+    def _ranked_points(self, scheme: str) -> SobolPoints | None:
+        if self._points == "random" or not self.structure.random.any():
+            return None
+        graph, model = (
+            self._graph(scheme, smooth=self.smooth),
+            SCHEMES[scheme].rewritten(self.model),
+        )
+        return ranked_points(model, graph, self._leading_values)
+
+    def _turned_points(self, scheme: str) -> SobolPoints:
+        points, is_exact = self._ranked(scheme), SCHEMES[scheme].is_exact(self.model)
+        assert points is not None
+        graph = step_graph(self.model, scheme, smooth=self.smooth)  # without any sensitivities
+        return turned(points, graph, self._leading_values, is_exact=is_exact)
+
+    def _sobol(self, scheme: str, level: int, coupled: bool) -> Term | None:
+        paths, exact = self.paths(scheme, level, coupled), self.exact(scheme, level, coupled)
+        if not (points := self._ranked(scheme)):
+            return None
+        run = partial(catching_faults, self.summation.exact, paths)
+        return replace(
+            exact,
+            key=f"{paths.key}/sobol",
+            block=lambda index, count: partial(
+                run, paths.block(EXACT, index, count, self._turned(scheme))
+            ),
+            bits=DRAW_BITS * paths.random_draws(points),
+            least=SOBOL_PATHS,
+            most=min(exact.most, most_paths(paths.draws, sobol=True)),
+            sobol=True,
+            limit=MOST_SOBOL_PATHS,
+        )
+
     def _nestings(self, scheme: str, level: int, coupled: bool) -> list[Nesting]:
         paths, hardware = self.paths(scheme, level, coupled), self.hardware
         if hardware.boards:
             return [on_boards(paths, hardware, self.summation)] * (scheme == hardware.scheme)
         profiles = hardware.profiles if self.structure.random.any() else {}
-        return on_twin(paths, profiles, self.summation)
+        found = [] if self.needs_sobol else on_twin(paths, profiles, self.summation)
+        # The twin keeps no histogram for each replicate. A named precision keeps its own table.
+        is_wanted = not self.summation.keeps_law and (self.needs_sobol or not hardware.is_named)
+        if is_wanted and (points := self._ranked(scheme)):
+            found += on_twin(paths, profiles, self.summation, points)
+        return found
 
     def look(
         self, level: int, coupled: bool, index: int, count: int

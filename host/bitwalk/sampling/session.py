@@ -28,10 +28,12 @@ class Session:
     workers: Workers
     checkpoint: Checkpoint | None = None
     progress: Callable[[Progress], None] | None = None
+    points: str = "auto"
 
     def sampler(self, summation: Summation) -> SdeSampler | OwnSampler:
         if isinstance(self.source, Problem):
-            return SdeSampler(self.source, self.scheme, self.hardware, self.options.seed, summation)
+            details = self.scheme, self.hardware, self.options.seed, summation
+            return SdeSampler(self.source, *details, points=self.points)
         return OwnSampler(self.source, self.options.seed, summation)
 
     def run(self, name: str = MEAN) -> Run:

@@ -9,7 +9,6 @@ from typing import Protocol
 
 import numpy as np
 
-from bitwalk.bits.points import POINT_SOURCES, PointSource
 from bitwalk.bits.streams import Block
 from bitwalk.errors import PathError
 from bitwalk.fixed.job import Binning, Job
@@ -17,7 +16,7 @@ from bitwalk.fixed.profile import Profile
 from bitwalk.kernels import correction_moments
 from bitwalk.kernels.twin import BlockSums
 from bitwalk.moments import Moments
-from bitwalk.runs.sums import NO_SAMPLES, Fault, TermSums
+from bitwalk.runs.sums import NO_SAMPLES, Batches, Fault, Summary, TermSums
 from bitwalk.runs.terms import BLOCK_TIME
 from bitwalk.sampling.hardware import double_kernel, twin_kernel
 from bitwalk.sampling.paths import BoundDatapath, LevelPaths
@@ -46,10 +45,6 @@ class Summation(Protocol):
         """The values of the output between which its law is wanted, if it is."""
 
     @property
-    def sources(self) -> Sequence[PointSource]:
-        """The sources of points whose error these sums can tell."""
-
-    @property
     def overheads(self) -> Overheads: ...
 
     def of_outputs(self, outputs: Sequence[np.ndarray], index: int) -> TermSums:
@@ -75,7 +70,6 @@ class MomentSummation:
     """The moments of each output, which the kernels sum as they go."""
 
     keeps_law, places = False, ()
-    sources = POINT_SOURCES
     overheads = Overheads()
 
     def of_outputs(self, outputs: Sequence[np.ndarray], index: int) -> TermSums:
@@ -86,12 +80,14 @@ class MomentSummation:
             return TermSums(Moments.of(outputs[0] - outputs[1]), fine=fine)
 
     def exact(self, paths: LevelPaths, block: Block) -> TermSums:
-        samples, fine = double_kernel(paths.graph).moments(paths.values, block)
-        return TermSums(samples, fine=fine if block.coupled else NO_SAMPLES)
+        samples, fine, sums = double_kernel(paths.graph).moments(paths.values, block)
+        fine, replicates = fine if block.coupled else NO_SAMPLES, _batches(block.paths, sums)
+        return TermSums(samples, fine=fine, replicates=replicates)
 
     def correction(self, bound: BoundDatapath, job: Job) -> TermSums:
         kernels = double_kernel(bound.paths.graph), twin_kernel(bound.datapath)
-        return TermSums(*correction_moments(*kernels, bound.paths.values, job))
+        found = correction_moments(*kernels, bound.paths.values, job)
+        return TermSums(*found[:4], replicates=_batches(job.block.paths, found.replicates))
 
     def twin_profile(self, profile: Profile) -> Profile:
         return profile
@@ -101,14 +97,18 @@ class MomentSummation:
 
     def of_integers(self, bound: BoundDatapath, block: BlockSums) -> TermSums:
         (unit, zero), sums, count = bound.scales, block.sums, block.sums[0].count
-        if (totals := block.replicate_totals) is not None:
-            means = totals.T * (unit * totals.shape[1] / count) + zero
-            return TermSums(Moments.of(means.T), saturated=sums[0].saturated)
+        totals = block.replicates
+        totals = None if totals is None else unit * totals + zero * (count / len(totals))
         # In exact integers, Σx² − (Σx)² / n cannot cancel.
         m2 = np.array([float(Fraction(count * s.squares - s.total**2, count)) for s in sums])
         mean = unit * np.array([s.total / count for s in sums]) + zero
         moments = Moments(count, mean, unit * unit * m2, 0 * m2, 0 * m2)
-        return TermSums(moments, saturated=sums[0].saturated)
+        return TermSums(moments, saturated=sums[0].saturated, replicates=_batches(count, totals))
+
+
+def _batches(paths: int, replicates: np.ndarray | None) -> Summary:
+    # numpy's order of adding depends on the layout, which must be the one that a checkpoint gives.
+    return NO_SAMPLES if replicates is None else Batches(paths, np.ascontiguousarray(replicates))
 
 
 def catching_faults(run: Callable[..., TermSums], *arguments: object) -> TermSums:

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bitwalk.expr import leaves, walk
-from bitwalk.multilevel.allocation import Hierarchy
 from bitwalk.multilevel.differences import Differences
 from bitwalk.multilevel.glance import glance
+from bitwalk.multilevel.hierarchy import Hierarchy
 from bitwalk.multilevel.loop import solve
 from bitwalk.multilevel.report import report
 from bitwalk.problem import Problem
@@ -55,7 +55,17 @@ def estimate_sweep(
         parts = []
         for first, *others in ([problems[n] for n in group] for group in groups):
             request = ResultRequest(others, sensitivities, narrowing)
-            parts.append(SdeSampler(first, session.scheme, hardware, options.seed, request=request))
+            parts.append(
+                SdeSampler(
+                    first,
+                    session.scheme,
+                    hardware,
+                    options.seed,
+                    request=request,
+                    points=session.points,
+                    leader=problems[0],
+                )
+            )
         sampler = JointSampler(parts) if len(parts) > 1 else parts[0]
         placed: dict[int, _Placed] = {}
         owners: list[int] = []

@@ -39,7 +39,13 @@ def measure(
     check_choice("method", method, COMPARED)
     if method == "nested":
         result = estimate(
-            problem, eps=eps, seed=seed, threads=threads, max_time=max_time, scheme="euler"
+            problem,
+            eps=eps,
+            seed=seed,
+            threads=threads,
+            max_time=max_time,
+            scheme="euler",
+            points="random",
         )
     else:
         with open_session(

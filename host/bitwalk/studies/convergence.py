@@ -132,6 +132,7 @@ def _runs(
                     seed=session.seed,
                     device="none",
                     scheme=name,
+                    points="random",
                     threads=session.threads,
                     max_time=session.patience(),
                     progress=lambda _: session.workers.check(),
@@ -148,21 +149,16 @@ def _runs(
 
 def _run_row(survey: Survey, result: Estimate) -> Row:
     """Plain Monte Carlo is worked out for the error that the run has reached."""
-    coarsest, *between, finest = result.levels
-    rows = [
-        (coarsest, survey.scheme.base, False),
-        *((level, survey.scheme.base, True) for level in between),
-        (finest, survey.scheme.name, True),
-    ]
-    cost = sum(n.cpu_samples * survey.level(scheme, n.level, c).cost for n, scheme, c in rows) / 1e9
+    surveyed = survey.levels_of([level.level for level in result.levels])
+    cost = sum(n.cpu_samples * x.cost for n, x in zip(result.levels, surveyed, strict=True)) / 1e9
     plain = survey.single_level_nanoseconds(result.rmse) / 1e9
     return {
         "scheme": survey.scheme.name,
         "eps": result.eps,
         "estimate": result.estimate,
         "rmse": result.rmse,
-        "coarsest_level": coarsest.level,
-        "finest_level": finest.level,
+        "coarsest_level": surveyed[0].level,
+        "finest_level": surveyed[-1].level,
         "steps": sum(level.cpu_samples * survey.grid.steps(level.level) for level in result.levels),
         "cost": cost,
         "plain_cost": plain,

@@ -56,7 +56,7 @@ def recommendation(tables: Tables, unvaried: str) -> str:
         return f"{unvaried} Only the means by level say anything; `bitwalk run` handles this case."
     if not (last := _last_runs(tables)):
         return "No run reached its eps, so the schemes cannot be ranked. See the warnings."
-    best, *others = sorted(last.values(), key=lambda run: run["cost"])
+    best, *others = sorted(last.values(), key=lambda run: (not _is_exact(run), run["cost"]))
     rates = next(rates for rates in tables["rates"] if rates["scheme"] == best["scheme"])
     rivals = "".join(
         f"; {r['scheme']} takes {factor(r['cost'] / best['cost'])} that" for r in others
@@ -67,7 +67,16 @@ def recommendation(tables: Tables, unvaried: str) -> str:
         f"same scheme and error would take {factor(best['plain_cost'] / best['cost'])} as long.",
         *_outlook(rates),
     ]
+    if _is_exact(best):
+        lines.append(
+            "Its steps are exact, so one level is enough. It also gains most from Sobol points, "
+            "which this study leaves out."
+        )
     return "\n".join(lines)
+
+
+def _is_exact(run: Row) -> bool:
+    return bool(run["finest_level"] == run["coarsest_level"])
 
 
 def _outlook(rates: Row) -> Iterator[str]:

@@ -42,7 +42,7 @@ def diagnose(survey: Survey, eps: float | None) -> Diagnosis:
         **decay_rate("alpha", clear, "mean"),
         **decay_rate("beta", varied, "variance"),
         "gamma": math.log2(rows[-1]["cost"] / rows[-2]["cost"]),
-        "kurtosis": max(row["kurtosis"] * (row["variance"] > noise**2) for row in usable),
+        "kurtosis": max(row["kurtosis"] if row["variance"] > noise**2 else 0.0 for row in usable),
         "telescoping": max(abs(row["telescoping"]) for row in rows[1:]),
     }
     return Diagnosis(rows, rates, list(_warnings(survey, rates)))
@@ -51,9 +51,11 @@ def diagnose(survey: Survey, eps: float | None) -> Diagnosis:
 def _level_rows(survey: Survey) -> Iterator[Row]:
     # With RI6, successive finest levels differ by more than one level's mean.
     differences, name = survey.levels.differences, survey.scheme.name
+    if survey.levels.is_exact:  # then they are mere rounding, which would dwarf the charts
+        differences = {}
     for level in range(survey.first, survey.top + 1):
         each = survey.level(name, level, level > survey.first)
-        fine, sample = each.fine, each.exact if each.coupled else None
+        fine, sample = each.fine, each.exact if each.coupled and differences else None
         mean, error = (float(x[0]) for x in differences.get(level, ([math.nan], [math.nan])))
         yield {
             "scheme": survey.scheme.name,

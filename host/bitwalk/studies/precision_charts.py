@@ -88,8 +88,8 @@ def _gains(rows: Sequence[Row], devices: Sequence[str]) -> Chart:
         "gains",
         "Predicted gain",
         "The time to eps in double precision over that with the device, from the measured "
-        "variances and a cost model. The twin is held to the one profile here. It stratifies its "
-        "paths only with 8 table bits, and slows down beyond those or 16-bit words. A board has "
+        "variances and a cost model. The twin is held to the one profile here. It slows down "
+        "beyond 8 table bits or 16-bit words. All draw pseudo-random points. A board has "
         "no point where the design does not fit.",
         (panel("table_bits", _TABLE_AXIS, _AT_WORDS), panel("state_bits", _WORD_AXIS, _AT_TABLE)),
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -67,9 +68,15 @@ class Survey:
 
     def __init__(self, session: StudySession, scheme: str, budget: float, *, smooth: bool) -> None:
         self._session = session
-        # A study is about datapaths, so its levels have the grid of a stored design.
+        # A study is about datapaths, so its levels have the grid and the points of a board.
         self._on = partial(
-            SdeSampler, session.problem, scheme, seed=session.seed, smooth=smooth, equal_steps=True
+            SdeSampler,
+            session.problem,
+            scheme,
+            seed=session.seed,
+            smooth=smooth,
+            equal_steps=True,
+            points="random",
         )
         self._sampler = self._on(Hardware())
         self.scheme, self.structure = self._sampler.schemes[0], self._sampler.structure
@@ -148,11 +155,15 @@ class Survey:
 
     def hierarchy(self, eps: float) -> list[SurveyedLevel]:
         """The levels of a run in double precision, coarsest first."""
-        coarsest, *between, finest = (route.level for route in self.plan(eps).hierarchy.routes)
+        return self.levels_of([route.level for route in self.plan(eps).hierarchy.routes])
+
+    def levels_of(self, numbers: Sequence[int]) -> list[SurveyedLevel]:
+        """Those of a hierarchy on the levels with these numbers."""
+        coarsest, *finer = numbers
         return [
             self.level(self.scheme.base, coarsest, False),
-            *(self.level(self.scheme.base, level, True) for level in between),
-            self.level(self.scheme.name, finest, True),
+            *(self.level(self.scheme.base, level, True) for level in finer[:-1]),
+            *(self.level(self.scheme.name, level, True) for level in finer[-1:]),
         ]
 
     def single_level_nanoseconds(self, rmse: float) -> float:
