@@ -1,6 +1,7 @@
 """Do the error bars hold? The examples, contracts and awkward problems, over many seeds.
 
-    python -m tests.benchmarks.accuracy [--seeds N] [--device D] [--scheme S] [NAME ...]
+    python -m tests.benchmarks.accuracy [--seeds N] [--device D] [--scheme S] [--points P]
+        [NAME ...]
 
 Exits with status 1 if a root-mean-square error exceeds 1.2 eps, if fewer than 90% of the 95%
 intervals hold the answer, or if a problem without an answer converges.
@@ -57,8 +58,18 @@ _OTHER_EXAMPLES = {
 }
 # These would take too long over so many seeds at the eps that the tests use.
 _LOOSER = {"asian_arithmetic": 4e-4, "cir": 0.004, "four_dimensional": 0.01, "heston_call": 0.02}
-# Small enough for orthogonal arrays to carry much of the error.
-_LONG = {"asian_geometric": 0.0015, "heston_call": 0.004}
+# Small enough for Sobol points, with their nesting and extrapolation, to carry the error.
+_LONG = {
+    "asian_geometric": 5e-4,
+    "barrier_call": 2e-4,
+    "cdf_exit_time": 2e-4,
+    "cir": 3e-4,
+    "digital_call": 1e-5,
+    "european_call": 5e-5,
+    "heston_call": 0.003,
+    "lookback_call": 2e-4,
+    "sinh": 0.004,
+}
 # One or two of each kind. `make test` runs them all, with one seed.
 _TRAPS = [
     "fixation between walls",
@@ -76,7 +87,7 @@ def cases():
     known = {name: (e.value, _LOOSER.get(name, e.eps)) for name, e in EXPECTED.items()}
     known |= _OTHER_EXAMPLES | {"channel": (channel_exit_time(), 0.005)}
     shipped = {name: Case(Problem.load(name), *known[name]) for name in examples.names()}
-    long = {f"{name}, stratified": shipped[name]._replace(eps=eps) for name, eps in _LONG.items()}
+    long = {f"{name}, long": shipped[name]._replace(eps=eps) for name, eps in _LONG.items()}
     every_trap = traps.EDGES | traps.POLES | traps.TIMES | traps.HARMLESS
     return shipped | long | AWKWARD | FILES | {name: every_trap[name] for name in _TRAPS}
 
@@ -116,6 +127,7 @@ def main():
     parser.add_argument("--seeds", type=int, default=100)
     parser.add_argument("--device", default="twin")
     parser.add_argument("--scheme", default="auto")
+    parser.add_argument("--points", default="auto")
     given = parser.parse_args()
 
     print("| Problem | eps | RMS error / eps | Worst / eps | Intervals that hold | Warned |")
@@ -125,7 +137,8 @@ def main():
         if given.names and not any(part in name for part in given.names):
             continue
         start = time.process_time()
-        results = list(attempts(case, given.seeds, device=given.device, scheme=given.scheme))
+        options = {name: getattr(given, name) for name in ("device", "scheme", "points")}
+        results = list(attempts(case, given.seeds, **options))
         cells, good = (
             judge_refusals(results) if case.value is None else judge_answers(case, results)
         )

@@ -1,11 +1,6 @@
-"""The adaptive paper's three cases: errors over seeds, the gain in its cost model, and two timings.
-
-Name the parts to run: `accuracy` (a few minutes), `timing` (seconds, on a quiet machine).
-"""
+"""The adaptive paper's three cases: errors over seeds, and the gain in its cost model."""
 
 import math
-import sys
-import time
 
 import numpy as np
 
@@ -78,27 +73,5 @@ def accuracy():
         print(f"| {name} | {gain} | {paper / cost:,.0f} | {lean / cost:.1f} |", flush=True)
 
 
-def seconds(name, eps, **options):
-    times = []
-    for seed in range(5):
-        start = time.perf_counter()
-        run(name, eps, seed, **options)
-        times.append(time.perf_counter() - start)
-    return float(np.median(times))
-
-
-def timing():
-    run("cdf_terminal", 2.0**-11, 0)  # imports and compiles
-    print("| Run | Seconds, median of 5 |\n|---|---|")
-    for name in CASES:
-        print(f"| {name} at 2^-9 | {seconds(name, 2.0**-9):.2f} |")
-    twin, none = (seconds("cdf_terminal", 2.0**-13, device=d, threads=1) for d in ("twin", "none"))
-    print(
-        f"| cdf_terminal at 2^-13, one thread | {twin:.2f} on twin, {none:.2f} on none: "
-        f"{none / twin:.1f} times as fast |"
-    )
-
-
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["accuracy", "timing"]:
-        {"accuracy": accuracy, "timing": timing}[part]()
+    accuracy()

@@ -29,7 +29,7 @@ def block_seconds(*, board=False):
     overheads = MomentSummation.overheads
     time = overheads.board_block_time if board else overheads.block_time
     nanosecond_paths = Term("", 0, print, 1.0, None, TILE, block_time=time)
-    return PathRequest(nanosecond_paths, 10**13).blocks()[1] * 1e-9
+    return PathRequest(nanosecond_paths, 10**13).block_size() * 1e-9
 
 
 def board_row(manifest):

@@ -9,59 +9,19 @@ import os
 import platform
 import re
 import statistics
-from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
 from bitwalk.kernels.target import host_targets
-from tests.benchmarks import repeated, scaling, startup
+from tests.benchmarks import released, scaling, sobol, startup
 from tests.benchmarks.contenders import CPU_TIME, isolated, measure
 from tests.benchmarks.contenders.in_bitwalk import barrier_on, basket_mean
+from tests.benchmarks.rows import COLUMNS, TITLES, ours, row, timing_row, verdict
 from tests.support.cases import EXPECTED
 
 LEVEL = 4
 EPS = {"european_call": 5e-4, "heston_call": 2e-3, "asian_arithmetic": 1e-4}
-TITLES = {
-    "european_call": "European call",
-    "heston_call": "Heston call",
-    "asian_arithmetic": "Arithmetic Asian call",
-    "asian_geometric": "Geometric Asian call",
-}
 TWIN_TARGETS = {"avx512vbmi": 120, "avx2": 25}
-COLUMNS = "Measure", "Contender", "Time", "Error: claimed, true", "Peak MB", "Ratio", "Target"
-
-
-def row(*cells):
-    print("| " + " | ".join([*cells, *[""] * (len(COLUMNS) - len(cells))]) + " |", flush=True)
-
-
-def verdict(ratio, target=None, *, at_most=False):
-    shown = f"{ratio:,.0f}×" if ratio >= 100 else f"{ratio:.3g}×"
-    if target is None:
-        return shown, ""
-    met = ratio <= target if at_most else ratio >= target
-    return shown, f"{'≤ ' * at_most}{target}×, {'met' if met else '**missed**'}"
-
-
-def timing_row(measure, contender, timing, truth, *ratio, seconds=None):
-    claimed = "none" if math.isnan(timing.claimed) else f"{timing.claimed:.1e}"
-    time = f"{timing.seconds:.3g} s" + (
-        f", scaled to {seconds:,.{int(seconds < 10)}f} s" if seconds else ""
-    )
-    errors = f"{claimed}, {timing.error(truth):.1e}"
-    row(measure, contender, time, errors, f"{timing.megabytes:.0f}", *ratio)
-
-
-def ours(name, eps, scheme="auto", device="twin", threads=1):
-    return _ours(name, eps, scheme, device, threads)
-
-
-@cache
-def _ours(name, eps, scheme, device, threads):
-    options = {"scheme": scheme, "device": device}
-    # Fills the disk cache. Only a twin in long use compiles more than a short run does.
-    isolated("in_bitwalk.estimate", name, eps if device == "twin" else 10 * eps, 1, **options)
-    return measure("in_bitwalk.estimate", name, eps, threads=threads, **options)
 
 
 def step_seconds(run):
@@ -87,8 +47,10 @@ def kernels():
 
 
 def against_none(name, eps, scheme, target=None):
-    nested, plain = (ours(name, eps, scheme, device) for device in ("twin", "none"))
-    truth, title = EXPECTED[name].value, f"{TITLES[name]}, eps = {eps:g}, `{scheme}`"
+    nested, plain = (
+        ours(name, eps, scheme, device, points="random") for device in ("twin", "none")
+    )
+    truth, title = EXPECTED[name].value, f"{TITLES[name]}, eps = {eps:g}, `{scheme}`, random points"
     timing_row(title, "nested", nested, truth)
     timing_row(
         "", "`--device none`", plain, truth, *verdict(plain.seconds / nested.seconds, target)
@@ -103,13 +65,23 @@ def nested():
 
 def numpy():
     name = "european_call"
-    peer, own = measure("in_numpy.estimate", EPS[name]), ours(name, EPS[name], "euler")
-    title, truth = f"{TITLES[name]}, eps = {EPS[name]:g}, `euler`", EXPECTED[name].value
+    peer, own = (
+        measure("in_numpy.estimate", EPS[name]),
+        ours(name, EPS[name], "euler", points="random"),
+    )
+    title, truth = (
+        f"{TITLES[name]}, eps = {EPS[name]:g}, `euler`, random points",
+        EXPECTED[name].value,
+    )
     timing_row(title, "numpy MLMC", peer, truth, *verdict(peer.seconds / own.seconds, 100))
 
 
-def against_quantlib(name, contender, std_error, *settings):
-    own, peer = ours(name, EPS[name]), measure(f"in_quantlib.{name}", *settings)
+def against_quantlib(name, contender, std_error, samples, **settings):
+    kind = name.removesuffix("_call")
+    own, peer = (
+        ours(name, EPS[name]),
+        measure("in_quantlib.pseudo_random", kind, samples, **settings),
+    )
     truth, scaled = EXPECTED[name].value, peer.seconds * (peer.claimed / std_error) ** 2
     timing_row(f"{TITLES[name]}, eps = {EPS[name]:g}, defaults", "bitwalk", own, truth)
     timing_row("", contender, peer, truth, *verdict(scaled / own.seconds, 300), seconds=scaled)
@@ -118,11 +90,8 @@ def against_quantlib(name, contender, std_error, *settings):
 def quantlib():
     name = "european_call"
     against_quantlib(name, "QuantLib, one step", EPS[name], 4_000_000)
-    peer = measure("in_quantlib.european_call_sobol", EPS[name])
-    ratio = verdict(peer.seconds / ours(name, EPS[name]).seconds)
-    timing_row("", "QuantLib, Sobol points", peer, EXPECTED[name].value, *ratio)
     (steps, std_error), _ = isolated("in_quantlib.heston_steps", EPS["heston_call"])
-    against_quantlib("heston_call", f"QuantLib, {steps} steps", std_error, 50_000, steps)
+    against_quantlib("heston_call", f"QuantLib, {steps} steps", std_error, 50_000, timeSteps=steps)
 
 
 def contracts():
@@ -132,15 +101,17 @@ def contracts():
 
     barrier, asian = FILES["barrier_daily"], CONTRACTS["arithmetic_asian"]._replace(eps=0.002)
     for title, case, name, samples in (
-        ("Barrier on 252 dates", barrier, "barrier_daily", 50_000),
-        ("Asian call on 12 dates", asian, "asian_monthly", 500_000),
+        ("Barrier on 252 dates", barrier, "barrier", 50_000),
+        ("Asian call on 12 dates", asian, "asian", 500_000),
     ):
         own = ours(case.problem, case.eps)
         timing_row(f"{title}, eps = {case.eps:g}, defaults", "bitwalk", own, case.value)
         peers = [("QuantLib", {}, 100)]
-        peers += [("QuantLib, control variate", {"control": True}, None)] * (case is asian)
+        peers += [("QuantLib, control variate", {"controlVariate": True}, None)] * (case is asian)
         for contender, settings, target in peers:
-            peer = measure(f"in_quantlib.{name}", case.problem.values, samples, **settings)
+            peer = measure(
+                "in_quantlib.pseudo_random", name, samples, values=case.problem.values, **settings
+            )
             scaled = peer.seconds * (peer.claimed / case.eps) ** 2
             ratio = verdict(scaled / own.seconds, target)
             timing_row("", contender, peer, case.value, *ratio, seconds=scaled)
@@ -179,31 +150,17 @@ def sensitivities():
 
 def repeats():
     for example, name in (("european_call", "K"), ("heston_call", "kappa")):
-        released, now = repeated.medians(example, name)
+        before, now = released.loop_medians(example, name)
         title = f"{TITLES[example]} in a loop over {name}, eps = 10"
         row(title, "bitwalk", f"{now * 1e3:.3g} ms")
-        row("", "release 0.1.0", f"{released * 1e3:.3g} ms", "", "", *verdict(released / now, 5))
-
-
-def qmcpy():
-    eps = 1e-3
-    for name in ("asian_arithmetic", "asian_geometric"):
-        own, truth = ours(name, eps), EXPECTED[name].value
-        timing_row(f"{TITLES[name]}, eps = {eps:g}, defaults", "bitwalk", own, truth)
-        for method, contender in (("CubMLMC", "QMCPy MLMC"), ("CubMLQMC", "QMCPy multilevel QMC")):
-            # At the geometric call's scale, plain MLMC needs gigabytes.
-            looser = 10 if (name, method) == ("asian_geometric", "CubMLMC") else 1
-            peer = measure("in_qmcpy.estimate", name, method, looser * eps)
-            scaled = peer.seconds * looser**2
-            ratio = verdict(scaled / own.seconds, 2)
-            timing_row("", contender, peer, truth, *ratio, seconds=scaled if looser > 1 else None)
+        row("", "release 0.1.0", f"{before * 1e3:.3g} ms", "", "", *verdict(before / now, 5))
 
 
 def threads():
     name, eps = "european_call", 3e-4
-    one, two = (ours(name, eps, "euler", threads=count) for count in (1, 2))
+    one, two = (ours(name, eps, "euler", threads=count, points="random") for count in (1, 2))
     truth = EXPECTED[name].value
-    timing_row(f"{TITLES[name]}, eps = {eps:g}, `euler`", "one thread", one, truth)
+    timing_row(f"{TITLES[name]}, eps = {eps:g}, `euler`, random points", "one thread", one, truth)
     timing_row("", "two threads", two, truth, *verdict(one.seconds / two.seconds, 1.7))
 
 
@@ -216,10 +173,12 @@ def command():
 
 def tenfold():
     name, eps = "european_call", 1e-4  # so small that the set-up no longer counts
-    small, large = (ours(name, e, "milstein") for e in (eps, eps / math.sqrt(10)))
+    small, large = (ours(name, e, "milstein", points="random") for e in (eps, eps / math.sqrt(10)))
     few, many = (statistics.median(run.samples for run in t.runs) for t in (small, large))
     truth = EXPECTED[name].value
-    timing_row("Ten times the samples, `milstein`", f"{few:.2e} samples", small, truth)
+    timing_row(
+        "Ten times the samples, `milstein`, random points", f"{few:.2e} samples", small, truth
+    )
     ratio, _ = verdict(large.seconds / small.seconds)
     timing_row("", f"{many:.2e} samples", large, truth, ratio, f"about {many / few:.3g}×")
 
@@ -239,8 +198,9 @@ def basket():
 
 
 PARTS = (
+    *sobol.PARTS,
     *(kernels, nested, numpy, quantlib, contracts, dates, ladder, sensitivities, repeats),
-    *(qmcpy, threads, command, tenfold, basket),
+    *(threads, command, tenfold, basket),
 )
 
 

@@ -86,6 +86,7 @@ def area():
 def gain():
     def seconds(name, eps, device):
         words = ["run", name, "--eps", eps, "--scheme", "euler", "--device", device, "--threads", 1]
+        words += ["--points", "random"]  # as the study assumes
         runs = (bitwalk_process(*words, "--seed", n, "--json") for n in range(GAIN_SEEDS))
         return sum(run.json["seconds"] for run in runs) / GAIN_SEEDS
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 CPU_TIME = "BITWALK_BENCH_CPU_TIME"  # tells the new processes which clock to read
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _MOST_RUNS, _ENOUGH_SECONDS = 5, 3.0
 
 
@@ -75,7 +75,7 @@ def in_turns(steppers, turns=100):
 
 def isolated(name, *args, isa="", **options):
     """The result of `module.function` of this package in a new process, and its peak memory."""
-    os.environ.update(_ONE_THREAD)
+    os.environ.update(ONE_THREAD)
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_call, name, isa, args, options).result()
 

@@ -1,4 +1,4 @@
-"""QMCPy's multilevel estimators on the Asian calls."""
+"""QMCPy's multilevel quasi-Monte Carlo on the Asian calls."""
 
 import qmcpy
 
@@ -6,12 +6,9 @@ from bitwalk import Problem
 from tests.benchmarks.contenders import Run, timed
 
 
-def _integrate(name, method, eps, seed):
+def _integrate(name, eps, seed):
     values = Problem.load(name).values
-    if method == "CubMLMC":
-        points = qmcpy.IIDStdUniform(seed=seed)
-    else:
-        points = qmcpy.DigitalNetB2(seed=seed, replications=32)
+    points = qmcpy.DigitalNetB2(seed=seed, replications=32)
     option = qmcpy.FinancialOption(
         points,
         option="ASIAN",
@@ -22,11 +19,11 @@ def _integrate(name, method, eps, seed):
         interest_rate=values["r"],
         t_final=values["T"],
     )
-    value, data = getattr(qmcpy, method)(option, rmse_tol=eps).integrate()
+    value, data = qmcpy.CubMLQMC(option, rmse_tol=eps).integrate()
     return float(value), float(getattr(data, "rmse_estimate", eps))
 
 
-def estimate(name, method, eps, seed):
-    _integrate(name, method, 100 * eps, seed)  # for the imports
-    seconds, result = timed(_integrate, name, method, eps, seed)
+def estimate(name, eps, seed):
+    _integrate(name, 100 * eps, seed)  # for the imports
+    seconds, result = timed(_integrate, name, eps, seed)
     return Run(seconds, *result)

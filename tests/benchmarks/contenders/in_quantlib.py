@@ -10,6 +10,8 @@ from tests.benchmarks.contenders import Run, timed
 from tests.benchmarks.quantlib_market import asian_option, black, flat, quote, terms
 from tests.support.cases import EXPECTED
 
+_LONGEST_RUN = 15  # seconds
+
 
 def _call_and_process(values):
     """The terms of a call, and geometric Brownian motion, with a problem's values."""
@@ -25,56 +27,55 @@ def _european(traits, **settings):
     return option
 
 
-def european_call(samples, seed):
-    option = _european("pseudorandom", antitheticVariate=True, requiredSamples=samples, seed=seed)
-    return Run(*timed(option.NPV), option.errorEstimate())
-
-
-def european_call_sobol(eps, seed):
-    """The engine gives no error here, so it is told when the known answer is within eps."""
-    for power in range(10, 26):
-        run = timed(_european("lowdiscrepancy", requiredSamples=2**power - 1, seed=seed).NPV)
-        if abs(run[1] - EXPECTED["european_call"].value) < eps:
-            break
-    return Run(*run, math.nan)
-
-
-def barrier_daily(values, samples, seed):
+def _barrier(traits, values, **settings):
     """The biased engine looks only at the ends of its steps, which are the contract's dates."""
     call, process = _call_and_process(values)
     option = ql.BarrierOption(ql.Barrier.UpOut, values["B"], 0, *call)
-    settings = {"antitheticVariate": True, "requiredSamples": samples, "seed": seed}
-    engine = ql.MCBarrierEngine(process, "pseudorandom", timeSteps=252, isBiased=True, **settings)
+    engine = ql.MCBarrierEngine(process, traits, timeSteps=252, isBiased=True, **settings)
     option.setPricingEngine(engine)
-    return Run(*timed(option.NPV), option.errorEstimate())
+    return option
 
 
-def asian_monthly(values, samples, seed, *, control=False):
+def _asian(traits, values, **settings):
     """One exact step for each date. The control variate is the call on the geometric mean."""
     _, process = _call_and_process(values)
     option = asian_option(ql.Average.Arithmetic, 0)
-    settings = {"antitheticVariate": True, "requiredSamples": samples, "seed": seed}
-    option.setPricingEngine(
-        ql.MCDiscreteArithmeticAPEngine(process, "pseudorandom", controlVariate=control, **settings)
-    )
-    return Run(*timed(option.NPV), option.errorEstimate())
+    option.setPricingEngine(ql.MCDiscreteArithmeticAPEngine(process, traits, **settings))
+    return option
 
 
-def heston_call(samples, steps, seed):
+def _heston(traits, **settings):
     """With the default scheme, the quadratic-exponential one with a martingale correction."""
     values = Problem.load("heston_call").values
     option = ql.VanillaOption(*terms(strike=values["K"], years=values["T"]))
     parameters = (values[name] for name in ("v", "kappa", "theta", "xi", "rho"))
-    engine = ql.MCEuropeanHestonEngine(
-        ql.HestonProcess(flat(values["r"]), flat(0), quote(values["S"]), *parameters),
-        "pseudorandom",
-        timeSteps=steps,
-        antitheticVariate=True,
-        requiredSamples=samples,
-        seed=seed,
-    )
-    option.setPricingEngine(engine)
+    process = ql.HestonProcess(flat(values["r"]), flat(0), quote(values["S"]), *parameters)
+    option.setPricingEngine(ql.MCEuropeanHestonEngine(process, traits, **settings))
+    return option
+
+
+_OPTIONS = {"european": _european, "barrier": _barrier, "asian": _asian, "heston": _heston}
+
+
+def pseudo_random(kind, samples, seed, **settings):
+    settings |= {"antitheticVariate": True, "requiredSamples": samples, "seed": seed}
+    option = _OPTIONS[kind]("pseudorandom", **settings)
     return Run(*timed(option.NPV), option.errorEstimate())
+
+
+def on_sobol_points(kind, truth, eps, seed, **settings):
+    """The engine gives no error here, so it is told when it has come within eps for good.
+
+    That is the first count at which it is within eps and stays so for twice the count. If it takes
+    too long to find, the last run stands in, whose error shows that it is not enough.
+    """
+    runs = []
+    while not runs or runs[-1].seconds < _LONGEST_RUN:
+        settings |= {"requiredSamples": 2 ** (10 + len(runs)) - 1, "seed": seed}
+        runs.append(Run(*timed(_OPTIONS[kind]("lowdiscrepancy", **settings).NPV), math.nan))
+        if len(runs) > 1 and all(abs(run.value - truth) < eps for run in runs[-2:]):
+            return runs[-2]
+    return runs[-1]
 
 
 def heston_bias(steps):
