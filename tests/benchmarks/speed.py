@@ -12,7 +12,7 @@ import statistics
 from importlib.metadata import version
 from pathlib import Path
 
-from bitwalk.kernels.target import host_targets
+from bitwalk.kernels.target import current_target, host_targets
 from tests.benchmarks import released, scaling, sobol, startup
 from tests.benchmarks.contenders import CPU_TIME, isolated, measure
 from tests.benchmarks.contenders.in_bitwalk import barrier_on, basket_mean
@@ -210,7 +210,7 @@ def hardware():
     cpu = named[1] if named else platform.processor()
     packages = ", ".join(f"{p} {version(p)}" for p in ("numpy", "llvmlite", "QuantLib", "qmcpy"))
     return (
-        f"{cpu}, {os.cpu_count()} logical CPUs, {host_targets()[0].name}; "
+        f"{cpu}, {os.cpu_count()} logical CPUs, {current_target().name}; "
         f"Python {platform.python_version()}, {packages}."
     )
 
