@@ -172,7 +172,7 @@ def command():
 
 
 def tenfold():
-    name, eps = "european_call", 1e-4  # so small that the set-up no longer counts
+    name, eps = "european_call", 1e-3  # so small that the set-up no longer counts
     small, large = (ours(name, e, "milstein", points="random") for e in (eps, eps / math.sqrt(10)))
     few, many = (statistics.median(run.samples for run in t.runs) for t in (small, large))
     truth = EXPECTED[name].value

@@ -21,6 +21,7 @@ from tests.support.studies import PROTOTYPE_RATIOS, bench_for, measured_ratios
 PROBLEMS = ("european_call", "heston_call")
 BOARD = BOARDS["ulx3s-85f"]
 GAIN_SEEDS = 3
+GAIN_EPS = {"european_call": 0.001, "heston_call": 0.003}
 LANES = 11  # as many as the board holds
 
 
@@ -91,7 +92,7 @@ def gain():
         return sum(run.json["seconds"] for run in runs) / GAIN_SEEDS
 
     def row(name):
-        study = study_precision(Problem.load(name), seed=1)
+        study = study_precision(Problem.load(name), eps=GAIN_EPS[name], seed=1)
         predicted = study.tables["gains"][0]["gain"]
         plain, twin = (seconds(name, study.eps, device) for device in ("none", "twin"))
         figures = plain, twin, plain / twin, predicted
