@@ -44,7 +44,7 @@ class Manifest:
     lanes: int
     clock_mhz: float  # what the PLL makes
     fmax_mhz: float  # what static timing allows
-    steps_per_second: float  # fine steps, from level 2 up
+    steps_per_second: float  # fine steps, from level 4 up
     resources: Mapping[str, int]
     tools: Mapping[str, str]  # versions
     design_hash: str  # of the generated logic
@@ -55,6 +55,7 @@ class Manifest:
         """Everything but the datapath, for people and other programs."""
         return {name: getattr(self, name) for name in _PLAIN_FIELDS} | {
             "scheme": self.design.datapath.scheme,
+            "points": [self.design.datapath.profile.points],
             "profile": asdict(self.design.datapath.profile),
             "ranges": dict(self.design.ranges),
             "warnings": list(self.warnings),

@@ -1,6 +1,6 @@
 """dieharder on the bit source, in the orders of `tests.support.bit_orders`.
 
-    python -m tests.benchmarks.dieharder [--tests NUMBER ...]
+    python -m tests.benchmarks.dieharder [--generator NAME] [--tests NUMBER ...]
 
 Needs `dieharder` and a C compiler. Exits with status 1 if a test fails.
 """
@@ -12,6 +12,7 @@ import sys
 import tempfile
 from collections import Counter
 
+from bitwalk.bits.generators import GENERATORS
 from tests.support.bit_orders import NEIGHBOURS, ORDERS, build_feeder, feed
 
 # Tests that dieharder rates "Good" and that together take a minute or two for each order.
@@ -20,9 +21,9 @@ _RAW_STANDARD_INPUT = "200"
 _COLUMNS = ("-D", "test_name", "-D", "pvalues", "-D", "assessment")
 
 
-def run_test(feeder, order, number):
+def run_test(feeder, generator, order, number):
     """The name, p-value and verdict of each line of one dieharder test, on seeds of its own."""
-    with feed(feeder, order, seed=number * NEIGHBOURS) as bits:
+    with feed(feeder, generator, order, seed=number * NEIGHBOURS) as bits:
         command = ["dieharder", "-g", _RAW_STANDARD_INPUT, "-d", str(number), *_COLUMNS]
         report = subprocess.run(command, stdin=bits, capture_output=True, text=True, check=True)
     rows = [[cell.strip() for cell in line.split("|")] for line in report.stdout.splitlines()]
@@ -43,7 +44,8 @@ def describe(lines):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--tests", type=int, nargs="+", default=SELECTION, metavar="NUMBER")
-    numbers = parser.parse_args().tests
+    parser.add_argument("--generator", choices=GENERATORS, default="xoshiro")
+    given = parser.parse_args()
     for tool in ("dieharder", "cc"):
         if not shutil.which(tool):
             sys.exit(f"{tool} is not installed")
@@ -52,8 +54,8 @@ def main():
     print("| Test |", " | ".join(ORDERS), "|\n|---|" + "---|" * len(ORDERS))
     with tempfile.TemporaryDirectory() as folder:
         feeder = build_feeder(folder)
-        for number in numbers:
-            row = [run_test(feeder, order, number) for order in ORDERS.values()]
+        for number in given.tests:
+            row = [run_test(feeder, given.generator, order, number) for order in ORDERS.values()]
             verdicts.update(verdict for lines in row for _, _, verdict in lines)
             cells = " | ".join(map(describe, row))
             print(f"| {number} `{row[0][0][0]}` | {cells} |", flush=True)

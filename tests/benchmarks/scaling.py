@@ -46,7 +46,12 @@ def board_row(manifest):
     rate = (block(0).paths << LEVEL) / seconds
     cores = ratio * manifest.steps_per_second / rate + REPLAY_BUDGET
     # A request that submits and one that collects, each with its reply.
-    payloads = registers.job_length(datapath) * protocol.WORD_BYTES, 0, 0, protocol.RECORD_BYTES
+    payloads = (
+        registers.job_length(datapath) * protocol.WORD_BYTES,
+        0,
+        0,
+        protocol.record_bytes(datapath),
+    )
     size = sum(framed_length(protocol.HEADER_BYTES + payload) for payload in payloads)
     load = size * _LINE_BITS / protocol.BASE_BAUD / block_seconds(board=True)
     return (
@@ -62,7 +67,8 @@ def boards():
         f"| Load of a {protocol.BASE_BAUD:,} baud line |\n{'|---' * 7}|"
     )
     for _, manifest in readable(shipped_manifests()):
-        print(board_row(manifest), flush=True)
+        if not manifest.design.datapath.sobol:
+            print(board_row(manifest), flush=True)
 
 
 def workers():

@@ -15,6 +15,7 @@ from tests.support.boards import link_to
 from tests.support.busy_board import TEN_SECONDS_EPS, busy_run
 from tests.support.cases import EXPECTED
 from tests.support.cli import bitwalk_process
+from tests.support.language import FILES
 
 RUNS = {"european_call": 0.02, "heston_call": 0.05}
 
@@ -63,10 +64,17 @@ def runs():
 
 def busy():
     busy_run(0.1, host_time=False)  # fills the caches
-    print("| Host | Board's seconds | Busy |\n|---|--:|--:|")
-    for host, host_time in ("infinitely fast", False), ("this one", True):
-        seconds, share = busy_run(TEN_SECONDS_EPS, host_time=host_time)
-        print(f"| {host} | {seconds:.1f} | {share:.1%} |")
+    tabled = FILES["curves"].problem
+    with_tables = {"problem": tabled, "simulated": SimulatedBoard.of(simulated_design(tabled)[0])}
+    cases = {
+        "European call": (TEN_SECONDS_EPS, False, {}),
+        "the same with this host's time": (TEN_SECONDS_EPS, True, {}),
+        "a call with two curves": (0.008, False, with_tables),
+    }
+    print("| Run | Board's seconds | Busy |\n|---|--:|--:|")
+    for name, (eps, host_time, options) in cases.items():
+        seconds, share = busy_run(eps, host_time=host_time, **options)
+        print(f"| {name} | {seconds:.1f} | {share:.1%} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,15 +1,16 @@
-"""A quick statistical battery: the bit source passes in every order, and weak LFSRs fail."""
+"""A quick statistical battery: both generators pass in every order, and weak LFSRs fail."""
 
 import numpy as np
 import pytest
 from scipy import stats
 
+from bitwalk.bits.generators import GENERATORS
 from bitwalk.bits.streams import table_indices
 from bitwalk.bits.tables import draw_table
 from tests.support.bit_orders import NEIGHBOURS, ORDERS, block, build_feeder, feed
 
 SIZE = 2**22
-SIGNIFICANCE = 1e-5  # of each test; a sound source fails one of the 30 once in 3000 seeds
+SIGNIFICANCE = 1e-5  # of each test; a sound source fails one of its 30 once in 3000 seeds
 HOPELESS = 1e-12
 
 
@@ -91,16 +92,21 @@ def trinomial_slots(degree, tap, shift):
 def read(tmp_path_factory):
     feeder = build_feeder(tmp_path_factory.mktemp("feeder"))
 
-    def read(order, count):
-        with feed(feeder, ORDERS[order], seed=1) as pipe:
+    def read(generator, order, count):
+        with feed(feeder, generator, ORDERS[order], seed=1) as pipe:
             return np.frombuffer(pipe.read(count), dtype=np.uint8)
 
     return read
 
 
 @pytest.mark.parametrize("order", ORDERS)
-def test_the_bit_source_passes(read, order):
-    assert failures(read(order, SIZE), SIGNIFICANCE) == set()
+def test_xoshiro_passes(read, order):
+    assert failures(read("xoshiro", order, SIZE), SIGNIFICANCE) == set()
+
+
+@pytest.mark.parametrize("order", ORDERS)
+def test_the_lfsr_passes_all_but_the_test_that_no_linear_generator_can(read, order):
+    assert failures(read("lfsr", order, SIZE), SIGNIFICANCE) == {"matrix_rank"}
 
 
 def test_a_trinomial_shifted_by_less_than_a_slot_correlates_the_draws():
@@ -130,15 +136,16 @@ def word_by_word(sources):
 
 
 IN_ORDER = {
-    "stream": lambda: indices(block(1), channels=2)[:, :, 0],
-    "path": lambda: indices(block(1))[:, 0, 0, 0],
-    "streams": lambda: word_by_word(indices(block(1))[:, 0].swapaxes(0, 1)),
-    "blocks": lambda: word_by_word([indices(block(1, i))[:, 0, 0] for i in range(NEIGHBOURS)]),
-    "seeds": lambda: word_by_word([indices(block(1 + i))[:, 0, 0] for i in range(NEIGHBOURS)]),
+    "stream": lambda g: indices(block(1, g), channels=2)[:, :, 0],
+    "path": lambda g: indices(block(1, g))[:, 0, 0, 0],
+    "streams": lambda g: word_by_word(indices(block(1, g))[:, 0].swapaxes(0, 1)),
+    "blocks": lambda g: word_by_word([indices(block(1, g, i))[:, 0, 0] for i in range(NEIGHBOURS)]),
+    "seeds": lambda g: word_by_word([indices(block(1 + i, g))[:, 0, 0] for i in range(NEIGHBOURS)]),
 }
 
 
+@pytest.mark.parametrize("generator", GENERATORS)
 @pytest.mark.parametrize("order", ORDERS)
-def test_the_feeder_writes_the_indices_that_paths_get(read, order):
-    expected = IN_ORDER[order]().reshape(-1)
-    assert np.array_equal(read(order, len(expected)), expected)
+def test_the_feeder_writes_the_indices_that_paths_get(read, generator, order):
+    expected = IN_ORDER[order](generator).reshape(-1)
+    assert np.array_equal(read(generator, order, len(expected)), expected)

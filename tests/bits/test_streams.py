@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bitwalk.bits import streams, xoshiro
+from bitwalk.bits import streams
+from bitwalk.bits.generators import XOSHIRO
 from bitwalk.bits.streams import GROUP, MAX_LEVEL, MAX_PATHS, MAX_ROUNDS, SPACING, Block
 
 LAST_TERM, LAST_INDEX, MOST_GENERATORS = 2**8 - 1, 2**32 - 1, 2**24
@@ -19,7 +20,7 @@ def start_clock(extension, term, level, index, generator):
 
 
 def state_at(seed, clock):
-    return xoshiro.jump(Block(seed, 0, 0, 0, 1).origin(1), xoshiro.jump_polynomial(clock))
+    return XOSHIRO.jump(Block(seed, 0, 0, 0, 1).origin(1), XOSHIRO.jump_polynomial(clock))
 
 
 def scalar_indices(block, channels, table_bits):
@@ -31,7 +32,7 @@ def scalar_indices(block, channels, table_bits):
             block.seed, start_clock(0, block.term, block.level, block.index, generator)
         )
         while True:
-            word, state = xoshiro.output(state), xoshiro.advance(state)
+            word, state = XOSHIRO.output(state), XOSHIRO.advance(state)
             for _ in range(32 // width):
                 word, slot = divmod(word, 2**width)
                 yield slot

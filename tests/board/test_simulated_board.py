@@ -23,7 +23,7 @@ from tests.support.cli import bitwalk
 ORNSTEIN_UHLENBECK = """
 T = 1.5
 sde = "dX = 2*(3 - X)*dt + 0.5*dW"
-output = "X"
+outputs = {end = "X", square = "(X - 3)^2"}
 [initial]
 X = 1
 """
@@ -55,18 +55,30 @@ def mostly_from_the_board(result):
     return on_board > on_cpu and not any("lost" in warning for warning in result["warnings"])
 
 
-@pytest.mark.parametrize(("name", "eps"), [("european_call", 0.02), ("heston_call", 0.05)])
-def test_an_example_lands_within_three_eps(name, eps):
-    result = run(name, eps)
+@pytest.mark.parametrize(
+    ("name", "eps", "options"),
+    [("european_call", 0.02, []), ("heston_call", 0.05, ["--generator", "lfsr"])],
+)
+def test_an_example_lands_within_three_eps(name, eps, options):
+    result = run(name, eps, *options)
     assert abs(result["estimate"] - EXPECTED[name].value) < 3 * eps
     assert mostly_from_the_board(result)
 
 
-def test_so_does_a_users_own_problem(tmp_path):
+def test_so_do_the_outputs_of_a_users_own_problem_on_sobol_points(tmp_path):
     (path := tmp_path / "own.toml").write_text(ORNSTEIN_UHLENBECK)
-    result = run(path, 0.005)
-    assert abs(result["estimate"] - (3 - 2 * math.exp(-2 * 1.5))) < 3 * 0.005
-    assert mostly_from_the_board(result)
+    result = run(path, 0.002, "--points", "sobol")
+    mean, variance = 3 - 2 * math.exp(-2 * 1.5), 0.25 / 4 * (1 - math.exp(-4 * 1.5))
+    found = [each["estimate"] for each in result["results"]]
+    assert found == pytest.approx([mean, variance + (mean - 3) ** 2], abs=3 * 0.002)
+    assert mostly_from_the_board(result) and result["levels"][0]["route"] == "nested sobol"
+
+
+@pytest.mark.parametrize("option", [["--points", "sobol"], ["--generator", "lfsr"]])
+def test_a_board_with_other_draws_is_refused(option):
+    with board().serve() as server:
+        outcome = bitwalk("run", "european_call", "--device", server.address, *option)
+    assert outcome.status == 4 and f"BOARD {' '.join(option)}`" in outcome.stderr
 
 
 def test_another_strike_runs_on_the_board_that_is_already_there():

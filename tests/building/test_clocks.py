@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from bitwalk.errors import DeviceError
+from bitwalk.errors import InputError
 from bitwalk_hw.boards import BOARDS
 from bitwalk_hw.build.flow import clock_for
 from bitwalk_hw.build.ice40_dsp import Ice40Absorption, fmax_mhz
@@ -31,7 +31,7 @@ def test_ecp5_clocks_are_close_and_within_the_oscillator_range(mhz):
 
 
 def test_a_clock_that_the_pll_cannot_make_is_refused():
-    with pytest.raises(DeviceError, match="cannot make"):
+    with pytest.raises(InputError, match="no clock as slow"):
         clock_for(BOARDS["icebreaker"], 15)
 
 

@@ -179,3 +179,13 @@ def test_an_icebreaker_that_stays_silent_gets_the_advice_on_sram(bench, monkeypa
     bench.plug(ICEBREAKER)
     assert "--permanent" in bitwalk("flash", "european_call").stderr
     assert "--permanent" not in bitwalk("flash", "european_call", "--permanent").stderr
+
+
+@pytest.mark.parametrize(("options", "suffix"), [([], ""), (["--points", "sobol"], "-sobol")])
+def test_the_bitstream_for_sobol_points_is_taken_only_on_request(bench, options, suffix):
+    path = SHIPPED[f"european_call-ulx3s-85f{suffix}"]
+    bench.plug(ULX3S)
+    bench.answer_as(path)
+    assert bitwalk("flash", "european_call", *options).status == 0
+    assert bench.call["sha256"] == read_manifest(path).sha256
+    assert "with --points sobol" in bitwalk("flash", "heston_call", "--points", "sobol").stderr

@@ -1,5 +1,6 @@
 """What a build does about missed timing, lack of room and its cache, with scripted tools."""
 
+import json
 import sys
 from types import SimpleNamespace
 
@@ -16,7 +17,8 @@ from bitwalk_sim.build import build as released_build
 from tests.support.cli import bitwalk
 
 TARGET = BOARDS["ulx3s-85f"].clock_mhz
-BUILD = ("build", "ornstein_uhlenbeck", "--board", "ulx3s-85f")
+SEARCH = ("build", "ornstein_uhlenbeck", "--board", "ulx3s-85f")
+BUILD = (*SEARCH, "--clock", TARGET)
 
 
 @pytest.fixture
@@ -72,6 +74,14 @@ def test_a_wide_miss_lowers_the_clock_and_the_new_netlist_is_checked_too(tools):
     assert tools.checks == 2
 
 
+def test_timing_to_spare_raises_the_clock_and_a_miss_then_keeps_the_last_bitstream(tools):
+    tools.outcomes = [1.3 * TARGET, 1.28 * TARGET]
+    assert bitwalk(*SEARCH, "--lanes", 3, "--json").json["clock_mhz"] > 1.2 * TARGET
+    tools.outcomes = [1.3 * TARGET, TARGET]
+    assert bitwalk(*SEARCH, "--lanes", 2, "--json").json["clock_mhz"] == TARGET
+    assert tools.outcomes == []
+
+
 def test_timing_that_is_never_met_gives_no_bitstream(tools, tmp_path):
     tools.outcomes = [TARGET * 0.8**n for n in range(1, 9)]
     outcome = bitwalk(*BUILD)
@@ -117,14 +127,21 @@ def test_a_design_is_found_in_the_cache_when_its_folder_is_gone(tools, tmp_path)
 
 def test_options_reach_the_manifest(tools, tmp_path):
     tools.outcomes = [200.0]
-    (tmp_path / "p.json").write_text('{"format": 1, "table_bits": 7}')
+    (tmp_path / "p.json").write_text('{"format": 1, "state_bits": 23}')
     options = ["--range", "K=1/2:3e2", "--set", "S=400", "--precision", "p.json", "--out", "a b"]
-    options += ["--scheme", "milstein", "--board", "ulx3s-85f"]
+    options += ["--scheme", "milstein", "--board", "ulx3s-85f", "--clock", 50]
+    options += ["--points", "sobol", "--generator", "lfsr"]
     outcome = bitwalk("build", "european_call", *options)
-    assert "bitwalk flash 'a b/european_call-ulx3s-85f.json'" in outcome.stdout
-    design = read_manifest(tmp_path / "a b/european_call-ulx3s-85f.json").design
+    assert "bitwalk flash 'a b/european_call-ulx3s-85f-sobol.json'" in outcome.stdout
+    design = read_manifest(tmp_path / "a b/european_call-ulx3s-85f-sobol.json").design
     assert (design.ranges["K"], design.ranges["S"]) == ((0.5, 300), (200, 800))
-    assert (design.datapath.profile.table_bits, design.datapath.scheme) == (7, "milstein")
+    profile = design.datapath.profile
+    assert (profile.state_bits, profile.generator, design.datapath.scheme) == (
+        23,
+        "lfsr",
+        "milstein",
+    )
+    assert json.loads(next(tmp_path.glob("a b/*.json")).read_text())["points"] == ["sobol"]
 
 
 @pytest.mark.parametrize(
@@ -142,6 +159,10 @@ def test_other_files_are_never_overwritten(tools, tmp_path, name):
     [
         (["--board", "arty"], "icebreaker, ulx3s-85f"),
         (["--lanes", "0"], "1 to 256 lanes"),
+        (["--clock", "0"], "positive"),
+        (["--clock", "1"], "no clock as slow"),
+        (["--points", "halton"], "sobol"),
+        (["--generator", "mersenne"], "lfsr"),
         (["--range", "T=1"], "NAME=LOW:HIGH"),
         (["--range", "T=2:1"], "lower one first"),
         (["--range", "T=1:2", "--range", "T=1:3"], "twice"),
@@ -158,10 +179,10 @@ def test_bad_options_are_refused_before_any_work(tools, options, complaint):
 
 
 def test_too_many_lanes_are_refused_with_the_number_that_fits(tools):
-    outcome = bitwalk("build", "european_call", "--board", "icebreaker", "--lanes", 3)
+    outcome = bitwalk("build", "european_call", "--board", "icebreaker", "--lanes", 6)
     assert (outcome.status, tools.checks) == (2, 0)
-    assert "10 multipliers of 8" in outcome.stderr
-    assert "--lanes 2" in outcome.stderr
+    assert "11 multipliers of 8" in outcome.stderr
+    assert "--lanes 4" in outcome.stderr
 
 
 def test_too_large_a_problem_is_refused_with_what_would_fit(tools):
@@ -193,11 +214,11 @@ def test_narrowed_ranges_are_reported_before_synthesis_and_kept_in_the_manifest(
     (tmp_path / "growth.toml").write_text(
         'T = 1\nsde = "dX = a*X*dt + 0.2*X*dW"\noutput = "X"\ninitial = {X = 1}\nparams = {a = 3}'
     )
-    outcome = bitwalk("build", "growth.toml", "--board", "ulx3s-85f", "--json")
+    outcome = bitwalk("build", "growth.toml", "--board", "ulx3s-85f", "--clock", 90, "--json")
     assert outcome.stderr.startswith("warning: Narrowed ranges")
     assert outcome.stderr.count("Narrowed") == 1
     with pytest.warns(UserWarning, match="Narrowed ranges"):
-        path = build(Problem.load("growth.toml"), "ulx3s-85f")
+        path = build(Problem.load("growth.toml"), "ulx3s-85f", clock=90)
     assert list(read_manifest(path).warnings) == outcome.json["warnings"] != []
 
 

@@ -2,7 +2,6 @@
 
 import copy
 import hashlib
-from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -38,7 +37,8 @@ params = {a = 0.8, m = 1.1, s = 0.4}
 
 
 def arguments(folder, out):
-    options = ["--lanes", 1, "--precision", folder / "profile.json", "--out", folder / out]
+    options = ["--lanes", 1, "--clock", 36, "--out", folder / out]
+    options += ["--precision", folder / "profile.json"]
     return ["build", folder / "reverting.toml", "--board", "icebreaker", "--json", *options]
 
 
@@ -68,6 +68,7 @@ def test_the_bitstream_is_the_manifests_and_meets_timing(built):
     assert 30 < manifest.clock_mhz <= manifest.fmax_mhz
 
 
+@pytest.mark.slow
 def test_building_twice_gives_the_same_bytes(built):
     environment = {"BITWALK_CACHE": str(built.folder / "other cache"), "PYTHONHASHSEED": "7"}
     outcome = bitwalk_process(*arguments(built.folder, "second"), env=environment)
@@ -126,7 +127,8 @@ def test_the_resource_model_is_near_the_count(built):
     modelled = footprint(built.manifest.design.datapath, "ice40").total(1)
     assert modelled.luts == pytest.approx(counted.luts, rel=0.1)
     assert modelled.flip_flops == pytest.approx(counted.flip_flops, rel=0.1)
-    assert replace(modelled, luts=0, flip_flops=0) == replace(counted, luts=0, flip_flops=0)
+    assert modelled.multipliers == counted.multipliers
+    assert 0 <= modelled.ram_blocks - counted.ram_blocks <= 1  # delay lines may share a block
 
 
 def test_a_warning_of_miscompilation_stops_synthesis(tmp_path):

@@ -23,11 +23,12 @@ def test_the_model_holds_for_short_words_too():
 
 
 @pytest.mark.parametrize("board", BOARDS.values(), ids=BOARDS)
-def test_the_lanes_that_fit_are_the_most_within_the_boards_room(board):
+def test_the_lanes_that_fit_are_the_fastest_within_the_boards_room(board):
     datapath = datapath_of("european_call", board.profile)
     needs, lanes = board.footprint(datapath), board.lanes_that_fit(datapath)
     assert not needs.total(lanes).beyond(board.room)
-    assert needs.total(lanes + 1).beyond(board.room)
+    assert needs.total(lanes + 4).beyond(board.room)
+    assert lanes == max(board.lane_choices(datapath))
 
 
 def test_one_lane_may_fill_the_chip_but_not_exceed_it():

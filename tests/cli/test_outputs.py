@@ -44,11 +44,10 @@ def test_an_unknown_output_is_refused_with_the_likely_one(command):
     assert "Did you mean 'root'?" in stderr
 
 
-@pytest.mark.parametrize("command", GATEWARE, ids=str)
-def test_gateware_asks_which_output(command):
-    status, _, stderr = bitwalk(*command, "two.toml")
-    assert status == 2
-    assert "'root', 'the square'. Choose one with --output NAME" in stderr
+def test_a_core_computes_all_outputs_unless_one_is_chosen():
+    about = bitwalk("verilog", "two.toml", "--json").json
+    assert (about["format"], len(about["levels"][0]["further"])) == (2, 1)
+    assert about["registers"]["FURTHER"] == about["registers"]["SQUARES"] + 3
 
 
 @pytest.mark.parametrize("command", [["selftest"], ["flash"], ["flash", "built.json"]], ids=str)

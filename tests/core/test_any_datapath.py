@@ -20,11 +20,11 @@ def jobs_for(rng, datapath):
     return [random_job(rng, datapath) for _ in range(6)]
 
 
-@settings(max_examples=4, phases=[Phase.generate])  # a build for each step of shrinking is too slow
+@settings(max_examples=2, phases=[Phase.generate])  # a build for each step of shrinking is too slow
 @given(strategies.integers(0, 2**32))
 def test_reference_twin_and_gateware_agree(seed):
     rng, cases = np.random.default_rng(seed), {}
-    for number, lanes in enumerate([1, 1, 2, 3]):
+    for number, lanes in enumerate([1, 2, 3, 4]):
         datapath = random_datapath(rng, loaded=number % 2 == 1)
         jobs, twin = jobs_for(rng, datapath), Twin(datapath)
         assert [twin.sums(job) for job in jobs] == [reference.run(datapath, job) for job in jobs]

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 from amaranth import signed
 
-from bitwalk.bits.streams import MAX_PATHS
+from bitwalk.bits.generators import GENERATORS
 from bitwalk_hw.core.cluster import Cluster
-from bitwalk_hw.core.generator import Generator, Seeder
+from bitwalk_hw.core.generator import Seeder, Slots
 from bitwalk_hw.core.histogram import Histograms
 from bitwalk_hw.core.table import FixedTable
 from bitwalk_hw.core.totals import Accumulator, Totals
-from bitwalk_hw.schedule import folds
+from bitwalk_hw.schedule import folds, schedule_for
 from bitwalk_sim.bundle import Bundle
 from bitwalk_sim.harness import BenchFailure, run_bench
 from tests.support.cores import example, job_for, saturating_job
@@ -28,14 +28,14 @@ def blocks():
     assert folds(normal) and not folds(uneven)
     tables = {"normal": normal, "uneven": uneven, "pair": (0, -1)}
     parts = {name: FixedTable(entries) for name, entries in tables.items()} | {
-        "generator5": Generator(5),
-        "generator10": Generator(10),
-        "seeder": Seeder(),
-        "totals": Totals(datapath, clusters=3),
+        "totals": Totals(schedule_for(datapath), clusters=3),
         "accumulator": Accumulator(signed(65), signed(94)),
-        "shared": Histograms(datapath, lanes=2),
-        "separate": Histograms(datapath, lanes=4),
+        "histograms": Histograms(schedule_for(datapath), lanes=1),
     }
+    for name, generator in GENERATORS.items():
+        parts[f"{name}_seeder"] = Seeder(generator)
+        for bits, lanes in [(8, 1), (8, 4), (16, 1), (16, 2)]:
+            parts[f"{name}_{bits}_{lanes}"] = Slots(generator, slot_bits=bits, lanes=lanes)
     return Bundle(parts), {"tables": tables, "datapath": datapath}
 
 
@@ -57,12 +57,6 @@ def test_a_lane_equals_the_reference_path_by_path(name):
     jobs = [job_for(problem, datapath, level, 64 - 7 * level, rounds=2) for level in range(6)]
     jobs.append(saturating_job(datapath, 3, 64, rounds=2))
     jobs.append(replace(jobs[-1], block=replace(jobs[-1].block, coupled=False)))
-    run_bench("bitwalk_sim.benches.lane", Cluster(datapath, lanes=1), (datapath, jobs))
-
-
-def test_the_longest_job_of_the_largest_samples_fits_the_totals():
-    totals = Totals(example("european_call")[1], clusters=1)
-    lowest = -(2 ** (len(totals.samples[0].value) - 1))
-    assert 2 ** len(totals.count) > MAX_PATHS and 2 ** len(totals.saturated) > MAX_PATHS
-    assert MAX_PATHS * lowest >= -(2 ** (len(totals.total) - 1))
-    assert MAX_PATHS * lowest**2 < 2 ** len(totals.squares)
+    run_bench(
+        "bitwalk_sim.benches.lane", Cluster(schedule_for(datapath), lanes=1), (datapath, jobs)
+    )

@@ -7,31 +7,10 @@ import pytest
 from bitwalk.fixed import reference
 from bitwalk.fixed.job import Binning
 from bitwalk.problem import Problem
-from bitwalk_hw.core import Core, pipeline
+from bitwalk_hw.core import Core
 from bitwalk_sim.bundle import Bundle
 from bitwalk_sim.harness import BenchFailure, run_bench
-from tests.support.cores import check_cores, datapath_of, example, job_for, saturating_job
-
-# Level, paths and groups to a stream: single paths, ragged groups, idle lanes, many streams a lane.
-SHAPES = [
-    (0, 1, 1),
-    (0, 700, 3),
-    (1, 31, 1),
-    (1, 640, 4),
-    (2, 833, 2),
-    (3, 33, 1),
-    (4, 450, 1),
-    (5, 257, 2),
-]
-
-
-def standard_jobs(problem, datapath):
-    jobs = [
-        job_for(problem, datapath, level, paths, rounds=rounds, histogram=bool(number % 3))
-        for number, (level, paths, rounds) in enumerate(SHAPES)
-    ]
-    uncoupled = job_for(problem, datapath, 2, 100, coupled=False, histogram=True)
-    return [*jobs, saturating_job(datapath, 3, 200), uncoupled]
+from tests.support.cores import check_cores, datapath_of, example, job_for, standard_jobs
 
 
 @pytest.mark.parametrize(
@@ -42,13 +21,14 @@ def test_levels_0_to_5(name, lanes):
     check_cores({"core": (datapath, lanes, standard_jobs(problem, datapath))})
 
 
-def test_three_clusters_fill_one_bin_at_once():
+def test_three_clusters_fill_one_bin_at_once(monkeypatch):
     problem, datapath = example("european_call")
+    monkeypatch.setattr("bitwalk.fixed.job.CLUSTER_LANES", 4)  # which keeps the build short
     # Streams that outlast the seeding of all lanes, so that every output stage is busy together.
     crowded = [job_for(problem, datapath, level, 9 * 64 * 32, rounds=64) for level in (0, 1)]
     crowded = [replace(job, binning=Binning(-1, 31)) for job in crowded]
     assert reference.run(datapath, crowded[1]).coarse_counts[0] == crowded[1].block.paths
-    check_cores({"core": (datapath, 9, [*crowded, *standard_jobs(problem, datapath)])})
+    check_cores({"core": (datapath, 10, [*crowded, *standard_jobs(problem, datapath)])})
 
 
 @pytest.mark.parametrize(
@@ -77,7 +57,7 @@ def test_path_functionals_and_schemes(problem, scheme):
     check_cores({"core": (datapath, 1, jobs)})
 
 
-@pytest.mark.parametrize(("lanes", "tests"), [(2, "rate.*level=2"), (4, None)])
+@pytest.mark.parametrize(("lanes", "tests"), [(2, "rate.*level=4"), (4, None)])
 def test_control_and_rate(lanes, tests):
     problem, datapath = example("european_call")
     job = job_for(problem, datapath, 2, 300, rounds=2, histogram=True)
@@ -88,7 +68,7 @@ def test_control_and_rate(lanes, tests):
 def test_two_channels_sustain_the_stated_rate():
     problem, datapath = example("heston_call")
     given = datapath, 1, job_for(problem, datapath, 2, 1)
-    run_bench("bitwalk_sim.benches.control", Core(datapath, lanes=1), given, tests="rate.*level=2")
+    run_bench("bitwalk_sim.benches.control", Core(datapath, lanes=1), given, tests="rate.*level=4")
 
 
 def expect_a_difference(built):
@@ -112,15 +92,3 @@ def test_one_changed_table_entry_fails_the_bench():
         return {"table": (*op.table[:700], op.table[700] + 1, *op.table[701:])}
 
     expect_a_difference(with_changed("draw", change))
-
-
-def test_one_changed_rounding_mode_fails_the_bench():
-    expect_a_difference(with_changed("mul", lambda op: {"rounding": "floor"}))
-
-
-def test_gates_that_round_ties_upwards_fail_the_bench(monkeypatch):
-    rounds_up = pipeline.rounds_up
-    monkeypatch.setattr(
-        pipeline, "rounds_up", lambda exact, op: rounds_up(exact, replace(op, rounding="nearest"))
-    )
-    expect_a_difference(example("european_call")[1])

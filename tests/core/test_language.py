@@ -49,16 +49,17 @@ def jobs_of(problem, datapath):
     ]
 
 
-@pytest.mark.parametrize("group", PROBLEMS)
+@pytest.mark.parametrize("group", [pytest.param("dates", marks=pytest.mark.slow), *[*PROBLEMS][1:]])
 def test_the_gateware_equals_the_reference(group):
     cases = {}
-    for lanes, (name, problem) in zip((2, 5), PROBLEMS[group].items(), strict=False):
+    for lanes, (name, problem) in zip((2, 4), PROBLEMS[group].items(), strict=False):
         datapath = datapath_of(problem)
         cases[name] = datapath, lanes, jobs_of(problem, datapath)
         assert all(reference.run(datapath, job).squares for job in cases[name][2])
     check_cores(cases)
 
 
+@pytest.mark.slow
 def test_a_table_that_is_not_loaded_whole_fails_the_bench():
     problem = EVERY["curves"]
     datapath = datapath_of(problem)

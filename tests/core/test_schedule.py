@@ -10,31 +10,33 @@ from bitwalk.bits.streams import GROUP, Block
 from bitwalk.devices import registers
 from bitwalk.fixed.job import Binning, Job, Sums
 from bitwalk.fixed.profile import Profile
-from bitwalk_hw.schedule import MAX_LANES, schedule_for, steps_per_clock
+from bitwalk_hw.schedule import FULL_RATE_LEVEL, MAX_LANES, schedule_for, steps_per_clock
 from tests.support.cores import example
 from tests.support.random_datapaths import random_datapath
 
 
-@given(strategies.integers(0, 2**32), strategies.sampled_from([12, 100]))
-def test_nothing_is_read_before_it_exists(seed, size):
-    schedule = schedule_for(random_datapath(np.random.default_rng(seed), size=size))
-    for stage in (schedule.step, schedule.output):
+@given(strategies.integers(0, 2**32), strategies.sampled_from([12, 100]), strategies.integers(1, 4))
+def test_nothing_is_read_before_it_exists(seed, size, lanes):
+    schedule = schedule_for(random_datapath(np.random.default_rng(seed), size=size), lanes)
+    loops = (schedule.fine, schedule.period), (schedule.coarse, 2 * schedule.period)
+    for stage, clocks in (*loops, (schedule.tables, 0), (schedule.output, 0)):
         for number, op in stage.ops.items():
-            assert all(0 <= stage.ready[arg] <= stage.start(number) for arg in op.args)
-            if op.kind == "state":
-                a_pass_ago = schedule.period if stage is schedule.step else 0
-                assert schedule.written(op.index) <= stage.start(number) + a_pass_ago
+            varying = set(op.args) - stage.steady
+            assert all(stage.ready[arg] <= stage.start(number) for arg in varying)
+            if op.kind in ("state", "final"):
+                assert schedule.written(op.index) <= stage.start(number) + clocks
 
 
 @pytest.mark.parametrize("name", ["european_call", "asian_arithmetic", "heston_call"])
 def test_the_boards_examples_need_no_bubbles(name):
-    assert schedule_for(example(name)[1]).period == GROUP
+    schedule = schedule_for(example(name)[1], lanes=16)
+    assert schedule.period * schedule.unit_lanes == GROUP
 
 
 @pytest.mark.parametrize("lanes", [1, 3, 24, MAX_LANES])
-def test_no_level_above_2_is_slower(lanes):
+def test_no_level_above_the_first_at_full_rate_is_slower(lanes):
     rates = [steps_per_clock(example("heston_call")[1], lanes, level) for level in range(25)]
-    assert rates[0] <= rates[1] <= rates[2] == min(rates[2:]) and max(rates) < lanes
+    assert rates[FULL_RATE_LEVEL] == min(rates[FULL_RATE_LEVEL:]) and max(rates) < lanes
 
 
 def test_a_job_is_written_as_the_manual_says():

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from bitwalk.errors import DeviceError
-from bitwalk_hw.core.generator import Generator
+from bitwalk_hw.core.table import FixedTable
 from bitwalk_sim import verilator
 from bitwalk_sim.harness import BenchFailure, run_bench
 from bitwalk_sim.verilator import build_program
@@ -68,4 +68,4 @@ def test_a_cache_that_cannot_be_written_is_named(tmp_path, monkeypatch):
 )
 def test_a_bench_that_runs_no_test_fails(bench, tests):
     with pytest.raises(BenchFailure):
-        run_bench(bench, Generator(8), tests=tests)
+        run_bench(bench, FixedTable((0, 1)), tests=tests)

@@ -60,7 +60,7 @@ def test_a_silent_board_is_told_to_be_flashed(link):
         attach(link, PROBLEM, ExitStack())
 
 
-@pytest.mark.parametrize(("version", "remedy"), [(2, "pip install --upgrade"), (0, ": bitwalk f")])
+@pytest.mark.parametrize(("version", "remedy"), [(3, "pip install --upgrade"), (0, ": bitwalk f")])
 def test_another_protocol_version_is_named_whatever_follows_it(version, remedy):
     with pytest.raises(DeviceError, match=f"version {version}.*{remedy}"):
         Identity.decode(b"bitwalk" + bytes([version]) + b"a longer record" * 9, "bench")

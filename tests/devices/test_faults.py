@@ -1,7 +1,10 @@
 """A part of the campaign in tests/benchmarks/link_faults.py, and the board's share of busy time."""
 
+import time
+
 import pytest
 
+from bitwalk.devices.device import BoardDevice
 from bitwalk.devices.protocol import BASE_BAUD
 from tests.support.boards import board, driver_for, job
 from tests.support.busy_board import TEN_SECONDS_EPS, busy_run
@@ -35,3 +38,13 @@ def test_the_ends_of_a_run_s_rounds_leave_the_board_little_idle_time():
     seconds, share = busy_run(TEN_SECONDS_EPS, host_time=False)
     assert 8 < seconds < 12
     assert share >= 0.95
+
+
+def test_a_host_that_is_held_up_changes_neither_the_requests_nor_the_faults(monkeypatch):
+    def late(*arguments, submit=BoardDevice.submit):
+        time.sleep(0.02)
+        return submit(*arguments)
+
+    prompt = faulty_run(4)
+    monkeypatch.setattr(BoardDevice, "submit", late)
+    assert faulty_run(4) == prompt

@@ -1,6 +1,6 @@
 """Boards that release 0.1.0 has flashed, and whose manifests are lost.
 
-The fixture has the identities that the release itself gave them, and is never regenerated.
+The fixtures have the identities that the release itself gave them, and are never regenerated.
 """
 
 import json
@@ -22,7 +22,9 @@ from tests.support.awkward import by_kolmogorov, heston_at_the_money
 from tests.support.boards import as_bench, link_to
 from tests.support.cases import EXPECTED
 
-BOARDS = json.loads((Path(__file__).parent.parent / "fixtures/boards-0.1.0.json").read_text())
+FIXTURES = Path(__file__).parent.parent / "fixtures"
+BOARDS = json.loads((FIXTURES / "boards-0.1.0.json").read_text())
+SHIPPED = json.loads((FIXTURES / "shipped-0.1.0.json").read_text())
 WELL = by_kolmogorov(lambda x: x**4 / 4 - x**2 / 2, 0.7, lambda x: x * x, 0.5, 1, 3)
 
 # The right value, eps, and whether the release's datapath is of any use.
@@ -79,6 +81,13 @@ def test_it_is_recognised_and_gives_the_right_answer(name):
     assert not of_use or any(level.device_samples for level in result.levels)
 
 
+@pytest.mark.parametrize("name", SHIPPED)
+def test_a_bitstream_that_the_release_shipped_is_recognised_without_its_problem(name):
+    identity = Identity.decode(bytes.fromhex(SHIPPED[name]), "bench")
+    assert known_design("bench", identity, None).digest.startswith(identity.digest)
+
+
+@pytest.mark.slow
 def test_the_gateware_with_draws_for_a_wall_that_never_acts_serves_a_run():
     (problem, identity), (right, eps, _) = released("CIR with a wall"), ANSWERS["CIR with a wall"]
     design = known_design("bench", identity, problem)

@@ -95,7 +95,12 @@ def test_a_stored_design_has_its_grid_and_tables():
 
 
 @pytest.mark.parametrize(
-    ("name", "eps"), [("barrier_daily", 0.02), ("basket_matrix", 0.2), ("merton_call", 0.05)]
+    ("name", "eps"),
+    [
+        pytest.param("barrier_daily", 0.02, marks=pytest.mark.slow),
+        pytest.param("basket_matrix", 0.2, marks=pytest.mark.slow),
+        ("merton_call", 0.05),
+    ],
 )
 def test_the_simulated_board_gives_the_right_answer(name, eps):
     outcome = bitwalk("run", path_of(name), "--device", "sim", "--eps", eps, "--seed", 1, "--json")

@@ -85,7 +85,7 @@ def test_a_design_of_format_1_still_gives_its_sums():
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"format": 3}, "Upgrade"), ({"ops": []}, "damaged"), ({"registers": 3}, "damaged")],
+    [({"format": 4}, "Upgrade"), ({"ops": []}, "damaged"), ({"registers": 3}, "damaged")],
 )
 def test_a_newer_or_damaged_design_is_refused(design, change, message):
     with pytest.raises(InputError, match=message):

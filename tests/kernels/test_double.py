@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from bitwalk.bits import xoshiro
+from bitwalk.bits.generators import XOSHIRO
 from bitwalk.bits.streams import GROUP, Block, generators, in_path_order, table_indices
 from bitwalk.errors import Overflow, PathError
 from bitwalk.expr import ONE, TIME, apply, param
@@ -78,8 +78,8 @@ def documented_tails(block, channels, table_bits):
     for cells in table_indices(block, channels, max(table_bits, 1)):
         words = []
         for _ in range(2 * GROUP):
-            words.append(xoshiro.output(state).reshape(block.streams, channels).T)
-            state = xoshiro.advance(state)
+            words.append(XOSHIRO.output(state).reshape(block.streams, channels).T)
+            state = XOSHIRO.advance(state)
         first, second = (np.stack(words[n::2], axis=-1) for n in range(2))
         top = first >> table_bits | (cells << 32 - table_bits if table_bits else 0)
         within = (second.view(np.int32) + 0.5) * 2.0**-32 + 0.5

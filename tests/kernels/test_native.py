@@ -32,9 +32,9 @@ def compiled(monkeypatch):
     """The writers that LLVM is asked to compile for."""
     asked, compile_library = [], backend.compile_library
 
-    def spy(target, writer, details):
+    def spy(target, writer, *details):
         asked.append(writer)
-        return compile_library(target, writer, details)
+        return compile_library(target, writer, *details)
 
     monkeypatch.setattr(backend, "compile_library", spy)
     return asked

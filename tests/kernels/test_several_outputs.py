@@ -2,16 +2,14 @@
 
 from dataclasses import astuple, replace
 from functools import cache
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from bitwalk.bits.streams import Block
-from bitwalk.errors import InputError, Overflow, PathError
+from bitwalk.errors import Overflow, PathError
 from bitwalk.fixed import reference
 from bitwalk.fixed.compiler import compile_datapath
-from bitwalk.fixed.design import derive_design
 from bitwalk.fixed.job import Binning, Job
 from bitwalk.fixed.profile import NARROW, WIDE, Profile
 from bitwalk.kernels import DoubleKernel, Twin, correction_moments
@@ -77,18 +75,14 @@ def test_each_output_has_a_format_that_suits_it(profile, level):
 def test_the_twin_equals_the_reference_on_a_mixture(on_all_targets, fused):
     texts = *TEXTS, f"{CALL} * (minimum(S) > 85)", "S > 100", "S - minimum(S)"
     datapath, job = setting(NARROW, 3, 1100, texts)
-    expected = reference.run_outputs(datapath, job)
+    expected = reference.run(datapath, job)
     assert all(
-        found == expected
-        for found in on_all_targets(lambda: Twin(datapath, fused=fused).run(job).sums)
+        found == expected for found in on_all_targets(lambda: Twin(datapath, fused=fused).sums(job))
     )
 
 
-def test_histograms_and_boards_serve_one_output():
+def test_histograms_serve_one_output():
     datapath, job = setting(replace(NARROW, histogram_bits=3), 0, 100)
-    for run in (Twin(datapath).run, lambda job: reference.run_outputs(datapath, job)):
+    for run in (Twin(datapath).sums, lambda job: reference.run(datapath, job)):
         with pytest.raises(ValueError, match="histograms serve one output"):
             run(replace(job, binning=Binning(0, 4)))
-    several = SimpleNamespace(model=with_outputs(STOCK, *TEXTS))
-    with pytest.raises(InputError, match="a board serves one output; choose it with --output NAME"):
-        derive_design(several, Profile())

@@ -58,9 +58,11 @@ def test_the_twin_equals_the_reference(monkeypatch, on_all_targets, profile, dat
     for twin in [*twins, Twin(datapath)]:
         for found, expected in zip(astuple(twin.paths(job)), astuple(paths), strict=True):
             np.testing.assert_array_equal(found, expected, twin.target.name)
-        sums, replicates = twin.run(job)
+        sums = twin.sums(job).outputs
         assert [each.total for each in sums] == paths.sample.sum(axis=1).tolist()
-        assert np.array_equal(replicates, paths.sample.reshape(2, 32, -1).sum(axis=2).T)
+        assert np.array_equal(
+            [each.replicates for each in sums], paths.sample.reshape(2, 32, -1).sum(axis=2)
+        )
 
 
 def draws_of(block, laws):
@@ -126,7 +128,7 @@ def test_padded_paths_have_the_right_law():
 def test_fixed_point_refuses_to_turn_the_variates():
     datapath, job = job_for(NARROW, 0, 1)
     turned = replace(job.block, sobol=replace(POINTS, components=COMPONENTS))
-    for run in (Twin(datapath).run, lambda job: reference.run_paths(datapath, job)):
+    for run in (Twin(datapath).sums, lambda job: reference.run_paths(datapath, job)):
         with pytest.raises(ValueError, match="cannot take its draws"):
             run(replace(job, block=turned))
 

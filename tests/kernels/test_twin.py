@@ -26,11 +26,11 @@ from tests.support.random_datapaths import datapaths, random_datapath, random_jo
 
 
 def assert_equal_everywhere(on_all_targets, datapath, job, fused=False):
-    sums, paths = reference.run_outputs(datapath, job), reference.run_paths(datapath, job)
+    sums, paths = reference.run(datapath, job), reference.run_paths(datapath, job)
     for twin in on_all_targets(lambda: Twin(datapath, fused=fused)):
         for found, expected in zip(astuple(twin.paths(job)), astuple(paths), strict=True):
             np.testing.assert_array_equal(found, expected, twin.target.name, strict=True)
-        assert twin.run(job) == (sums, None)
+        assert twin.sums(job) == sums
 
 
 @pytest.mark.parametrize("seed", range(80))

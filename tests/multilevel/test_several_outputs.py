@@ -120,9 +120,7 @@ def test_a_name_stays_text_in_a_notebook():
     assert "call &lt;100&gt;" in page and "<100>" not in page
 
 
-@pytest.mark.parametrize(
-    "call", [cdf, study_convergence, lambda problem: estimate(problem, device="sim")]
-)
+@pytest.mark.parametrize("call", [cdf, study_convergence])
 def test_what_takes_one_output_says_how_to_choose(call):
     with pytest.raises(InputError, match="--output"):
         call(THREE)

@@ -27,6 +27,10 @@ class Sampler:
         rng = random.Random(1)
         for depth, width in MEMORIES:
             self.add_memory(depth, width, rng)
+        rom = Memory(shape=18, depth=1024, init=[rng.getrandbits(18) for _ in range(1024)])
+        self.m.submodules += rom
+        self.m.d.comb += (port := rom.read_port()).addr.eq(self.noise)
+        self.show("registered_word", self.held(port.data))
 
     def held(self, value, **options):
         register = Signal(value.shape(), reset_less=True, **options)
@@ -113,11 +117,25 @@ def test_netlist_equals_its_source(netlists, expected, family):
         assert shown == results, f"at clock {clock}"
 
 
+def test_local_constants_for_routing_have_the_levels_that_they_replace(netlists):
+    before = netlists["ecp5"]
+    after = FAMILIES["ecp5"].for_routing(before)
+    added = (cell for name, cell in after.cells.items() if name not in before.cells)
+    levels = {cell["connections"]["Z"][0]: cell["parameters"]["INIT"][0] for cell in added}
+    assert set(levels.values()) == {"0", "1"} and min(levels) > before.highest_net()
+    for name, cell in before.cells.items():
+        ports = after.cells[name]["connections"].items()
+        assert {x: [levels.get(net, net) for net in nets] for x, nets in ports} == cell[
+            "connections"
+        ]
+
+
 def test_the_sampler_reaches_the_models(netlists):
     ice40, ecp5 = netlists["ice40"], netlists["ecp5"]
     assert {number(ram, "READ_MODE") for ram in ice40.of_type("SB_RAM")} == {0, 1, 2, 3}
     assert {number(ram, "DATA_WIDTH_B") for ram in ecp5.of_type("DP16KD")} >= {4, 9, 18, 36}
     assert ecp5.of_type("TRELLIS_DPR16X4")
+    assert any("OUTREG" in ram["parameters"].values() for ram in ecp5.of_type("DP16KD"))
 
 
 @pytest.mark.parametrize("family", FAMILIES)

@@ -61,13 +61,13 @@ def test_an_output_whose_variance_overflows_is_an_error():
         estimate(brownian("1e200*X"), method="random-bit", eps=0.1, seed=1)
 
 
-@pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
-    ("options", "reason"),
+    ("method", "options", "reason"),
     [
-        ({"device": "sim"}, "on the CPU"),
-        ({"precision": WIDE}, "sets its own bits"),
-        ({"scheme": "ri6"}, "same steps on every level"),
+        ("bakhvalov", {"device": "sim"}, "on the CPU"),
+        ("levy-ciesielski", {"precision": WIDE}, "double precision"),
+        ("levy-ciesielski", {"generator": "lfsr"}, "double precision"),
+        *((method, {"scheme": "ri6"}, "same steps on every level") for method in METHODS),
     ],
 )
 def test_options_of_the_nested_method_get_the_reason(method, options, reason):

@@ -1,17 +1,19 @@
 """Planning for boards. The twin stands in for them here, at whatever speed a test claims."""
 
 from concurrent.futures import Future
+from itertools import groupby
 
 import pytest
 
 from bitwalk import DeviceError, Problem
 from bitwalk.fixed.design import derive_design
-from bitwalk.fixed.job import paths_per_second
+from bitwalk.fixed.job import busy_share
 from bitwalk.fixed.profile import NARROW, WIDE, Profile
 from bitwalk.kernels import Twin
 from bitwalk.multilevel.report import estimate_means
 from bitwalk.runs.options import check_options
 from bitwalk.runs.run import Run
+from bitwalk.runs.terms import PathRequest
 from bitwalk.runs.workers import Workers
 from bitwalk.sampling.advice import advice_on_boards
 from bitwalk.sampling.hardware import Hardware
@@ -19,15 +21,16 @@ from bitwalk.sampling.sde import SdeSampler
 from bitwalk_hw.schedule import steps_per_clock
 from tests.support.awkward import black_scholes
 from tests.support.cases import EXPECTED
+from tests.support.language import FILES
 
 CALL, PRICE = Problem.load("european_call"), EXPECTED["european_call"].value
 
 
 class Board:
-    def __init__(self, steps_per_second, lanes=1, **profile):
+    def __init__(self, steps_per_second, lanes=1, problem=CALL, **profile):
         self.lanes = lanes
         self.name, self.warnings, self.steps_per_second = "board", [], steps_per_second
-        self.datapath = derive_design(CALL, Profile(**profile)).datapath
+        self.datapath = derive_design(problem, Profile(**profile)).datapath
         self.twin, self.seconds = Twin(self.datapath), 0.0
 
     def submit(self, job):
@@ -112,8 +115,22 @@ def test_a_fault_of_a_board_ends_the_run():
 
 
 @pytest.mark.parametrize("lanes", [1, 2, 3, 4, 24])
-@pytest.mark.parametrize("level", range(4))
+@pytest.mark.parametrize("level", range(6))
 def test_a_level_is_priced_at_the_rate_that_the_gateware_keeps(lanes, level):
-    board = Board(steps_per_second=lanes, lanes=lanes)
-    sustained = steps_per_clock(board.datapath, lanes, level) / 2**level
-    assert paths_per_second([board], level) == pytest.approx(sustained, rel=0.02)
+    datapath = derive_design(CALL, Profile()).datapath
+    sustained = steps_per_clock(datapath, lanes, level)
+    assert lanes * busy_share(datapath, lanes, level) == pytest.approx(sustained, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("problem", "has_tables"), [(CALL, False), (FILES["curves"].problem, True)]
+)
+def test_only_a_board_with_tables_stays_on_a_level_for_many_blocks(problem, has_tables):
+    board, levels = Board(1e6, problem=problem), []
+    submit = board.submit
+    board.submit = lambda job: levels.append(job.block.level) or submit(job)
+    sampler = SdeSampler(problem, "auto", Hardware([board]), seed=1)
+    terms = [sampler.nestings("euler", n, True)[0].derive()[0].cheap for n in (1, 2)]
+    with Workers(threads=1) as workers:
+        Run(workers).draw(PathRequest(term, int(1e10 / term.cost)) for term in terms)
+    assert (len(levels) > 4 * len(list(groupby(levels)))) == has_tables

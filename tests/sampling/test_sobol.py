@@ -109,7 +109,8 @@ def test_the_blocks_of_a_request_leave_out_no_point_and_add_none(before, now, to
     ("options", "cause"),
     [
         ({"points": "sobel"}, "Did you mean"),
-        ({"points": "sobol", "device": "sim"}, "a board draws only pseudo-random points"),
+        ({"generator": "lsfr"}, "Did you mean"),
+        ({"generator": "lfsr", "device": "none"}, "no effect"),
         ({"points": "sobol", "method": "bakhvalov"}, "counts random bits"),
         ({"scheme": "exponential", "method": "random-bit"}, "builds a path of each noise"),
     ],

@@ -55,7 +55,7 @@ def test_other_values_need_no_other_machine_code(monkeypatch):
     def libraries(**sweep):
         asked, library = set(), native.library
         with monkeypatch.context() as patch:
-            patch.setattr(native, "library", lambda *key: asked.add(key) or library(*key))
+            patch.setattr(native, "library", lambda *key, **x: asked.add(key) or library(*key, **x))
             estimate(problem, sweep=sweep, eps=0.5, device="none", scheme="euler", **RUN)
         return {key for key in asked if key[1] == "real_steps"}
 

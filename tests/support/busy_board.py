@@ -5,6 +5,7 @@ import time
 import bitwalk
 from tests.support.boards import PROBLEM, as_bench, board, link_to
 from tests.support.cables import FTDI_LATENCY, Cable
+from tests.support.in_step import in_step_with
 
 TEN_SECONDS_EPS = 0.0026  # which takes about that much of the board's time
 
@@ -28,13 +29,13 @@ class _ChargingCable(Cable):
         return result
 
 
-def busy_run(eps, *, host_time):
+def busy_run(eps, *, host_time, problem=PROBLEM, simulated=None):
     """The board's seconds from the host's first byte to its last, and the share spent in jobs.
 
     Without `host_time` the host is infinitely fast, so that only the link and the plan count.
     """
-    with board().port() as port:
+    with (simulated or board()).port() as port:
         cable = (_ChargingCable if host_time else Cable)(port, latency=FTDI_LATENCY)
-        with as_bench(link_to(cable, bauds=())):
-            bitwalk.estimate(PROBLEM, eps=eps, seed=1, device="bench", threads=1)
+        with (as_bench if host_time else in_step_with)(link_to(cable, bauds=())):
+            bitwalk.estimate(problem, eps=eps, seed=1, device="bench", threads=1)
         return port.now(), port.busy_clocks / port.clocks

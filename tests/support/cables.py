@@ -6,11 +6,12 @@ from collections import Counter, deque
 from bitwalk.devices import registers
 from bitwalk.devices.framing import FrameParser, frame
 from bitwalk.devices.link import READ_TIMEOUT
-from bitwalk.devices.protocol import HEADER_BYTES, RECORD_BYTES, SEQUENCE_BYTES, WORD_BYTES, Command
+from bitwalk.devices.protocol import HEADER_BYTES, SEQUENCE_BYTES, WORD_BYTES, Command
 
 LINE_FAULTS = ("dropped", "flipped", "repeated", "stale", "noise")
 RECOVERABLE = (*LINE_FAULTS, "reset")
 FTDI_LATENCY = 0.016
+RECORD_BYTES = len(registers.RESULTS) * WORD_BYTES + SEQUENCE_BYTES  # of one output
 
 
 class HostKilled(BaseException):

@@ -10,8 +10,9 @@ import bitwalk
 from bitwalk.api.devices import open_device
 from bitwalk.devices.protocol import BASE_BAUD
 from bitwalk.errors import DeviceError
-from tests.support.boards import PROBLEM, as_bench, board, driver_for, job, link_to
+from tests.support.boards import PROBLEM, board, driver_for, job, link_to
 from tests.support.cables import FTDI_LATENCY, Cable, HostKilled
+from tests.support.in_step import in_step_with
 
 FINALES = (None, "pulled", "cut", "killed", "miscalculated")
 _FAULT_RATE = 0.3  # for each request
@@ -31,12 +32,15 @@ def _estimate():
 def _blocks():
     jobs = [job(n, level=n % 4, paths=100 + 50 * n, histogram=n % 8 == 3) for n in range(20)]
     with open_device("bench", PROBLEM) as device:
-        return [future.result() for future in list(map(device.submit, jobs))], device.warnings
+        futures = list(map(device.submit, jobs))
+        for _ in futures:
+            device.finish_next()
+        return [future.result() for future in futures], device.warnings
 
 
 def _over(cable, work, sequence=0):
     """The digits and the warnings."""
-    with as_bench(link_to(cable, sequence)):
+    with in_step_with(link_to(cable, sequence)):
         return work()
 
 

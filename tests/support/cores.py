@@ -15,6 +15,17 @@ from bitwalk_sim.bundle import Bundle
 from bitwalk_sim.harness import run_bench
 
 PROFILE = Profile(histogram_bits=4)
+# Level, paths and groups to a stream: single paths, ragged groups, idle lanes, many streams a lane.
+SHAPES = [
+    (0, 1, 1),
+    (0, 700, 3),
+    (1, 31, 1),
+    (1, 640, 4),
+    (2, 833, 2),
+    (3, 33, 1),
+    (4, 450, 1),
+    (5, 257, 2),
+]
 
 
 @cache
@@ -52,6 +63,15 @@ def saturating_job(datapath, level, paths, *, rounds=0):
         if 0 < reference.run(datapath, job).saturated < paths:
             return job
     raise AssertionError("no constants make this datapath saturate")
+
+
+def standard_jobs(problem, datapath):
+    jobs = [
+        job_for(problem, datapath, level, paths, rounds=rounds, histogram=bool(number % 3))
+        for number, (level, paths, rounds) in enumerate(SHAPES)
+    ]
+    uncoupled = job_for(problem, datapath, 2, 100, coupled=False, histogram=True)
+    return [*jobs, saturating_job(datapath, 3, 200), uncoupled]
 
 
 def check_cores(cases):

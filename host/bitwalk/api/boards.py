@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from itertools import product
 
-from bitwalk.api.session import Precision, open_hardware
+from bitwalk.api.session import Devices
 from bitwalk.api.simulation import SIMULATED
 from bitwalk.errors import InputError, OtherProblem
 from bitwalk.problem import Problem
@@ -33,7 +33,7 @@ def for_gateware(problem: Problem, sensitivity: str | Sequence[str] | None) -> P
     """The problem whose design computes a sensitivity in place of the output, if one is named."""
     if not sensitivity:
         return problem
-    problem.require_one_output("a bitstream")
+    problem.require_one_output("a sensitivity in gateware")
     (names,) = read_sensitivities(problem, [sensitivity])
     if not (found := _pathwise(problem, names)):
         raise InputError(f"{derivative_text(names)} {_NOT_PATHWISE}. Run it without a board.")
@@ -53,25 +53,23 @@ def estimate_in_turn(
     session: Session,
     points: Sequence[Point],
     sensitivities: Sequence[tuple[str, ...]],
-    device: str | Sequence[str],
-    precision: Precision,
+    devices: Devices,
 ) -> Estimate:
     """A run for each result, all with the same seed. What no board computes is left to the twin."""
     problem, remarks = points[0].problem, []
-    problem.require_one_output("a board")
+    problem.require_one_output("a sweep or a sensitivity on a board")
     served = [names for names in sensitivities if _pathwise(problem, names)]
     for names in (names for names in sensitivities if names not in served):
         remarks.append(f"{derivative_text(names)} ran on the CPU: it {_NOT_PATHWISE}.")
-    if len(sensitivities) > 1 and device not in (SIMULATED, [SIMULATED]):
-        served = [_held(session, problem, served, device)]
+    if len(sensitivities) > 1 and devices.device not in (SIMULATED, [SIMULATED]):
+        served = [_held(problem, served, devices)]
 
     runs = []
     for number, (point, names) in enumerate(product(points, sensitivities)):
         with ExitStack() as stack:
             own = session
             if names in served and (design := _pathwise(point.problem, names)):
-                hardware = open_hardware(stack, design, device, session.scheme, precision)
-                own = replace(session, hardware=hardware)
+                own = replace(session, hardware=devices.open(stack, design))
             result, best = estimate_sweep(own, [point], [names], f"result {number}")
             remarks += (f"{short_name(result.results[0])}: {each}" for each in result.warnings)
             remarks += (*own.hardware.warnings, *advice_on_boards(own.hardware, best))
@@ -87,17 +85,13 @@ def estimate_in_turn(
 
 
 def _held(
-    session: Session,
-    problem: Problem,
-    candidates: Sequence[tuple[str, ...]],
-    device: str | Sequence[str],
+    problem: Problem, candidates: Sequence[tuple[str, ...]], devices: Devices
 ) -> tuple[str, ...]:
     """The sensitivity that the boards' bitstream computes, or () for the output itself."""
     for names in candidates:
         try:
             with ExitStack() as stack:
-                design = _pathwise(problem, names) or problem
-                open_hardware(stack, design, device, session.scheme, None)
+                devices.open(stack, _pathwise(problem, names) or problem)
             return names
         except OtherProblem:
             if names == candidates[-1]:

@@ -1,5 +1,6 @@
 """Building a bitstream: choose a design that fits, synthesise it, simulate it and route it."""
 
+import math
 import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -24,7 +25,10 @@ def build(
     *,
     out: Path | str = DEFAULT_FOLDER,
     lanes: int | None = None,
+    clock: float | None = None,
     scheme: str = "euler",
+    points: str | None = None,
+    generator: str | None = None,
     precision: Profile | str | os.PathLike[str] | None = None,
     ranges: Mapping[str, tuple[float, float]] | None = None,
     sensitivity: str | Sequence[str] | None = None,
@@ -37,11 +41,15 @@ def build(
     synthesis, the datapath is compared with double precision over the ranges of its parameters.
 
     Args:
-        problem: A problem with one output; `Problem.select` chooses one of several.
+        problem: The bitstream computes all its outputs. `Problem.select` chooses one of several.
         board: The board's name, such as "icebreaker" or "ulx3s-85f".
         out: The folder to which the bitstream and its manifest are written.
-        lanes: How many paths take a step in each clock. By default, as many as fit.
+        lanes: How many paths take a step in each clock. By default, the build looks for the
+            count that gives the most steps a second.
+        clock: The highest clock, in MHz. By default, the build looks for the fastest.
         scheme: The time-stepping scheme, "euler" or "milstein".
+        points: "random", which is the default, or "sobol".
+        generator: The bit source: "xoshiro", which is the default, or "lfsr".
         precision: A precision profile, or the path of its file. By default, the board's.
         ranges: For some parameters, the lowest and highest value that the bitstream must serve.
             The others get a range around their value in `problem`, as wide as can be served.
@@ -67,9 +75,10 @@ def build(
     """
     if not isinstance(problem, Problem):
         raise InputError('build takes a Problem, such as Problem.load("european_call").')
-    problem.require_one_output("a bitstream")
     problem, scheme = for_gateware(problem, sensitivity), _gateware_scheme(scheme)
     hardware = find_board(board)
+    if clock is not None and not (isinstance(clock, int | float) and 0 < clock < math.inf):
+        raise InputError(f"the clock must be a positive number of MHz, not {clock!r}")
     profile = (
         load_profile(Path(precision)) if isinstance(precision, str | os.PathLike) else precision
     )
@@ -86,10 +95,15 @@ def build(
     @cache
     def approved(profile: Profile) -> Approval:
         return approve(
-            problem, profile, scheme=scheme, ranges=ranges, values=problem.values, for_board=True
+            problem,
+            profile.drawing(generator, points),
+            scheme=scheme,
+            ranges=ranges,
+            values=problem.values,
+            for_board=True,
         )
 
-    design, chosen_lanes = fit(lambda each: approved(each).design, hardware, profile, lanes)
+    design, lane_choices = fit(lambda each: approved(each).design, hardware, profile, lanes)
     remarks = approved(design.datapath.profile).warnings
     for remark in remarks:
         if warn:
@@ -101,8 +115,8 @@ def build(
         design,
         hardware,
         name=problem.slug,
-        lanes=chosen_lanes,
-        may_drop_lanes=lanes is None,
+        lane_choices=lane_choices,
+        highest_mhz=clock and float(clock),
         out=Path(out),
         check=check_netlist,
         progress=progress,

@@ -22,16 +22,20 @@ def open_device(
     scheme: str | None = "euler",
     profile: Profile | None = None,
     histogram: bool = False,
+    points: str = "auto",
+    generator: str | None = None,
 ) -> BoardDevice:
     """Connect to a board and check it with a trial job. Close the result after use.
 
     Args:
         spec: "sim", a serial port or a pyserial URL.
-        problem: A problem with one output. The simulated board is built for it, and any other
-            board must hold a bitstream for its equations and values.
+        problem: The simulated board is built for it, and any other board must hold a bitstream
+            for its equations and values.
         scheme: The scheme that the board must run. None accepts that of any bitstream.
         profile: The word lengths of the simulated board. Any other has those of its bitstream.
         histogram: Whether the board must have histograms, which distributions need.
+        points: "random" or "sobol" if the board must draw those. The simulated board does.
+        generator: Likewise "xoshiro" or "lfsr".
 
     Raises:
         DeviceError: The board cannot be reached or does not suit. The message has the remedy.
@@ -41,16 +45,24 @@ def open_device(
         ...     board.datapath.scheme
         'euler'
     """
-    problem.require_one_output("a board")
     with ExitStack() as resources:
         if spec == SIMULATED:
-            design, warnings = simulated_design(problem, scheme=scheme, profile=profile)
+            own = (profile or Profile()).drawing(generator, points)
+            design, warnings = simulated_design(problem, scheme=scheme, profile=own)
             link = simulated_link(design, resources)
         else:
             design, warnings = None, ()
             link = resources.enter_context(closing(ports.open_link(spec)))
         board = attach(
-            link, problem, resources, design, scheme=scheme, profile=profile, histogram=histogram
+            link,
+            problem,
+            resources,
+            design,
+            scheme=scheme,
+            profile=profile,
+            histogram=histogram,
+            points=points,
+            generator=generator,
         )
         board.warnings += warnings
         return board
@@ -71,8 +83,6 @@ def selftest(spec: str, *, problem: Problem | None = None, wait: float = 0.0) ->
     """
     if spec in ("twin", "none"):
         raise InputError(f"{spec} is no board. Give sim, or a port that `bitwalk devices` lists")
-    if problem:
-        problem.require_one_output("a board")
     with ExitStack() as resources:
         if spec == SIMULATED:
             problem = problem or Problem.load(_SIMULATED_EXAMPLE)

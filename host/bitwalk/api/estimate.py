@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
 from bitwalk.api.session import (
+    Devices,
     Precision,
-    check_points,
     names_boards,
     only_for_problems,
     open_session,
@@ -30,6 +31,13 @@ from bitwalk.schemes import SCHEMES
 METHODS = ("nested", "random-bit", "levy-ciesielski", "bakhvalov")
 
 
+class _Unnamed(str):
+    """The default device. Only if the twin is named does the method "random-bit" run on it."""
+
+
+UNNAMED_DEVICE = _Unnamed("twin")
+
+
 def estimate(
     problem: Problem | LevelSampler,
     *,
@@ -38,11 +46,12 @@ def estimate(
     sweep: Mapping[str, Any] | None = None,
     sensitivities: Sequence[str | Sequence[str]] | None = None,
     seed: int | None = None,
-    device: str | Sequence[str] = "twin",
+    device: str | Sequence[str] = UNNAMED_DEVICE,
     threads: int | None = None,
     max_time: float | None = None,
     scheme: str = "auto",
     points: str = "auto",
+    generator: str | None = None,
     method: str = "nested",
     precision: Precision = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -74,11 +83,12 @@ def estimate(
             and a pair of names for a second one.
         seed: The same seed gives the same digits, on any number of threads or workers.
         device: Where the low-precision samples come from: "twin", "sim", "none", a board's port or
-            URL, or a list of these.
+            URL, or a list of these. The method "random-bit" uses none unless it is named.
         threads: One for each core by default, but one in all for a level sampler.
         max_time: Seconds after which the best result so far is returned, as on Ctrl-C.
         scheme: "auto", "euler", "milstein", "ri6" or "exponential".
         points: The source of draws: "sobol", "random", or "auto" for the better on each level.
+        generator: The bit source of the twin and the simulated board: "xoshiro" or "lfsr".
         method: "nested", "random-bit", "levy-ciesielski" or "bakhvalov".
         precision: A profile for the twin and the simulated board, or the path of one.
         checkpoint: A file that keeps the run's progress, and from which it resumes.
@@ -91,6 +101,7 @@ def estimate(
     """
     check_choice("scheme", scheme, ("auto", *SCHEMES))
     check_choice("method", method, METHODS)
+    devices = Devices(device, scheme, precision, points, generator)
     identity: dict[str, Any] = {}
     further = {"a sweep": sweep, "a sensitivity": sensitivities}
     further = {option: given for option, given in further.items() if given is not None}
@@ -103,12 +114,9 @@ def estimate(
     elif further or (method != "nested" and callable(problem)):
         raise only_for_problems(next(iter(further), "method"))
     if method != "nested":
-        _check_mayers_method(method, device, scheme, precision, checkpoint, rtol, bool(identity))
+        _check_mayers_method(method, devices, checkpoint, rtol, bool(identity))
         scheme = "euler" if scheme == "auto" else scheme  # as in the dissertation
         identity = {"method or scheme": [method, scheme]}
-    check_points(points, problem, device)  # boards that take turns are opened later
-    if points == "sobol" and method != "nested":
-        raise InputError(f"the method '{method}' counts random bits. Leave out points.")
     in_turn = bool(identity) and names_boards(device)
     with open_session(
         problem,
@@ -120,6 +128,7 @@ def estimate(
         max_time=max_time,
         scheme=scheme,
         points=points,
+        generator=generator,
         precision=precision,
         checkpoint=checkpoint,
         client=client,
@@ -127,13 +136,11 @@ def estimate(
         identity=identity,
     ) as session:
         if method != "nested":
-            from bitwalk.randombit.methods import estimate_with_bits
-
-            return estimate_with_bits(session, method)
+            return _by_mayers_method(session, method, devices)
         if in_turn:
             from bitwalk.api.boards import estimate_in_turn
 
-            result = estimate_in_turn(session, swept, wanted, device, precision)
+            result = estimate_in_turn(session, swept, wanted, devices)
         else:
             result = _estimate_together(session, swept, wanted)
         return replace(result, warnings=(*session.problem_warnings, *result.warnings))
@@ -152,11 +159,23 @@ def _estimate_together(
     return replace(result, warnings=(*result.warnings, *remarks))
 
 
+def _by_mayers_method(session: Session, method: str, devices: Devices) -> Estimate:
+    from bitwalk.randombit.methods import device_profile, estimate_with_bits
+
+    problem, is_named = session.source, devices.device is not UNNAMED_DEVICE
+    assert isinstance(problem, Problem)
+    is_wanted = (is_named and devices.names) or devices.precision or devices.generator
+    if method != "random-bit" or not is_wanted:
+        return estimate_with_bits(session, method)
+    precision = devices.precision or device_profile(problem, session.scheme, session.options.eps)
+    with ExitStack() as stack:
+        own = replace(devices, scheme=session.scheme, precision=precision, points="random")
+        return estimate_with_bits(session, method, own.open(stack, problem))
+
+
 def _check_mayers_method(
     method: str,
-    device: str | Sequence[str],
-    scheme: str,
-    precision: Precision,
+    devices: Devices,
     checkpoint: object,
     rtol: object,
     is_sweep: bool,
@@ -169,10 +188,17 @@ def _check_mayers_method(
             f"use the method '{instead}'."
         )
 
-    if names_boards(device):
-        raise refusal("a board, real or simulated,", "runs all its paths on the CPU")
-    if precision is not None:
-        raise refusal("a precision profile", "steps in double precision and sets its own bits")
+    scheme = devices.scheme
+    for_devices = {
+        "a board, real or simulated,": names_boards(devices.device),
+        "a precision profile": devices.precision,
+        "a generator": devices.generator,
+    }
+    for option in (option for option, given in for_devices.items() if given):
+        if method != "random-bit":
+            raise refusal(option, "runs in double precision on the CPU", "random-bit")
+    if devices.points == "sobol":
+        raise InputError(f"the method '{method}' counts random bits. Leave out points.")
     if scheme != "auto" and SCHEMES[scheme].finest_only:
         raise refusal(f"the scheme '{scheme}'", "takes the same steps on every level")
     if scheme == "exponential":

@@ -31,6 +31,7 @@ class Settings(TypedDict, total=False):
     max_time: float | None
     scheme: str
     points: str
+    generator: str | None
     precision: Precision
     kernel: str  # "polynomial" or "gaussian"
     order: int  # r: the number of derivatives that the density is taken to have

@@ -5,8 +5,10 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
 from typing import Any
 
+from bitwalk.bits.generators import GENERATORS
 from bitwalk.errors import InputError
 from bitwalk.fixed.compiler import ForeignLabel, Unrepresentable, compile_datapath
 from bitwalk.fixed.design import LEVELS, finest_design_level
@@ -41,6 +43,7 @@ def open_session(
     max_time: float | None = None,
     scheme: str = "auto",
     points: str = "auto",
+    generator: str | None = None,
     precision: Precision = None,
     checkpoint: str | os.PathLike[str] | None = None,
     client: Any = None,
@@ -55,7 +58,9 @@ def open_session(
         identity: What else, beside the problem and the seed, a checkpoint must agree on.
     """
     check_choice("scheme", scheme, ("auto", *SCHEMES))
-    check_points(points, source, device)
+    check_draws(points, generator, source)
+    if points == "sobol" and histogram and names_boards(device):
+        raise InputError("a board counts outputs on pseudo-random points only. Leave out points.")
     if not isinstance(source, Problem):
         _check_level_sampler(source, device, scheme, precision)
         threads = 1 if threads is None and client is None else threads
@@ -68,19 +73,19 @@ def open_session(
     with ExitStack() as stack:
         hardware = Hardware()
         if isinstance(source, Problem):
-            hardware = open_hardware(stack, source, device, scheme, precision, histogram)
+            devices = Devices(device, scheme, precision, points, generator, histogram)
+            hardware = devices.open(stack, source)
         stack.enter_context(workers)
         yield Session(source, scheme, hardware, options, workers, file, progress, points)
 
 
-def check_points(points: str, source: object, device: str | Sequence[str]) -> None:
+def check_draws(points: str, generator: str | None, source: object) -> None:
     check_choice("kind of points", points, POINTS)
-    if points == "sobol" and not isinstance(source, Problem):
-        raise only_for_problems("points")
-    if points == "sobol" and names_boards(device):
-        raise InputError(
-            "a board draws only pseudo-random points. Leave out points, or use the twin."
-        )
+    if generator is not None:
+        check_choice("generator", generator, tuple(GENERATORS))
+    for option, is_given in {"points": points == "sobol", "generator": generator}.items():
+        if is_given and not isinstance(source, Problem):
+            raise only_for_problems(option)
 
 
 def names_boards(device: str | Sequence[str]) -> bool:
@@ -137,31 +142,52 @@ def _device_names(device: str | Sequence[str] | None) -> list[str]:
     return [name for name in names if name != "none"]
 
 
-def open_hardware(
-    stack: ExitStack,
-    problem: Problem,
-    device: str | Sequence[str],
-    wanted_scheme: str,
-    precision: Precision,
-    histogram: bool = False,
-) -> Hardware:
-    """For "auto", the first board's scheme is taken, and the other boards must have it too."""
-    scheme = None if wanted_scheme == "auto" else SCHEMES[wanted_scheme].base
-    names, profile = _device_names(device), _read_precision(precision)
-    if profile and not names:
-        raise InputError("a precision profile has no effect with the device 'none'. Leave one out.")
-    profiles = {"custom": profile} if profile else TWIN_PROFILES
-    owner = _scheme_of(profile, problem, scheme) if profile and profile.widths else None
-    scheme = scheme or owner
-    boards: list[Device] = []
-    for name in (name for name in names if name != "twin"):
-        from bitwalk.api.devices import open_device
+@dataclass(frozen=True)
+class Devices:
+    """The options of `open_session` that say where low-precision samples come from."""
 
-        board = open_device(name, problem, scheme=scheme, profile=profile, histogram=histogram)
-        stack.callback(board.close)
-        boards.append(board)
-        scheme = board.datapath.scheme
-    return Hardware(boards, profiles if "twin" in names else {}, owner)
+    device: str | Sequence[str]
+    scheme: str = "auto"
+    precision: Precision = None
+    points: str = "auto"
+    generator: str | None = None
+    histogram: bool = False
+
+    @property
+    def names(self) -> list[str]:
+        return _device_names(self.device)
+
+    def open(self, stack: ExitStack, problem: Problem) -> Hardware:
+        """For "auto", the first board's scheme and points are taken, and the others need those."""
+        scheme = None if self.scheme == "auto" else SCHEMES[self.scheme].base
+        names, profile = self.names, _read_precision(self.precision)
+        for option, given in {
+            "a precision profile": profile,
+            "a generator": self.generator,
+        }.items():
+            if given and not names:
+                raise InputError(f"{option} has no effect with the device 'none'. Leave one out.")
+        profiles = {"custom": profile} if profile else TWIN_PROFILES
+        profiles = {name: each.drawing(self.generator) for name, each in profiles.items()}
+        owner = _scheme_of(profile, problem, scheme) if profile and profile.widths else None
+        scheme, points = scheme or owner, "random" if self.histogram else self.points
+        boards: list[Device] = []
+        for name in (name for name in names if name != "twin"):
+            from bitwalk.api.devices import open_device
+
+            board = open_device(
+                name,
+                problem,
+                scheme=scheme,
+                profile=profile,
+                histogram=self.histogram,
+                points=points,
+                generator=self.generator,
+            )
+            stack.callback(board.close)
+            boards.append(board)
+            scheme, points = board.datapath.scheme, board.datapath.profile.points
+        return Hardware(boards, profiles if "twin" in names else {}, owner)
 
 
 def _scheme_of(profile: Profile, problem: Problem, wanted: str | None) -> str:

@@ -17,18 +17,21 @@ from bitwalk.problem import Problem
 class Shipped(NamedTuple):
     example: str
     board: str
-    lanes: int  # on the ULX3S fewer than fit, which keeps a rebuild to minutes
+    lanes: int  # these two are given, so that a rebuild needs no search
+    clock: float
+    points: str = "random"
 
     @property
     def name(self) -> str:
-        return f"{self.example}-{self.board}"
+        return f"{self.example}-{self.board}" + "-sobol" * (self.points == "sobol")
 
 
 SHIPPED = (
-    Shipped("european_call", "icebreaker", 2),
-    Shipped("european_call", "ulx3s-85f", 24),
-    Shipped("heston_call", "ulx3s-85f", 7),
-    Shipped("asian_arithmetic", "ulx3s-85f", 4),
+    Shipped("european_call", "icebreaker", 4, 45),
+    Shipped("european_call", "ulx3s-85f", 88, 115),
+    Shipped("european_call", "ulx3s-85f", 44, 112.5, "sobol"),
+    Shipped("heston_call", "ulx3s-85f", 16, 96.5),
+    Shipped("asian_arithmetic", "ulx3s-85f", 8, 125),
 )
 
 
@@ -45,7 +48,13 @@ def main() -> int:
         problem, say = Problem.load(entry.example), partial(print, f"{entry.name}:", flush=True)
         try:
             path = build(
-                problem, entry.board, out=arguments.folder, lanes=entry.lanes, progress=say
+                problem,
+                entry.board,
+                out=arguments.folder,
+                lanes=entry.lanes,
+                clock=entry.clock,
+                points=entry.points,
+                progress=say,
             )
         except BitwalkError as error:
             say(error, file=sys.stderr)

@@ -31,16 +31,15 @@ def simulated_design(
 ) -> tuple[Design, tuple[str, ...]]:
     """Return the design that the simulated board gets for a problem, and the warnings about it.
 
-    It has histograms, and ranges around the values in the problem's file, so that one build serves
-    most runs. Only values that it does not serve get a design of their own. What `build` would
-    refuse is only a warning here, since a run corrects whatever its board gets wrong.
+    It has histograms if it can, and ranges around the values in the problem's file, so that one
+    build serves most runs. Only values that it does not serve get a design of their own. What
+    `build` would refuse is only a warning here, since a run corrects whatever its board gets wrong.
 
     Args:
-        problem: A problem with one output.
+        problem: What it computes.
         scheme: The time-stepping scheme; Euler's by default.
         profile: The word lengths; those of `Profile()` by default.
     """
-    problem.require_one_output("the simulated board")
     profile, scheme = profile or Profile(), scheme or "euler"
     if not profile.histogram_bits:
         profile = replace(profile, histogram_bits=_HISTOGRAM_BITS)

@@ -20,10 +20,20 @@ from bitwalk.bits.tables import draw_table
 FRACTION_BITS = 11  # of its 16-bit numbers, whose range no sum of entries can leave
 INDEX_BITS, FINE_INDEX_BITS = 8, 12
 FINE_NODES = 2  # which take the larger tables, since they carry most of the variance
+TAIL_CELLS = 128  # at each end of a larger table. Between them it repeats the smaller one
 
 
 def depth_for(steps: int) -> int:
     return (steps - 1).bit_length()
+
+
+def node_count(steps: int) -> int:
+    """The nodes that a path of so many steps visits.
+
+    >>> node_count(4), node_count(5)
+    (4, 7)
+    """
+    return 1 + sum(-(-steps >> span) for span in range(1, depth_for(steps) + 1))
 
 
 def nodes_before(step: int, depth: int) -> Iterator[tuple[int, int]]:
@@ -57,7 +67,10 @@ def bridged(steps: int, term: Callable[[int, int], Any]) -> Iterator[Any]:
 @cache
 def tables(index_bits: int) -> np.ndarray:
     """The entries z for an even span and z/√2 for an odd one, as `[span % 2, index]`."""
-    exact = np.outer([1, 0.5**0.5], draw_table("normal", index_bits))
+    entries = np.repeat(draw_table("normal", INDEX_BITS), 2 ** (index_bits - INDEX_BITS))
+    for tail in (slice(TAIL_CELLS), slice(-TAIL_CELLS, None)):
+        entries[tail] = draw_table("normal", index_bits)[tail]
+    exact = np.outer([1, 0.5**0.5], entries)
     return np.asarray(np.rint(exact * 2**FRACTION_BITS), np.int32)
 
 

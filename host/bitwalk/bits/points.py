@@ -10,7 +10,8 @@ channel of a stream has two generators:
 
 import numpy as np
 
-from bitwalk.bits import sobol, streams, xoshiro
+from bitwalk.bits import sobol, streams
+from bitwalk.bits.generators import GENERATORS, State
 from bitwalk.bits.streams import GROUP, Block
 
 
@@ -19,6 +20,7 @@ class ChannelWords:
 
     def __init__(self, block: Block, channels: int, channel: int) -> None:
         assert block.sobol is not None
+        self._generator = GENERATORS[block.generator]
         self.directions = block.sobol.directions(channels, block.steps)[channel]
         self._shifts = self._first_shifts = _own(block.shift_origin(), block, channels, channel)
         self._padding = _own(block.origin(channels), block, channels, channel)
@@ -30,14 +32,15 @@ class ChannelWords:
     def word(self, variate: int) -> np.ndarray:
         """Ask in the order of use. A pseudo-random variate has only its top 8 bits."""
         if variate >= len(self.directions):
-            slots, self._padding = streams.next_slots(self._padding, 8)
+            slots, self._padding = streams.next_slots(self._padding, 8, self._generator)
             return slots << 24
-        shift, self._shifts = xoshiro.output(self._shifts), xoshiro.advance(self._shifts)
+        shift = self._generator.output(self._shifts)
+        self._shifts = self._generator.advance(self._shifts)
         return np.asarray(
             shift[:, None] ^ sobol.coordinate(self.directions[variate], self._numbers)
         )
 
 
-def _own(origin: xoshiro.State, block: Block, channels: int, channel: int) -> xoshiro.State:
-    every = streams.generators(origin, block.streams * channels)
+def _own(origin: State, block: Block, channels: int, channel: int) -> State:
+    every = streams.generators(origin, block.streams * channels, GENERATORS[block.generator])
     return tuple(words[channel::channels] for words in every)

@@ -8,17 +8,22 @@ independent, so the spread of their means gives the error bar.
 
 import hashlib
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
 
 from bitwalk.bits import bridge
+from bitwalk.bits.tables import Law
 
 DIMENSIONS, BITS = 1024, 32
 REPLICATES = 32  # with fewer, the intervals of a digital's level difference hold too seldom
 _FEW_DIMENSIONS = 64  # that serve most runs, and are worked out in a twentieth of the time
+GATEWARE_DEPTH = 14  # the gateware's bridge halves at most 2^14 steps
+_GATEWARE_VARIATES = 64  # of a channel. Further nodes of a bridge carry under 1% of its variance
 
 
 @dataclass(frozen=True)
@@ -34,11 +39,21 @@ class SobolPoints:
         components: Directions, the most important first, into which the first coordinates are
             turned. Each has an entry for some leading nodes of one noise after another, and then
             one for each of `starts`, which is 0 unless that is normal.
+        in_turn: If not 0, this many first variates of every channel take the coordinates in turn,
+            however long the paths are. So gateware can keep its direction numbers in a ROM.
     """
 
     importance: tuple[float, ...]
     starts: tuple[int, ...] = ()
     components: tuple[tuple[float, ...], ...] = ()
+    in_turn: int = 0
+
+    @classmethod
+    def for_gateware(cls, laws: Sequence[Law]) -> "SobolPoints":
+        """Those for channels with these laws. The leading normal ones get a bridge."""
+        noises = len(list(takewhile(lambda law: law == "normal", laws)))
+        most = DIMENSIONS >> (len(laws) - 1).bit_length()
+        return cls((1.0,) * noises, in_turn=min(_GATEWARE_VARIATES, most))
 
     @property
     def noises(self) -> int:
@@ -46,6 +61,8 @@ class SobolPoints:
 
     def directions(self, channels: int, steps: int) -> list[np.ndarray]:
         """For each channel, `[variate, bit]` for as many variates as have a coordinate."""
+        if self.in_turn:
+            return _in_turn(channels, self.in_turn)
         return _dealt(self.importance, self.starts, channels, steps)
 
     def leading_nodes(self, steps: int) -> int:
@@ -108,6 +125,12 @@ def _dealt(
         dealt.append(np.zeros((variate[own].max(initial=-1) + 1, BITS), np.uint32))
         dealt[-1][variate[own]] = table[own]
     return dealt
+
+
+@lru_cache(maxsize=16)
+def _in_turn(channels: int, variates: int) -> list[np.ndarray]:
+    table = direction_numbers(DIMENSIONS)[: channels * variates]
+    return [table[channel::channels].copy() for channel in range(channels)]
 
 
 @cache

@@ -16,10 +16,19 @@ import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from operator import or_
 
 import numpy as np
 
-from bitwalk.bits import xoshiro
+from bitwalk.bits.generators import (
+    GENERATORS,
+    STATE_BITS,
+    WORD_BITS,
+    XOSHIRO,
+    Generator,
+    GeneratorName,
+    State,
+)
 from bitwalk.bits.sobol import BITS, REPLICATES, SobolPoints
 from bitwalk.timegrid import TimeGrid
 
@@ -38,6 +47,7 @@ _STREAM_STEPS = 2**16  # makes the jump between streams a small part of the work
 # A block with at most this many draws in all has enough generators, if it picks its own rounds.
 MAX_DRAWS = _STREAM_STEPS << _GENERATOR_BITS
 _FEW_STREAMS = 64  # fills the vectors of a CPU and the lanes of a board
+_SEGMENT_SLOTS, _SIDE_BY_SIDE = 2**19, 2**12  # that numpy works out at once, and words of state
 
 
 @dataclass(frozen=True)
@@ -53,6 +63,7 @@ class Block:
     rounds: int = 0  # groups to a stream; 0 picks a number that suits the block's size
     intervals: int = 1  # of the time grid. A kernel or a device puts in those of its own
     sobol: SobolPoints | None = None  # with these, `bitwalk.bits.points` has the mapping
+    generator: GeneratorName = "xoshiro"  # a kernel or a device puts in that of its datapath
 
     def __post_init__(self) -> None:
         if self.sobol:
@@ -90,10 +101,10 @@ class Block:
         """That of a third family of generators, which all blocks of a term have in common."""
         return self.address() - self.index + (2 << _TERM_BITS + _LEVEL_BITS + _INDEX_BITS)
 
-    def shift_origin(self) -> xoshiro.State:
-        return _state_at(self.seed, self.shift_address() * BLOCK_SPACING)
+    def shift_origin(self) -> State:
+        return _state_at(self.generator, self.seed, self.shift_address() * BLOCK_SPACING)
 
-    def origin(self, channels: int, *, extension: bool = False) -> xoshiro.State:
+    def origin(self, channels: int, *, extension: bool = False) -> State:
         """The state of the block's first generator.
 
         With `extension`, that of a second family, for the bits that extend a table index to a
@@ -101,18 +112,19 @@ class Block:
         """
         if self.streams * channels > 2**_GENERATOR_BITS:
             raise ValueError(f"{self} needs more than 2^{_GENERATOR_BITS} generators")
-        return _state_at(self.seed, self.address(extension=extension) * BLOCK_SPACING)
+        clocks = self.address(extension=extension) * BLOCK_SPACING
+        return _state_at(self.generator, self.seed, clocks)
 
 
 @lru_cache(maxsize=4096)
-def _state_at(seed: int, clocks: int) -> xoshiro.State:
+def _state_at(name: GeneratorName, seed: int, clocks: int) -> State:
+    generator = GENERATORS[name]
     if clocks == 0:
         digest = hashlib.blake2b(b"%d" % seed, digest_size=16, person=b"bitwalk").digest()
-        a, b, c, d = struct.unpack("<4I", digest)
-        return a | 1, b, c, d  # never the all-zero state
+        return tuple(map(or_, struct.unpack("<4I", digest), generator.alive))
     # One set bit at a time, so that neighbouring blocks share all but one jump through the cache.
     lowest = clocks & -clocks
-    return xoshiro.jump(_state_at(seed, clocks - lowest), xoshiro.jump_polynomial(lowest))
+    return generator.jump(_state_at(name, seed, clocks - lowest), generator.jump_polynomial(lowest))
 
 
 def most_paths(draws: int, sobol: bool) -> int:
@@ -125,32 +137,42 @@ def slot_bits(table_bits: int) -> int:
     return 8 if table_bits <= 8 else 16
 
 
-def generators(origin: xoshiro.State, count: int) -> xoshiro.State:
+def generators(origin: State, count: int, generator: Generator = XOSHIRO) -> State:
     """The states of `count` generators from `origin` on, as four arrays."""
     states = np.array(origin, dtype=np.uint32)[:, None]
     while (have := states.shape[1]) < count:
-        ahead = xoshiro.jump(tuple(states), xoshiro.jump_polynomial(have * SPACING))
+        ahead = generator.jump(tuple(states), generator.jump_polynomial(have * SPACING))
         states = np.hstack([states, ahead])
     return tuple(states[:, :count])
 
 
 def table_indices(block: Block, channels: int, table_bits: int) -> Iterator[np.ndarray]:
     """For each round and then each step, the indices as `[channel, stream, path in group]`."""
-    width = slot_bits(table_bits)
-    state = generators(block.origin(channels), block.streams * channels)
-    for _ in range(block.rounds * block.steps):
-        slots, state = next_slots(state, width)
-        indices = slots >> width - table_bits
-        yield indices.reshape(block.streams, channels, GROUP).swapaxes(0, 1)
+    width, generator = slot_bits(table_bits), GENERATORS[block.generator]
+    state = generators(block.origin(channels), block.streams * channels, generator)
+    steps, most = block.rounds * block.steps, max(_SEGMENT_SLOTS // (GROUP * len(state[0]) or 1), 1)
+    for first in range(0, steps, most):
+        count = min(most, steps - first)
+        slots, state = next_slots(state, width, generator, count)
+        indices = (slots >> width - table_bits).reshape(block.streams, channels, count, GROUP)
+        yield from indices.swapaxes(0, 2)
 
 
-def next_slots(state: xoshiro.State, width: int) -> tuple[np.ndarray, xoshiro.State]:
-    """One step's slots as `[generator, path in group]`, and the generators' state after them."""
-    slots = []
-    for _ in range(GROUP * width // xoshiro.WORD_BITS):
-        word, state = xoshiro.output(state), xoshiro.advance(state)
-        slots += [word >> low & (1 << width) - 1 for low in range(0, xoshiro.WORD_BITS, width)]
-    return np.stack(slots, axis=-1).astype(np.int64), state
+def next_slots(
+    state: State, width: int, generator: Generator, steps: int = 1
+) -> tuple[np.ndarray, State]:
+    """The slots of so many steps as `[generator, slot]`, and the generators' state after them."""
+    states, length = np.array(state, np.uint32)[..., None], steps * GROUP * width // WORD_BITS
+    # numpy is slow on a few generators, so each is cut into stretches that run side by side.
+    while length >= 4 * STATE_BITS and length % 2 == 0 and 0 < states.size < _SIDE_BY_SIDE:
+        length //= 2
+        ahead = generator.jump(tuple(states), generator.jump_polynomial(length))
+        states = np.stack([states, np.array(ahead)], axis=-1).reshape(*states.shape[:2], -1)
+    state, words = tuple(states), np.empty((*states.shape[1:], length), "<u4")
+    for number in range(length):
+        words[..., number], state = generator.output(state), generator.advance(state)
+    slots = words.view(f"<u{width // 8}").reshape(len(words), steps * GROUP)
+    return slots.astype(np.int64), tuple(word[:, -1] for word in state)
 
 
 def in_path_order(block: Block, rounds: list[np.ndarray]) -> np.ndarray:

@@ -7,7 +7,7 @@ import typer
 from bitwalk.api.build import build
 from bitwalk.cli.gateware import GatewareOptions
 from bitwalk.cli.groups import with_option_groups
-from bitwalk.cli.options import Json, ProblemOptions
+from bitwalk.cli.options import Json, ProblemOptions, number_option
 from bitwalk.cli.printing import conclude, remark, say, say_json, say_table, warn
 from bitwalk.cli.progress import progress_bar
 from bitwalk.manifest import DEFAULT_FOLDER, Manifest, read_manifest
@@ -24,7 +24,11 @@ def command(
         Path, typer.Option("--out", metavar="DIR", help="The folder to write to.")
     ] = DEFAULT_FOLDER,
     lanes: Annotated[
-        int | None, typer.Option("--lanes", metavar="N", help="Default: as many as fit.")
+        int | None, typer.Option("--lanes", metavar="N", help="Default: the fastest count.")
+    ] = None,
+    clock: Annotated[
+        float | None,
+        number_option("--clock", "MHZ", "The highest clock. Default: the fastest that is found."),
     ] = None,
     gateware: GatewareOptions,
     json: Json = False,
@@ -42,7 +46,10 @@ def command(
             board,
             out=out,
             lanes=lanes,
+            clock=clock,
             scheme=gateware.scheme,
+            points=gateware.points,
+            generator=gateware.generator,
             precision=gateware.precision,
             ranges=gateware.read_ranges(),
             sensitivity=gateware.sensitivity,
@@ -59,16 +66,14 @@ def command(
 
 
 def _describe(manifest: Manifest, path: Path) -> None:
-    capacity, bins = (
-        BOARDS[manifest.board].capacity,
-        manifest.design.datapath.profile.histogram_bits,
-    )
+    capacity, profile = BOARDS[manifest.board].capacity, manifest.design.datapath.profile
     used = Resources(**manifest.resources)
     rows = [
         ("lanes", manifest.lanes),
         ("clock", f"{manifest.clock_mhz:.4g} MHz (timing allows {manifest.fmax_mhz:.4g})"),
         ("fine steps", f"{manifest.steps_per_second:.3g} a second"),
-        ("histogram", f"{2**bins} bins" if bins else "none"),
+        ("draws", f"{profile.points} points, {profile.generator}"),
+        ("histogram", f"{2**profile.histogram_bits} bins" if profile.histogram_bits else "none"),
         *((name, f"{n:,} of {most:,}") for name, n, most in used.against(capacity)),
         *((f"range of {n}", f"{a:g} to {b:g}") for n, (a, b) in manifest.design.ranges.items()),
     ]

@@ -38,6 +38,7 @@ class EstimatorOptions:
             "--points", metavar="KIND", help="Where the draws come from: auto, sobol or random."
         ),
     ] = "auto"
+    generator: options.Generator = None
     precision: options.Precision = None
     threads: options.Threads = None
     max_time: options.MaxTime = None
@@ -59,9 +60,10 @@ class EstimatorOptions:
         keywords = {
             "eps": self.eps,
             "seed": self.seed,
-            "device": self.devices or "twin",
+            "device": self.devices or None,
             "scheme": self.scheme,
             "points": self.points,
+            "generator": self.generator,
             "precision": self.precision,
             "threads": self.threads,
             "max_time": self.max_time,

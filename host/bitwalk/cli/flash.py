@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, get_args
 
 import typer
 
@@ -12,6 +12,7 @@ from bitwalk.devices.designs import remember
 from bitwalk.devices.ports import PortEntry, list_ports
 from bitwalk.devices.selftest import PassedSelftest
 from bitwalk.errors import DeviceError, InputError
+from bitwalk.fixed.profile import Points
 from bitwalk.manifest import (
     Manifest,
     local_manifests,
@@ -21,6 +22,7 @@ from bitwalk.manifest import (
     shipped_manifests,
 )
 from bitwalk.problem import Problem
+from bitwalk.runs.options import check_choice
 from bitwalk.wording import listed, quoted
 from bitwalk_hw.boards import BOARDS, find_board
 from bitwalk_hw.build.flashing import load
@@ -53,14 +55,21 @@ def command(
         bool, typer.Option("--permanent", help="Write the flash memory, and not just the SRAM.")
     ] = False,
     output: OutputName = None,
+    points: Annotated[
+        str | None,
+        typer.Option(
+            "--points", metavar="KIND", help="random or sobol. Default: random, if built."
+        ),
+    ] = None,
 ) -> None:
     """Load a bitstream onto a board, and run the self-test."""
     if device in ("twin", "sim", "none"):
         raise InputError(f"{device} needs no bitstream. Give a port that `bitwalk devices` lists")
-    found = _manifests(target, board and find_board(board).name, output)
+    found = _manifests(target, board and find_board(board).name, output, points)
     if len(found) > 1:
         plugged = {port.board for port in _ports(device)}
         found = {path: m for path, m in found.items() if m.board in plugged} or found
+        found = {path: m for path, m in found.items() if not m.design.datapath.sobol} or found
     if len(found) > 1:
         names = listed(map(str, found))
         raise InputError(f"there are several bitstreams: {names}. Name one, or its --board")
@@ -88,8 +97,12 @@ def command(
         say("The board keeps it until it loses power; --permanent stores it.")
 
 
-def _manifests(target: str | None, board: str | None, output: str | None) -> Found:
+def _manifests(
+    target: str | None, board: str | None, output: str | None, points: str | None
+) -> Found:
     """Return the manifests that the arguments allow, or raise an error if there is none."""
+    if points is not None:
+        check_choice("kind of points", points, get_args(Points))
     suffixes = (".json", *(kind.suffix for kind in BOARDS.values()))
     if output is not None and (target is None or Path(target).suffix in suffixes):
         raise InputError("--output chooses among a problem's outputs, so it needs a PROBLEM")
@@ -100,22 +113,28 @@ def _manifests(target: str | None, board: str | None, output: str | None) -> Fou
         manifest = read_manifest(path)
         if board not in (None, manifest.board):
             raise DeviceError(f"{quoted(target)} is for the {manifest.board}, not the {board}")
-        return {path: manifest}
+        found, what = {path: manifest}, f"in {quoted(target)}"
     else:
         problem = ProblemOptions(target, output=output).load()
-        problem.require_one_output("a bitstream")
         found, what = _serving(problem, local_manifests()), f"for {quoted(problem.name)}"
         if output is not None:
             what += f" with --output {quoted(problem.outputs[0])}"
+        found = _drawing(points, found)
         built = {manifest.board for manifest in found.values()}
         shipped = _serving(problem, shipped_manifests())
         found |= {path: m for path, m in shipped.items() if m.board not in built}
-    if found := {path: m for path, m in found.items() if board in (None, m.board)}:
+    if found := {p: m for p, m in _drawing(points, found).items() if board in (None, m.board)}:
         return found
+    option = f" --points {points}" if points else ""
     raise InputError(
-        f"there is no {f'{board} ' if board else ''}bitstream {what}. Name a manifest or an "
-        f"example, or make one with: bitwalk build PROBLEM --board {board or 'NAME'}"
+        f"there is no {f'{board} ' if board else ''}bitstream {what}{option and f' with{option}'}. "
+        f"Name a manifest or an example, or make one "
+        f"with: bitwalk build PROBLEM --board {board or 'NAME'}{option}"
     )
+
+
+def _drawing(points: str | None, found: Found) -> Found:
+    return {p: m for p, m in found.items() if points in (None, m.design.datapath.profile.points)}
 
 
 def _serving(problem: Problem, paths: list[Path]) -> Found:

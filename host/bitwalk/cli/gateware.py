@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from bitwalk.cli.options import Precision, as_typed
+from bitwalk.cli.options import GatewarePoints, Generator, Precision, as_typed
 from bitwalk.cli.schemes import GatewareScheme
 from bitwalk.errors import InputError
 from bitwalk.problem.arguments import as_text
@@ -19,6 +19,8 @@ class GatewareOptions:
     """The choices that are fixed in the gateware, and that a run cannot change."""
 
     scheme: GatewareScheme = "euler"
+    points: GatewarePoints = None
+    generator: Generator = None
     precision: Precision = None
     ranges: Annotated[
         list[str] | None,

@@ -52,6 +52,14 @@ Precision = Annotated[
     Path | None,
     typer.Option("--precision", metavar="FILE", help="A profile from `bitwalk study precision`."),
 ]
+Generator = Annotated[
+    str | None,
+    typer.Option("--generator", metavar="NAME", help="The bit source: xoshiro (default) or lfsr."),
+]
+GatewarePoints = Annotated[
+    str | None,
+    typer.Option("--points", metavar="KIND", help="What it draws: random (default) or sobol."),
+]
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,12 @@ import typer
 
 from bitwalk.api.simulation import serve, simulated_design
 from bitwalk.cli.groups import with_option_groups
-from bitwalk.cli.options import Json, Precision, ProblemOptions
+from bitwalk.cli.options import GatewarePoints, Generator, Json, Precision, ProblemOptions
 from bitwalk.cli.printing import conclude, remark, say, say_json
 from bitwalk.cli.progress import progress_bar
 from bitwalk.cli.schemes import AnyScheme
 from bitwalk.errors import DeviceError
-from bitwalk.fixed.profile import load_profile
+from bitwalk.fixed.profile import Profile, load_profile
 
 
 @with_option_groups
@@ -28,13 +28,15 @@ def command(
     ] = None,
     lanes: Annotated[int, typer.Option("--lanes", metavar="N", min=1, help="Default: 1.")] = 1,
     scheme: AnyScheme = "auto",
+    points: GatewarePoints = None,
+    generator: Generator = None,
     precision: Precision = None,
     json: Json = False,
 ) -> None:
     """Serve the gateware in Verilator until Ctrl-C, and print what to give as --device."""
     problem = source.load()
     conclude(problem.warnings)
-    profile = load_profile(precision) if precision else None
+    profile = (load_profile(precision) if precision else Profile()).drawing(generator, points)
     with progress_bar("building the simulated board"):
         chosen = None if scheme == "auto" else scheme
         design, warnings = simulated_design(problem, scheme=chosen, profile=profile)

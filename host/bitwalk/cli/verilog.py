@@ -46,9 +46,9 @@ def command(
     --set changes only the constants that you write to the core, and --json prints those alone.
     """
     problem = source.load()
-    problem.require_one_output("a core")
     problem = for_gateware(problem, gateware.sensitivity)
     profile = load_profile(gateware.precision) if gateware.precision else DEFAULT_PROFILE
+    profile = profile.drawing(gateware.generator, gateware.points)
     check_lanes(lanes)
     approval = approve(problem, profile, scheme=gateware.scheme, ranges=gateware.read_ranges())
     _require_served(approval.design, problem)

@@ -54,7 +54,12 @@ class Auditor:
     def share(self, level: int, coupled: bool) -> float:
         """The chance that the lot falls on a block."""
         steps = self.twin.datapath.steps(level)
-        cores_for_all = self.twin.cost(level, coupled) * 1e-9 * self._steps_per_second / steps
+        cores_for_all = (
+            self.twin.cost(level, coupled, bool(self.twin.datapath.sobol))
+            * 1e-9
+            * self._steps_per_second
+            / steps
+        )
         return min(1.0, REPLAY_BUDGET / cores_for_all)
 
     def check(self, job: Job, sums: Sums) -> None:
@@ -63,7 +68,8 @@ class Auditor:
         self._unsettled = job, sums
         known = self._known.get(_kind(job))
         drawn = self._lots.random() < self.share(job.block.level, job.block.coupled)
-        if drawn or known is None or not _adds_up(job, sums) or _stands_out(sums, known):
+        is_sound = all(_adds_up(job, each) for each in sums.outputs)
+        if drawn or not (known and is_sound) or any(map(_stands_out, sums.outputs, known.outputs)):
             self.settle()
 
     def settle(self) -> None:
@@ -86,6 +92,7 @@ def _added(a: Sums, b: Sums) -> Sums:
         *(a.count + b.count, a.total + b.total, a.squares + b.squares, a.saturated + b.saturated),
         tuple(map(add, a.fine_counts, b.fine_counts)),
         tuple(map(add, a.coarse_counts, b.coarse_counts)),
+        further=tuple(map(_added, a.further, b.further)),
     )
 
 
@@ -93,6 +100,7 @@ def _adds_up(job: Job, sums: Sums) -> bool:
     return (
         sums.saturated <= sums.count == job.block.paths
         and sums.total**2 <= sums.count * sums.squares
+        and (not sums.replicates or sum(sums.replicates) == sums.total)
         and all(sum(bins) == sums.count for bins in (sums.fine_counts, sums.coarse_counts) if bins)
     )
 

@@ -82,7 +82,7 @@ class ServedLevels(NamedTuple):
 
 
 class _Run(NamedTuple):
-    """The outputs of a block of double-precision paths."""
+    """The outputs of a block of double-precision paths, as `[output, path]`."""
 
     fine: np.ndarray
     coarse: np.ndarray
@@ -117,24 +117,24 @@ class Yardstick:
         fitted = self.graph.with_laws(datapath.laws)
         self.has_draws = bool(fitted)  # not if the datapath was made without a wall that acts here
         self._kernel = fitted and double_kernel(_showing_states(fitted, self.model))
-        self._table_bits = datapath.profile.table_bits
+        self._profile, self._count = datapath.profile, len(datapath.outputs)
         self._exact = cache(self._run)
         self.fault: PathError | None = None  # that of the last level on which a path broke
         self.paths = _PATHS
         levels = range((nominal and nominal.level) or self.usual_level, self.finest_level + 1)
         self.level: int | None = next(filter(self._is_sound, levels), None)
-        if not nominal and self.level and self.is_random:
-            while self.events < _EVENTS and self.paths < _MOST_PATHS:
+        if not nominal and self.level:
+            while self.events.min() < _EVENTS and self.paths < _MOST_PATHS:
                 if not self._exact(self._block(self.level, 4 * self.paths)):
                     break
                 self.paths *= 4
 
     @cached_property
-    def spread(self) -> float:
-        """The output's mean distance from its median, which for a rare event is its chance."""
-        gaps = np.abs(self.outputs - self.median)
+    def spread(self) -> np.ndarray:
+        """Each output's mean distance from its median, which for a rare event is its chance."""
+        gaps = np.abs(self.outputs - self.medians).mean(axis=1)
         usual = self._nominal.spread if self._nominal else 0.0
-        return float(gaps.mean() or max(abs(self.median), usual))
+        return np.where(gaps > 0, gaps, np.maximum(np.abs(self.medians[:, 0]), usual))
 
     @property
     def outputs(self) -> np.ndarray:
@@ -144,17 +144,14 @@ class Yardstick:
         return run.fine
 
     @property
-    def median(self) -> float:
-        return _median(self.outputs)
+    def medians(self) -> np.ndarray:
+        return _medians(self.outputs)
 
     @property
-    def events(self) -> int:
-        """How many outputs differ from the median."""
-        return int(np.count_nonzero(self.outputs != self.median))
-
-    @property
-    def is_random(self) -> bool:
-        return any(random_outputs(self.graph, self.values))
+    def events(self) -> np.ndarray:
+        """For each output, how many paths differ from its median; infinity if it is not random."""
+        counts = np.count_nonzero(self.outputs != self.medians, axis=1)
+        return np.where(random_outputs(self.graph, self.values), counts, math.inf)
 
     @cached_property
     def feature(self) -> Feature | None:
@@ -180,11 +177,14 @@ class Yardstick:
         return bool(run and run.is_stable)
 
     def remaining_change(self, level: int) -> float:
-        """How far the output's law moves from the level below to this one; 0 if that is little."""
+        """How far an output's law moves from the level below to this one; 0 if that is little."""
         if not (run := self._exact(self._block(level, _PATHS))):
             return math.inf
-        change, middle = float(_distance_beyond_chance(run.fine, run.coarse)), _median(run.fine)
-        return change * (change > max(FAR * np.abs(run.fine - middle).mean(), CLOSE * abs(middle)))
+        changes, middles = _distances_beyond_chance(run.fine, run.coarse), _medians(run.fine)
+        little = np.maximum(
+            FAR * np.abs(run.fine - middles).mean(axis=1), CLOSE * abs(middles[:, 0])
+        )
+        return float((changes * (changes > little)).max())
 
     def worst(self, datapath: Datapath) -> Deviation:
         """The largest deviation in a short hierarchy that starts on the first sound level."""
@@ -201,19 +201,19 @@ class Yardstick:
         return ServedLevels(served(every, coupled=False), served(every[1:], coupled=True))
 
     def deviation(self, datapath: Datapath, level: int, coupled: bool) -> Deviation:
-        """That of the samples that a job sums. It is infinite if double precision breaks."""
+        """The largest of any output's samples in a job; infinite if double precision breaks."""
         block = self._block(level, self.paths)
         if (run := self._exact(block)) is None:
             return Deviation(math.inf, self.values, level)
         exact = run.fine - run.coarse if coupled else run.fine
         bound = datapath.with_data(self.grid, {}) if datapath.grid else datapath
         job = Job(replace(block, coupled=coupled), bound.bind(self.values, level))
-        unit, zero = bound.scale(datapath.sample(coupled), self.values, level)
-        cheap = unit * twin_of(datapath).paths(job).sample[0] + zero
+        units, zeros = bound.sample_scales(coupled, self.values, level)
+        cheap = units[:, None] * twin_of(datapath).paths(job).sample + zeros[:, None]
         with np.errstate(all="ignore"):
-            distance = _distance_beyond_chance(cheap, exact)
-            share = float(np.nan_to_num(distance and distance / self.spread, nan=math.inf))
-            return Deviation(share, self.values, level, float(distance))
+            distances = _distances_beyond_chance(cheap, exact)
+            shares = np.nan_to_num(np.where(distances, distances / self.spread, 0), nan=math.inf)
+        return Deviation(float(shares.max()), self.values, level, float(distances[shares.argmax()]))
 
     def _is_sound(self, level: int) -> bool:
         """Whether a level and the finer one after it are stable, and the latter is near the answer.
@@ -231,24 +231,29 @@ class Yardstick:
 
     def _block(self, level: int, paths: int) -> Block:
         longer = max(self.grid.steps(level).bit_length() - 1 - USUAL_LEVEL, 0)
-        return Block(0, 0, level, 0, max(paths >> longer, _FEWEST_PATHS), coupled=level > 0)
+        paths, generator = max(paths >> longer, _FEWEST_PATHS), self._profile.generator
+        return Block(0, 0, level, 0, paths, coupled=level > 0, generator=generator)
 
     def _run(self, block: Block) -> _Run | None:
         """None if a path breaks."""
         if not self._kernel:
             return None
         try:
-            fine, coarse = self._kernel.outputs(self.values, block, self._table_bits)
+            fine, coarse = self._kernel.outputs(self.values, block, self._profile.table_bits)
         except PathError as fault:
             self.fault = fault
             return None
-        less, more = np.sort([side[1:].max(axis=1) for side in (fine, coarse)], axis=0)
-        return _Run(fine[0].copy(), coarse[0].copy(), bool((more / _UNSTABLE <= less).all()))
+        less, more = np.sort([side[self._count :].max(axis=1) for side in (fine, coarse)], axis=0)
+        return _Run(
+            fine[: self._count].copy(),
+            coarse[: self._count].copy(),
+            bool((more / _UNSTABLE <= less).all()),
+        )
 
 
-def _median(samples: np.ndarray) -> float:
-    """One of the samples, which a digital's other samples can equal."""
-    return float(np.sort(samples)[len(samples) // 2])
+def _medians(samples: np.ndarray) -> np.ndarray:
+    """A column with one sample of each row, which a digital's other samples can equal."""
+    return np.sort(samples)[:, [samples.shape[1] // 2]]
 
 
 def _showing_states(graph: StepGraph, model: Model) -> StepGraph:
@@ -265,19 +270,19 @@ def _showing_states(graph: StepGraph, model: Model) -> StepGraph:
     return replace(graph, fine=graph.fine + fine, coarse=graph.coarse + coarse)
 
 
-def _distance_beyond_chance(one: np.ndarray, other: np.ndarray) -> np.floating:
-    """The distance between two paired sets of samples, less twice what chance accounts for.
+def _distances_beyond_chance(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Row by row, the distance between two paired sets of samples, less twice that by chance.
 
     Exchanging the members of random pairs removes any true difference between the laws, and leaves
     the part that is due to a few outliers, or to paths that chaos has parted.
     """
 
-    def distance(exchanged: np.ndarray) -> np.floating:
+    def distance(exchanged: np.ndarray) -> np.ndarray:
         a, b = np.where(exchanged, other, one), np.where(exchanged, one, other)
-        return np.abs(np.sort(a) - np.sort(b)).mean()
+        return np.abs(np.sort(a) - np.sort(b)).mean(axis=1)
 
-    none, *some = _exchanges(len(one))
-    return np.maximum(distance(none) - 2 * np.mean([distance(each) for each in some]), 0)
+    none, *some = _exchanges(one.shape[1])
+    return np.maximum(distance(none) - 2 * np.mean([distance(each) for each in some], axis=0), 0)
 
 
 @lru_cache(maxsize=8)

@@ -62,6 +62,8 @@ def attach(
     scheme: str | None = None,
     profile: Profile | None = None,
     histogram: bool = False,
+    points: str = "auto",
+    generator: str | None = None,
 ) -> BoardDevice:
     """Return the board on `link`, once it is found to suit the run and has passed a trial job.
 
@@ -72,6 +74,7 @@ def attach(
         identity = link.identify()
         design = design or known_design(link.name, identity, problem, profile)
         _require_fit(link.name, design, problem, scheme, histogram)
+        _require_draws(link.name, design.datapath.profile, points=points, generator=generator)
         design = design.with_data(problem)
         driver = Driver(link, identity, design.datapath)
         device = BoardDevice(driver, resources.pop_all())
@@ -100,5 +103,15 @@ def _require_fit(
     if histogram and not design.datapath.profile.histogram_bits:
         raise DeviceError(
             f"the bitstream on {name} has no histogram, which distributions need. Rebuild it with "
-            f"a profile whose histogram_bits is not 0, such as the default: {_REBUILD.format('')}"
+            "one output, pseudo-random points, and a profile whose histogram_bits is not 0, such "
+            f"as the default: {_REBUILD.format('')}"
         )
+
+
+def _require_draws(name: str, profile: Profile, **wanted: str | None) -> None:
+    for option, choice in wanted.items():
+        if choice not in (None, "auto", own := getattr(profile, option)):
+            raise DeviceError(
+                f"the bitstream on {name} was built with --{option} {own}, and the run needs "
+                f"{choice}. Rebuild it with {_REBUILD.format(f' --{option} {choice}')}"
+            )

@@ -10,9 +10,9 @@ from bitwalk.bits.streams import GROUP
 from bitwalk.devices import protocol, registers
 from bitwalk.devices.identity import Identity
 from bitwalk.devices.link import BoardLost, Link
-from bitwalk.devices.protocol import JOB_NUMBERS, PAGE_WORDS, RECORD_BYTES, Command, Flags, Reply
+from bitwalk.devices.protocol import JOB_NUMBERS, PAGE_WORDS, Command, Flags, Reply
 from bitwalk.fixed.datapath import Datapath
-from bitwalk.fixed.job import Job, Sums
+from bitwalk.fixed.job import Job, Sums, busy_share
 
 _MOST_RESTARTS = 8  # without a finished job between them
 # Seconds between two polls: with jobs behind the running one, and when the board will fall idle.
@@ -48,6 +48,7 @@ class Driver:
 
     def __init__(self, link: Link, identity: Identity, datapath: Datapath) -> None:
         self.link, self.identity, self.datapath = link, identity, datapath
+        self._record_bytes = protocol.record_bytes(datapath)
         self.restarts = 0  # after the first
         self._waiting: deque[Job] = deque()
         self._queued: deque[_Queued] = deque()
@@ -109,7 +110,7 @@ class Driver:
         wanted = self._queued[0].number if self._queued else number
         payload = protocol.pack_words(words)
         reply = self.link.request(
-            Command.SUBMIT, wanted | number << 8, payload, expected=RECORD_BYTES
+            Command.SUBMIT, wanted | number << 8, payload, expected=self._record_bytes
         )
         # A refusal can be the answer to our own repeat, so the counts and the record decide.
         self._queued.append(
@@ -134,7 +135,7 @@ class Driver:
         return [*words, *load], len(missing) <= 1
 
     def _poll(self) -> Reply:
-        return self.link.request(Command.POLL, self._queued[0].number, expected=RECORD_BYTES)
+        return self.link.request(Command.POLL, self._queued[0].number, expected=self._record_bytes)
 
     def _unfinished(self, reply: Reply) -> int:
         unfinished = (reply.submitted - reply.finished) % JOB_NUMBERS
@@ -144,7 +145,7 @@ class Driver:
         return unfinished
 
     def _record(self, reply: Reply) -> list[int]:
-        if self._unfinished(reply) == len(self._queued) or len(reply.payload) != RECORD_BYTES:
+        if self._unfinished(reply) == len(self._queued) or len(reply.payload) != self._record_bytes:
             raise _OutOfStep
         *words, sequence = protocol.unpack_words(reply.payload)
         if sequence != self._queued[0].sequence:
@@ -177,9 +178,11 @@ class Driver:
     def _duration(self, job: Job | None) -> float:
         if job is None:
             return 0.0
-        block = self.datapath.block(job.block, job.constants)
-        waves = -(-block.streams // self.identity.lanes)
-        return waves * block.rounds * GROUP * block.steps / self.identity.clock_hz
+        block, lanes = self.datapath.block(job.block, job.constants), self.identity.lanes
+        counts_both = bool(job.binning) and block.coupled
+        share = busy_share(self.datapath, lanes, block.level, counts_both=counts_both)
+        waves = max(block.streams / lanes, 1)
+        return waves * block.rounds * GROUP * block.steps / share / self.identity.clock_hz
 
     def _recover(self) -> None:
         self.restarts += 1

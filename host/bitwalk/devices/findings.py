@@ -99,10 +99,11 @@ def on_design(search: Search, design: Design) -> Iterator[str]:
     if (worst := largest(search.at_ends(design))).share > CLOSE:
         yield inaccuracy(search, worst)
     nominal = search.nominal
-    if nominal.is_random and nominal.events < _FEWEST_EVENTS:
+    if (events := nominal.events.min()) < _FEWEST_EVENTS:
+        median = nominal.medians[nominal.events.argmin(), 0]
         yield (
-            f"Rare output: {nominal.events} of {len(nominal.outputs):,} paths gave another value "
-            f"than {nominal.median:g}, too few to show that the design gets such paths right."
+            f"Rare output: {events:.0f} of {nominal.outputs.shape[1]:,} paths gave another value "
+            f"than {median:g}, too few to show that the design gets such paths right."
         )
 
 

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import struct
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from bitwalk.bits.tables import TableKind
 from bitwalk.devices import protocol, registers
 from bitwalk.errors import DeviceError
-from bitwalk.fixed.profile import Profile, Rounding
+from bitwalk.fixed.profile import Profile
 
 if TYPE_CHECKING:
     from bitwalk.fixed.design import Design
@@ -18,6 +17,7 @@ MAGIC = b"bitwalk"
 DIGEST_BYTES, MODEL_DIGEST_BYTES = 16, 8
 
 _LAYOUT = struct.Struct(f"<7sB{DIGEST_BYTES}s{MODEL_DIGEST_BYTES}sIHH8s16s")
+_OPTION_BYTES = 3  # in version 2, they take the end of the room for the scheme's name
 IDENTITY_BYTES = _LAYOUT.size
 
 _LENGTHS = (
@@ -25,8 +25,12 @@ _LENGTHS = (
     *("output_bits", "function_bits", "histogram_bits"),
 )
 # The codes are part of the protocol: add to the ends only.
-_TABLE_KINDS: tuple[TableKind, ...] = ("mean", "midpoint")
-_ROUNDINGS: tuple[Rounding, ...] = ("even", "nearest", "floor")
+_CODES = {
+    "table_kind": ("mean", "midpoint"),
+    "rounding": ("even", "nearest", "floor"),
+    "generator": ("xoshiro", "lfsr"),
+    "points": ("random", "sobol"),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +42,7 @@ class Identity:
     job_words: int
     profile: Profile  # without the widths of single signals
     scheme: str
+    outputs: int = 1
 
     @classmethod
     def of(cls, design: Design, *, lanes: int, clock_hz: int) -> Identity:
@@ -48,8 +53,9 @@ class Identity:
             clock_hz=clock_hz,
             lanes=lanes,
             job_words=registers.job_length(datapath),
-            profile=_decode_profile(_encode_profile(datapath.profile)),
+            profile=replace(datapath.profile, widths=()),
             scheme=datapath.scheme,
+            outputs=len(datapath.outputs),
         )
 
     @property
@@ -68,26 +74,36 @@ class Identity:
         }
 
     def encode(self) -> bytes:
+        codes = [choices.index(getattr(self.profile, name)) for name, choices in _CODES.items()]
+        lengths = [getattr(self.profile, name) for name in _LENGTHS]
+        options, name = bytes([*codes[2:], self.outputs - 1]), self.scheme.encode("ascii")
+        if any(options):
+            name = struct.pack(f"{16 - _OPTION_BYTES}s", name) + options
         return _LAYOUT.pack(
-            *(MAGIC, protocol.VERSION),
+            *(MAGIC, protocol.VERSIONS[any(options)]),
             *(bytes.fromhex(self.digest), bytes.fromhex(self.model_digest)),
             *(self.clock_hz, self.lanes, self.job_words),
-            *(_encode_profile(self.profile), self.scheme.encode("ascii")),
+            *(bytes(lengths + codes[:2]), name),
         )
 
     @classmethod
     def decode(cls, record: bytes, source: str) -> Identity:
         """Raises `DeviceError` for what this release cannot drive. `source` names the port."""
         reflash = "bitwalk flash PROBLEM --board NAME"
-        version = record[len(MAGIC)] if record[:-1].startswith(MAGIC) else protocol.VERSION
-        if version != protocol.VERSION:
-            upgrade = "pip install --upgrade bitwalk, or " if version > protocol.VERSION else ""
+        latest = protocol.VERSIONS[-1]
+        version = record[len(MAGIC)] if record[:-1].startswith(MAGIC) else latest
+        if version not in protocol.VERSIONS:
+            upgrade = "pip install --upgrade bitwalk, or " if version > latest else ""
             raise DeviceError(
                 f"the board on {source} speaks protocol version {version}, and this release "
-                f"version {protocol.VERSION}. To mend it: {upgrade}{reflash}"
+                f"versions 1 to {latest}. To mend it: {upgrade}{reflash}"
             )
         try:
-            magic, _, digest, model, clock_hz, lanes, words, codes, scheme = _LAYOUT.unpack(record)
+            magic, _, digest, model, clock_hz, lanes, words, *rest = _LAYOUT.unpack(record)
+            (numbers, scheme), options = rest, bytes(_OPTION_BYTES)
+            if version > 1:
+                scheme, options = scheme[:-_OPTION_BYTES], scheme[-_OPTION_BYTES:]
+            *choices, further_outputs = options
             if magic != MAGIC or not clock_hz or not lanes:
                 raise ValueError(record)
             return cls(
@@ -96,8 +112,9 @@ class Identity:
                 clock_hz=clock_hz,
                 lanes=lanes,
                 job_words=words,
-                profile=_decode_profile(codes),
+                profile=_decode_profile([*numbers, *choices]),
                 scheme=scheme.rstrip(b"\0").decode("ascii"),
+                outputs=1 + further_outputs,
             )
         except (struct.error, ValueError, IndexError) as error:
             raise DeviceError(
@@ -106,12 +123,6 @@ class Identity:
             ) from error
 
 
-def _encode_profile(profile: Profile) -> bytes:
-    choices = _TABLE_KINDS.index(profile.table_kind), _ROUNDINGS.index(profile.rounding)
-    return bytes([*(getattr(profile, name) for name in _LENGTHS), *choices])
-
-
-def _decode_profile(codes: bytes) -> Profile:
-    *lengths, kind, rounding = codes
-    fields: dict[str, Any] = dict(zip(_LENGTHS, lengths, strict=True))
-    return Profile(**fields, table_kind=_TABLE_KINDS[kind], rounding=_ROUNDINGS[rounding])
+def _decode_profile(numbers: list[int]) -> Profile:
+    fields: dict[str, Any] = dict(zip([*_LENGTHS, *_CODES], numbers, strict=True))
+    return Profile(**fields | {name: choices[fields[name]] for name, choices in _CODES.items()})

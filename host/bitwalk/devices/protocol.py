@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from enum import IntEnum, IntFlag
 
 from bitwalk.devices import registers
+from bitwalk.fixed.datapath import Datapath
 
-VERSION = 1
+VERSIONS = 1, 2  # a board speaks the second only if its datapath `has_options`
 
 BASE_BAUD = 115_200
 CLOCKS_PER_BIT = 8  # the fewest at which the receiver still tolerates a baud error of 2%
@@ -21,7 +22,6 @@ HEADER_BYTES = 8  # of requests and of replies
 SEQUENCE_BYTES = 4
 WORD_BYTES = registers.WORD_BITS // 8
 PAGE_WORDS = 256
-RECORD_BYTES = len(registers.RESULTS) * WORD_BYTES + SEQUENCE_BYTES
 
 SLOTS = 4
 QUEUE_DEPTH = SLOTS - 1  # one slot always takes the frame that is arriving
@@ -71,6 +71,11 @@ class Reply:
             return None
         sequence, flags, submitted, finished, ticks = struct.unpack_from("<I4B", body)
         return cls(sequence, Flags(flags), submitted, finished, ticks, body[HEADER_BYTES:])
+
+
+def record_bytes(datapath: Datapath) -> int:
+    """The length of a job's record: the core's results, and a sequence number."""
+    return len(registers.ResultMap.of(datapath).addresses) * WORD_BYTES + SEQUENCE_BYTES
 
 
 def baud_step(baud: int, clock_hz: int) -> int:

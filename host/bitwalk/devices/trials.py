@@ -10,13 +10,13 @@ import random
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
-from bitwalk.bits.streams import GROUP, MAX_LEVEL, MAX_PATHS, Block
+from bitwalk.bits.streams import GROUP, MAX_LEVEL, MAX_PATHS, MAX_ROUNDS, SOBOL_PATHS, Block
 from bitwalk.devices.audit import require_equal
 from bitwalk.devices.comparison import twin_of
 from bitwalk.devices.driver import Driver
 from bitwalk.fixed import reference
 from bitwalk.fixed.compiler import one_at_a_time
-from bitwalk.fixed.datapath import Datapath
+from bitwalk.fixed.datapath import Constants, Datapath
 from bitwalk.fixed.design import Design
 from bitwalk.fixed.job import Binning, Job, Sums
 
@@ -47,7 +47,9 @@ def quick_job(
     paths = (rounds * lanes + 1) * GROUP - 3
     level = datapath.level_like(3, least=1)
     block = Block(seed=0, term=0, level=level, index=0, paths=paths, coupled=True, rounds=rounds)
-    job = _with_total(datapath, [values], block) or Job(block, datapath.bind(values, block.level))
+    job = _with_total(datapath, [values], block) or _job(
+        datapath, block, datapath.bind(values, level)
+    )
     return _with_histogram(datapath, job) if histogram else job
 
 
@@ -95,7 +97,7 @@ def long_job(design: Design, steps: int, otherwise: Job) -> Job:
     job = _with_total(design.datapath, _points(design, middle_values(design)), sample) or otherwise
     level, coupled = job.block.level, job.block.coupled
     paths = min(steps // design.datapath.steps(level) or 1, MAX_PATHS)
-    return Job(Block(2, 0, level, 0, paths, coupled), job.constants)
+    return _job(design.datapath, Block(2, 0, level, 0, paths, coupled), job.constants)
 
 
 def middle_values(design: Design) -> dict[str, float]:
@@ -124,12 +126,20 @@ def _with_total(
     twin = twin_of(datapath)
     constants = dict.fromkeys(datapath.bind(values, block.level) for values in points)
     jobs = (
-        Job(replace(block, index=block.index + attempt, coupled=coupled), bound)
+        _job(datapath, replace(block, index=block.index + attempt, coupled=coupled), bound)
         for attempt in range(tries)
         for coupled in dict.fromkeys([block.coupled, False])
         for bound in constants
     )
-    return next((job for job in jobs if twin.sums(job).total), None)
+    return next((job for job in jobs if any(x.total for x in twin.sums(job).outputs)), None)
+
+
+def _job(datapath: Datapath, block: Block, constants: Constants) -> Job:
+    """On Sobol points the block grows, until all its replicates have the same whole groups."""
+    if points := datapath.sobol:
+        rounds = min(-(-block.paths // SOBOL_PATHS), MAX_ROUNDS)
+        block = replace(block, paths=rounds * SOBOL_PATHS, sobol=points)
+    return Job(block, constants)
 
 
 def _with_histogram(datapath: Datapath, job: Job) -> Job:

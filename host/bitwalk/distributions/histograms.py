@@ -12,10 +12,9 @@ import numpy as np
 from bitwalk.bits.streams import Block
 from bitwalk.distributions.grid import MARGIN, SPAN, Grid
 from bitwalk.distributions.tuning import BATCHES
-from bitwalk.fixed.job import Binning, Job
+from bitwalk.fixed.job import Binning, Job, Sums
 from bitwalk.fixed.profile import Profile
 from bitwalk.fixed.reference import bin_numbers
-from bitwalk.kernels.twin import BlockSums
 from bitwalk.runs.sums import NO_SAMPLES, Batches, TermSums
 from bitwalk.sampling.hardware import twin_kernel
 from bitwalk.sampling.paths import BoundDatapath, LevelPaths
@@ -80,11 +79,10 @@ class HistogramSummation:
         bins = 2**datapath.profile.histogram_bits
         return Binning(math.floor(low), min((math.ceil(high - low) // bins).bit_length(), 31))
 
-    def of_integers(self, bound: BoundDatapath, block: BlockSums) -> TermSums:
-        (reply,) = block.sums
-        signed = np.array(reply.fine_counts, dtype=float) - np.array(reply.coarse_counts or 0.0)
+    def of_integers(self, bound: BoundDatapath, block: Sums) -> TermSums:
+        signed = np.array(block.fine_counts, dtype=float) - np.array(block.coarse_counts or 0.0)
         counts = np.bincount(self._slots_of_bins(bound), signed, self.grid.size)
-        return TermSums(Batches(reply.count, counts[None]), saturated=reply.saturated)
+        return TermSums(Batches(block.count, counts[None]), saturated=block.saturated)
 
     def _counted(self, slots: np.ndarray, weights: np.ndarray | None = None) -> Batches:
         sums, size = np.empty((BATCHES, self.grid.size)), len(slots) // BATCHES

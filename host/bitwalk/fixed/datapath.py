@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from bitwalk.bits.generators import GENERATORS, XOSHIRO, Generator
 from bitwalk.bits.sobol import SobolPoints
 from bitwalk.bits.streams import Block
 from bitwalk.bits.tables import Law
@@ -144,8 +145,8 @@ class OutputSignals:
 class Datapath:
     """Integer operations in order, the registers that they update, and the outputs' signals.
 
-    The gateware serves one output. For it, `fine`, `coarse`, `single`, `difference`, `sample` and
-    `scale` refer to the only output, and they raise `ValueError` if there are several.
+    `fine`, `coarse`, `single`, `difference`, `sample` and `scale` refer to the only output, and
+    raise `ValueError` if there are several.
     """
 
     ops: tuple[Op, ...]
@@ -180,9 +181,27 @@ class Datapath:
         return next((n for n, c in enumerate(self.constants) if c.value is INTERVALS), None)
 
     def block(self, block: Block, constants: Constants) -> Block:
-        """`block` with the intervals that its paths have under these constants."""
+        """`block` with this generator, and the intervals that its paths have under `constants`."""
         number = self.interval_count
-        return block if number is None else replace(block, intervals=constants[number])
+        intervals = block.intervals if number is None else constants[number]
+        return replace(block, intervals=intervals, generator=self.profile.generator)
+
+    @property
+    def generator(self) -> Generator:
+        return GENERATORS[self.profile.generator]
+
+    @property
+    def sobol(self) -> SobolPoints | None:
+        """The points that its gateware draws, unless they are pseudo-random."""
+        return SobolPoints.for_gateware(self.laws) if self.profile.points == "sobol" else None
+
+    @property
+    def has_options(self) -> bool:
+        """Whether its gateware has several outputs, Sobol points or the LFSR.
+
+        Release 0.1.0 had none of them, so a program written for it must not mistake such a design.
+        """
+        return len(self.outputs) > 1 or bool(self.sobol) or self.generator is not XOSHIRO
 
     @property
     def draws(self) -> list[tuple[int, Op]]:
@@ -325,6 +344,10 @@ class Datapath:
     def scale(self, output: int, values: Mapping[str, float], level: int) -> tuple[float, float]:
         """(unit, zero) such that unit × signal + zero is the real value of the signal `output`."""
         return self._scale(self.output, output, self._leaves(values, level))
+
+    def for_output(self, number: int) -> Datapath:
+        """The same operations with one output, so that its signals and scales can be looked up."""
+        return replace(self, outputs=(self.outputs[number],))
 
     def _scale(
         self, output: OutputSignals, signal: int, given: Mapping[Expr, float]

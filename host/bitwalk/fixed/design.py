@@ -10,6 +10,7 @@ from dataclasses import asdict, astuple, dataclass, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from bitwalk.bits import bridge
 from bitwalk.errors import DeviceError, InputError
 from bitwalk.expr import leaves
 from bitwalk.expr.graph import from_rows, to_rows
@@ -26,9 +27,12 @@ from bitwalk.wording import did_you_mean, quoted
 if TYPE_CHECKING:
     from bitwalk.problem import Problem
 
-FORMAT = 2  # which adds the grid and loaded tables. A design without them is stored as format 1
+# Format 2 adds the grid and loaded tables, and format 3 further outputs, Sobol points and the LFSR.
+# A design is stored in the first format that can hold it.
+FORMATS = 1, 2, 3
 LEVELS = (0, 10)  # for which the formats of equal steps are chosen; a design runs finer ones too
 MAX_ENTRIES = 2**15  # of a table by interval, which every lane holds in its own RAM
+_MOST_OUTPUTS, _MOST_SOBOL_OUTPUTS = 64, 7  # whose sums fit a frame of the serial link
 _FEWEST_LEVELS = 3  # above level 0, however many intervals there are
 _SIGNALS = ("fine", "coarse", "single", "difference")
 
@@ -91,20 +95,23 @@ class Design:
 
     def to_json(self, *, data: bool = True) -> dict[str, Any]:
         """Without `data` it lacks the grid and the tables' contents, and cannot be read again."""
-        datapath, output = self.datapath, self.datapath.output
+        datapath = self.datapath
         constants = [vars(c) | {"value": to_rows(c.value, data=data)} for c in datapath.constants]
-        roots = [output.gain, output.offset, *(c.value for c in datapath.constants)]
+        scales = (x for output in datapath.outputs for x in (output.gain, output.offset))
+        has_data = datapath.grid or leaves(
+            [*scales, *(c.value for c in datapath.constants)], "table"
+        )
+        first, *further = (_stored_output(output, data) for output in datapath.outputs)
         stored = {
             "ops": [_without_defaults(op) for op in datapath.ops],
             "constants": [{k: x for k, x in c.items() if x or k != "entries"} for c in constants],
             "registers": [asdict(register) for register in datapath.registers],
             "laws": datapath.laws,
-            **{name: getattr(output, name) for name in _SIGNALS},
+            **first,
+            **({"further_outputs": further} if further else {}),
             "profile": datapath.profile.to_json(),
-            "gain": to_rows(output.gain, data=data),
-            "offset": to_rows(output.offset, data=data),
             "scheme": datapath.scheme,
-            "format": FORMAT if datapath.grid or leaves(roots, "table") else 1,
+            "format": 3 if datapath.has_options else 2 if has_data else 1,
             "model_digest": self.model_digest,
             "ranges": dict(sorted(self.ranges.items())),
         }
@@ -115,16 +122,11 @@ class Design:
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Design:
         try:
-            if stored["format"] not in (1, FORMAT):
+            if stored["format"] not in FORMATS:
                 raise InputError(
                     f"the stored datapath has format {stored['format']!r}, and this bitwalk reads "
-                    f"formats 1 and {FORMAT}. Upgrade bitwalk"
+                    f"formats 1 to {FORMATS[-1]}. Upgrade bitwalk"
                 )
-            output = OutputSignals(
-                **{name: stored[name] for name in _SIGNALS},
-                gain=from_rows(stored["gain"]),
-                offset=from_rows(stored["offset"]),
-            )
             datapath = Datapath(
                 ops=tuple(
                     Op(**op | {"args": tuple(op["args"]), "table": tuple(op.get("table", ()))})
@@ -136,7 +138,7 @@ class Design:
                 registers=tuple(Register(**register) for register in stored["registers"]),
                 laws=tuple(stored["laws"]),
                 profile=Profile.from_json(stored["profile"]),
-                outputs=(output,),
+                outputs=tuple(map(_read_output, [stored, *stored.get("further_outputs", ())])),
                 scheme=stored["scheme"],
                 grid=_read_grid(*stored["grid"]) if "grid" in stored else None,
             )
@@ -152,6 +154,16 @@ class Design:
 def finest_design_level(grid: TimeGrid | None) -> int:
     """The last level for which a design's formats are chosen."""
     return grid.level_like(LEVELS[1], _FEWEST_LEVELS) if grid else LEVELS[1]
+
+
+def _stored_output(output: OutputSignals, data: bool) -> dict[str, Any]:
+    scales = {name: to_rows(getattr(output, name), data=data) for name in ("gain", "offset")}
+    return {name: getattr(output, name) for name in _SIGNALS} | scales
+
+
+def _read_output(stored: Mapping[str, Any]) -> OutputSignals:
+    gain, offset = (from_rows(stored[name]) for name in ("gain", "offset"))
+    return OutputSignals(**{name: stored[name] for name in _SIGNALS}, gain=gain, offset=offset)
 
 
 def _read_grid(horizon: float, breakpoints: list[float], dates: list[Any]) -> TimeGrid:
@@ -181,11 +193,6 @@ def derive_design(
         coarsest: The first level for which the formats are chosen.
         as_released: Derive it as release 0.1.0 did, to recognise a board that it has flashed.
     """
-    if (count := len(problem.model.outputs)) > 1:
-        raise InputError(
-            f"the problem has {count} outputs, and a board serves one output; choose it with "
-            "--output NAME, or in Python with problem.select(name)"
-        )
     values = dict(sorted((values or problem.file_values).items()))
     chosen = {name: _checked(name, ends, values) for name, ends in (ranges or {}).items()}
     values = within(values, chosen)
@@ -207,12 +214,27 @@ def derive_design(
     datapath = compile_datapath(
         graph,
         values,
-        profile,
+        _for_gateware(profile, len(model.outputs)),
         levels=(coarsest, finest_design_level(grid)),
         ranges=served,
+        guards_sums=not as_released,
         as_released=as_released,
     )
     return Design(datapath, served, problem.model.digest)
+
+
+def _for_gateware(profile: Profile, outputs: int) -> Profile:
+    """Histograms serve one output on pseudo-random points, and the bridge makes 16-bit draws."""
+    is_sobol = profile.points == "sobol"
+    if outputs > (most := _MOST_SOBOL_OUTPUTS if is_sobol else _MOST_OUTPUTS):
+        raise InputError(
+            f"the problem has {outputs} outputs, and a board{' with Sobol points' * is_sobol} "
+            f"serves up to {most}. Choose one with --output NAME, or in Python with "
+            "problem.select(name)"
+        )
+    if is_sobol or outputs > 1:
+        profile = replace(profile, histogram_bits=0)
+    return replace(profile, table_bits=bridge.FINE_INDEX_BITS) if is_sobol else profile
 
 
 def within(

@@ -1,13 +1,15 @@
-"""Precision profiles: the word lengths and table sizes from which a datapath is derived."""
+"""Precision profiles: the word lengths, tables and draws from which a datapath is derived."""
 
 from __future__ import annotations
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any, Literal, get_args
 
+from bitwalk.bits import bridge
+from bitwalk.bits.generators import GeneratorName
 from bitwalk.bits.tables import TableKind
 from bitwalk.errors import InputError
 from bitwalk.storage import write_atomically
@@ -17,6 +19,7 @@ FORMAT = 1
 
 # Ties go to the even neighbour, which is unbiased, or up; `floor` just drops the bits.
 Rounding = Literal["even", "nearest", "floor"]
+Points = Literal["random", "sobol"]
 
 LIMITS = {
     "table_bits": (1, 16),
@@ -27,6 +30,12 @@ LIMITS = {
     "histogram_bits": (0, 16),
 }
 WIDTH_LIMITS = (3, 32)
+CHOICES = {
+    "table_kind": TableKind,
+    "rounding": Rounding,
+    "generator": GeneratorName,
+    "points": Points,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +51,8 @@ class Profile:
     histogram_bits: int = 0  # 2^histogram_bits bins; 0 leaves the histogram out
     rounding: Rounding = "even"
     widths: tuple[tuple[str, int], ...] = ()  # own word lengths for single signals, by label
+    generator: GeneratorName = "xoshiro"
+    points: Points = "random"  # that the gateware draws. The twin can draw both
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "widths", tuple(sorted(self.widths)))
@@ -52,12 +63,24 @@ class Profile:
                 raise InputError(
                     f"{name} must be a whole number from {low} to {high}, not {bits!r}"
                 )
-        for name, choices in (("table_kind", TableKind), ("rounding", Rounding)):
+        for name, choices in CHOICES.items():
             if (choice := getattr(self, name)) not in get_args(choices):
                 raise InputError(f"{name} must be one of {get_args(choices)}, not {choice!r}")
 
     def to_json(self) -> dict[str, Any]:
-        return asdict(self) | {"widths": dict(self.widths)}
+        """The generator and the points are named only if they are not those of every release."""
+        stored = asdict(self) | {"widths": dict(self.widths)}
+        usual = {name: getattr(Profile, name) for name in ("generator", "points")}
+        return {name: x for name, x in stored.items() if name not in usual or x != usual[name]}
+
+    def drawing(self, generator: str | None = None, points: str | None = None) -> Profile:
+        """The profile with this generator and these points. None and "auto" change nothing."""
+        chosen: dict[str, Any] = {"generator": generator, "points": points}
+        return replace(self, **{name: x for name, x in chosen.items() if x not in (None, "auto")})
+
+    def for_bridge(self) -> Profile:
+        """The profile for Sobol points, whose draws reach further out than a small table does."""
+        return replace(self, table_bits=max(self.table_bits, bridge.FINE_INDEX_BITS))
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Profile:

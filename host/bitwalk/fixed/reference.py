@@ -163,24 +163,23 @@ def bin_numbers(outputs: np.ndarray, binning: Binning, histogram_bits: int) -> n
     return np.clip((outputs - binning.low) >> binning.shift, 0, 2**histogram_bits - 1)
 
 
-def run_outputs(datapath: Datapath, job: Job) -> tuple[Sums, ...]:
-    """The sums of `job` for each output. All have the same count of saturated paths."""
+def run(datapath: Datapath, job: Job) -> Sums:
+    """The sums that any device must return for `job`."""
     job.check_binning(datapath)
     paths = run_paths(datapath, job)
-    histograms = []
+    histograms: list[tuple[int, ...]] = []
     if job.binning is not None:
         bits = datapath.profile.histogram_bits
         for (outputs,) in [paths.fine, paths.coarse][: 1 + job.block.coupled]:
             counts = np.bincount(bin_numbers(outputs, job.binning, bits), minlength=2**bits)
             histograms.append(tuple(counts.tolist()))
-    saturated = int(paths.saturated.sum())
-    return tuple(
-        Sums(len(samples), sum(samples), sum(x * x for x in samples), saturated, *histograms)
-        for samples in paths.sample.tolist()
-    )
-
-
-def run(datapath: Datapath, job: Job) -> Sums:
-    """The sums that any device must return for `job`. A device's datapath has one output."""
-    (sums,) = run_outputs(datapath, job)
-    return sums
+    fine_counts, coarse_counts, *_ = *histograms, (), ()
+    saturated, outputs = int(paths.saturated.sum()), []
+    for samples in paths.sample:
+        totals = samples.reshape(job.block.streams, -1).sum(axis=1) if job.block.sobol else []
+        values = samples.tolist()
+        moments = len(values), sum(values), sum(x * x for x in values)
+        outputs.append(
+            Sums(*moments, saturated, fine_counts, coarse_counts, tuple(map(int, totals)))
+        )
+    return Sums.of_outputs(outputs)

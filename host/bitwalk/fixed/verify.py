@@ -81,6 +81,7 @@ def verify(datapath: Datapath) -> None:
         _require(initial.kind in ("const", "literal"), "a register starts from a constant")
         _require(max(initial.width, update.width) <= register.width, "a register is too narrow")
     _require(bool(datapath.outputs), "there is no output")
+    _require(not datapath.sobol or datapath.takes_sobol_points, "the bridge cannot make its draws")
     signals = []
     for output in datapath.outputs:
         values = [output.fine, output.coarse, output.single]

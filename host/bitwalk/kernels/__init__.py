@@ -3,12 +3,11 @@
 from bitwalk.kernels.correction import Correction, correction_moments
 from bitwalk.kernels.double import DoubleKernel
 from bitwalk.kernels.layout import DRAW_BITS, TILE
-from bitwalk.kernels.twin import BlockSums, Twin
+from bitwalk.kernels.twin import Twin
 
 __all__ = [
     "DRAW_BITS",
     "TILE",
-    "BlockSums",
     "Correction",
     "DoubleKernel",
     "Twin",

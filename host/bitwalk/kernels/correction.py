@@ -11,7 +11,7 @@ from bitwalk.kernels.double import DoubleKernel
 from bitwalk.kernels.fusion import Fused
 from bitwalk.kernels.layout import Phase
 from bitwalk.kernels.program import ProgramKey
-from bitwalk.kernels.schedule import Schedule, Workspace
+from bitwalk.kernels.schedule import Workspace
 from bitwalk.kernels.sobol_rows import SobolShape
 from bitwalk.kernels.twin import Twin
 from bitwalk.moments import Moments
@@ -42,7 +42,7 @@ class _Joint:
         alike = graph.laws == datapath.laws and len(graph.fine) == len(datapath.outputs)
         if graph.has_intervals != bool(datapath.grid) or not alike:
             raise ValueError("the datapath was not compiled from this step graph")
-        schedule = Schedule(double.target, len(double.graph.laws))
+        schedule = twin.schedule()
         self.cheap = twin.tile(schedule, key, sobol, fused)
         self.real = real = double.tile(schedule, key, sobol, twin.datapath.profile.table_bits)
         self.difference = [schedule.rows(64) for _ in real.sample]
@@ -64,7 +64,8 @@ def correction_moments(
     double: DoubleKernel, twin: Twin, values: Mapping[str, float], job: Job
 ) -> Correction:
     """The datapath may be the twin's or a board's. The job's binning is not used."""
-    block, datapath = job.block, twin.datapath
+    datapath = twin.datapath
+    block = datapath.block(job.block, job.constants)
     known = _joints.setdefault(twin, {})
     key, sobol = double.layout(values, block)
     details = key, sobol, twin.fused(key)
@@ -73,7 +74,7 @@ def correction_moments(
     joint = known[double, *details]
 
     workspace = Workspace(joint.real.schedule)
-    joint.cheap.bind(workspace, job.constants, datapath.block(block, job.constants))
+    joint.cheap.bind(workspace, job.constants, block)
     units, zeros = datapath.sample_scales(block.coupled, values, block.level)
     for place, *scale in zip(joint.scales, units, zeros, strict=True):
         workspace.array(place, float, 2)[:] = scale

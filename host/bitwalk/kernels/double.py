@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bitwalk.bits.generators import GeneratorName
 from bitwalk.bits.streams import Block
 from bitwalk.kernels import costs
 from bitwalk.kernels.given import GivenPaths
@@ -68,7 +69,7 @@ class DoubleKernel:
         >>> sample.mean.tolist(), fine.mean.tolist()
         ([0.0], [3.0])
         """
-        tile = self._prepared(*self.layout(values, block), 0, exports=False)
+        tile = self._prepared(*self.layout(values, block), 0, block.generator, exports=False)
         workspace = Workspace(tile.schedule)
         self.run(tile, workspace, values, block, 0)
         sample, fine = (tile.moments(workspace, r, block.paths) for r in (tile.sample, tile.fine))
@@ -82,7 +83,9 @@ class DoubleKernel:
 
         With `table_bits`, each draw lies in the cell that the block's table index names.
         """
-        tile = self._prepared(*self.layout(values, block), table_bits, exports=True)
+        tile = self._prepared(
+            *self.layout(values, block), table_bits, block.generator, exports=True
+        )
         workspace = Workspace(tile.schedule)
         fine, coarse = (tile.exported(workspace, r, block.paths) for r in (tile.fine, tile.coarse))
         self.run(tile, workspace, values, block, table_bits)
@@ -133,7 +136,8 @@ class DoubleKernel:
         tile.schedule.run_block(workspace, block)
         if fault := workspace.cursor(Cursor.FAULT):
             # The same run again stops at the same tile, and this time keeps the path's draws.
-            tile = self.tile(self._schedule(), *self.layout(values, block), table_bits, fault - 1)
+            schedule = self._schedule(block.generator)
+            tile = self.tile(schedule, *self.layout(values, block), table_bits, fault - 1)
             tile.schedule.seal()
             workspace = Workspace(tile.schedule)
             draws = workspace.share(tile.recorded, np.zeros((block.steps, len(self.graph.laws))))
@@ -143,9 +147,15 @@ class DoubleKernel:
             raise AssertionError("a broken path has run again without a fault")
 
     def _prepare(
-        self, key: ProgramKey, sobol: SobolShape | None, table_bits: int, *, exports: bool
+        self,
+        key: ProgramKey,
+        sobol: SobolShape | None,
+        table_bits: int,
+        generator: GeneratorName,
+        *,
+        exports: bool,
     ) -> RealTile:
-        tile = self.tile(self._schedule(), key, sobol, table_bits)
+        tile = self.tile(self._schedule(generator), key, sobol, table_bits)
         if exports:
             tile.add_exports(*tile.fine, *(tile.coarse if key.coupled else ()))
         else:
@@ -153,5 +163,5 @@ class DoubleKernel:
         tile.schedule.seal()
         return tile
 
-    def _schedule(self) -> Schedule:
-        return Schedule(self.target, len(self.graph.laws))
+    def _schedule(self, generator: GeneratorName) -> Schedule:
+        return Schedule(self.target, len(self.graph.laws), generator)

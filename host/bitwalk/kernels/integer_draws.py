@@ -6,7 +6,6 @@ import numpy as np
 
 from bitwalk.bits import bridge
 from bitwalk.bits.streams import slot_bits
-from bitwalk.kernels import native
 from bitwalk.kernels.chains import short_chain
 from bitwalk.kernels.forms import Form
 from bitwalk.kernels.integer_program import IntegerProgram
@@ -70,7 +69,7 @@ class IntegerDraws:
     def add_sobol(self, number: int, first_row: int, places: SobolPlaces) -> None:
         """Fill the rows of a draw operation from Sobol points."""
         schedule, op, rows = self.schedule, self.ops[number], self.by_step(first_row)
-        code = native.library(schedule.target, "integer_sobol", self.program.lane_bits)
+        code = schedule.library("integer_sobol", self.program.lane_bits)
         coordinates, padding = places.coordinates(op.index), schedule.generators(op.index)
         if op.index >= places.shape.noises:
             table = schedule.preset(self._laid_out(bridge.by_index(op.table)))

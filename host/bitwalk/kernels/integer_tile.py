@@ -1,13 +1,13 @@
 """The fixed-point paths of a tile, as calls in a schedule."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from bitwalk.bits.sobol import REPLICATES
 from bitwalk.bits.streams import Block
 from bitwalk.fixed.datapath import Constants
-from bitwalk.kernels import native
 from bitwalk.kernels.forms import PERMUTED_ENTRIES, Form
 from bitwalk.kernels.fusion import Fused
 from bitwalk.kernels.integer_draws import IntegerDraws
@@ -99,15 +99,15 @@ class IntegerTile:
 
     def add_replicates(self) -> None:
         """Sum each output's samples by replicate of the Sobol points."""
-        stage = native.library(self.schedule.target, "integer_sobol", self.lane_bits)("stream_sums")
+        stage = self.schedule.library("integer_sobol", self.lane_bits)("stream_sums")
         self._replicates = self.schedule.reserve(8 * REPLICATES * len(self.sample))
         for number, row in enumerate(self.sample):
             self.schedule.call(Phase.FINISH, stage, row, self._replicates + 8 * REPLICATES * number)
 
-    def replicates(self, workspace: Workspace) -> np.ndarray:
-        """Those sums, as `[replicate, output]`."""
+    def replicates(self, workspace: Workspace) -> list[Any]:
+        """Those sums, as a list for each output."""
         sums = workspace.array(self._replicates, np.int64, REPLICATES * len(self.sample))
-        return sums.reshape(-1, REPLICATES).T.copy()
+        return list(sums.reshape(-1, REPLICATES).tolist())
 
     def sums(self, workspace: Workspace) -> list[tuple[int, int, int]]:
         """For each output: the sum of the samples, that of their squares, the saturated paths."""

@@ -9,7 +9,9 @@ import threading
 from collections.abc import Callable, Hashable
 from functools import cache, lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
+from bitwalk.bits.generators import GeneratorName
 from bitwalk.kernels.target import InstructionSet
 from bitwalk.storage import cache_dir, write_atomically
 from bitwalk.version import __version__
@@ -24,34 +26,43 @@ _SHARED = (
     "layout.py",
     "linker.py",
     "../bits/bridge.py",
+    "../bits/generators.py",
     "../bits/sobol.py",
     "../bits/streams.py",
-    "../bits/xoshiro.py",
 )
-_loaded: dict[tuple[Hashable, ...], Library] = {}
+
+
+class LibraryRecipe(NamedTuple):
+    """All that decides a library's code. Its `repr` is the cache's key, so it must show all."""
+
+    target: InstructionSet
+    writer: str  # the module of `codegen` whose `emit` writes it
+    details: tuple[Hashable, ...] = ()  # the arguments of that function
+    generator: GeneratorName = "xoshiro"
+
+
+_loaded: dict[LibraryRecipe, Library] = {}
 _loading = threading.Lock()  # LLVM is not thread-safe, and nothing should be compiled twice
 
 
-def library(target: InstructionSet, writer: str, *details: Hashable) -> Library:
-    """Return the loaded code that the module `codegen.<writer>` emits for `details`.
-
-    The `repr` of the details is part of the cache's key, so it must show all that they hold.
-    """
-    recipe = (target, writer, *details)
+def library(
+    target: InstructionSet, writer: str, *details: Hashable, generator: GeneratorName = "xoshiro"
+) -> Library:
+    """Return the loaded code for this `LibraryRecipe`."""
+    recipe = LibraryRecipe(target, writer, details, generator)
     if recipe not in _loaded:
         from bitwalk.kernels.linker import link  # commands that run no kernel need no LLVM
 
         with _loading:
             if recipe not in _loaded:
-                _loaded[recipe] = link(_object_code(target, writer, details))
+                _loaded[recipe] = link(_object_code(recipe))
     return _loaded[recipe]
 
 
 def is_cached(target: InstructionSet, writer: str, *details: Hashable) -> bool:
     """Whether `library` would not have to compile, unless the file is damaged."""
-    return (target, writer, *details) in _loaded or os.access(
-        _entry(target, writer, details)[1], os.R_OK
-    )
+    recipe = LibraryRecipe(target, writer, details)
+    return recipe in _loaded or os.access(_entry(recipe)[1], os.R_OK)
 
 
 def has_compiled() -> bool:
@@ -63,21 +74,17 @@ def has_compiled() -> bool:
 
 
 @lru_cache(maxsize=256)
-def _key(
-    target: InstructionSet, writer: str, details: tuple[Hashable, ...], sources: bytes
-) -> bytes:
-    return hashlib.sha256(sources + repr((target, writer, details)).encode()).digest()
+def _key(recipe: LibraryRecipe, sources: bytes) -> bytes:
+    return hashlib.sha256(sources + repr(recipe).encode()).digest()
 
 
-def _entry(
-    target: InstructionSet, writer: str, details: tuple[Hashable, ...]
-) -> tuple[bytes, Path]:
-    key = _key(target, writer, details, _writers_digest())
-    return key, cache_dir("kernels") / f"{writer}-{target.name}-{key.hex()[:32]}.bin"
+def _entry(recipe: LibraryRecipe) -> tuple[bytes, Path]:
+    key = _key(recipe, _writers_digest())
+    return key, cache_dir("kernels") / f"{recipe.writer}-{recipe.target.name}-{key.hex()[:32]}.bin"
 
 
-def _object_code(target: InstructionSet, writer: str, details: tuple[Hashable, ...]) -> bytes:
-    key, path = _entry(target, writer, details)
+def _object_code(recipe: LibraryRecipe) -> bytes:
+    key, path = _entry(recipe)
     with contextlib.suppress(OSError):
         stored = path.read_bytes()
         code = stored[_CHECKSUM_BYTES:]
@@ -86,7 +93,7 @@ def _object_code(target: InstructionSet, writer: str, details: tuple[Hashable, .
 
     from bitwalk.kernels.codegen.backend import compile_library
 
-    code = compile_library(target, writer, details)
+    code = compile_library(*recipe)
     with contextlib.suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(path, _checksum(key, code) + code)

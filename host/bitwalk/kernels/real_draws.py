@@ -25,7 +25,7 @@ class RealDraws:
         self._schedule, self._laws, self._steps = schedule, graph.laws, steps
         self._once = () if table_bits else graph.starts
         self._table_bits, self._indices = table_bits, schedule.rows(32)
-        self._stages = native.library(schedule.target, "real_rows")
+        self._stages = schedule.library("real_rows")
 
     def add_random(self, rows: Mapping[int, int]) -> None:
         schedule, bits = self._schedule, self._table_bits
@@ -96,4 +96,4 @@ class RealDraws:
         return Phase.START if channel in self._once else Phase.STEPS
 
     def _code(self, channel: int) -> native.Library:
-        return native.library(self._schedule.target, "draws", self._laws[channel])
+        return self._schedule.library("draws", self._laws[channel])

@@ -8,7 +8,6 @@ import numpy as np
 from bitwalk.bits.sobol import REPLICATES
 from bitwalk.bits.streams import GROUP, Block
 from bitwalk.errors import TOO_LARGE, Overflow
-from bitwalk.kernels import native
 from bitwalk.kernels.layout import STREAMS, Phase, row_bytes
 from bitwalk.kernels.program import ProgramKey
 from bitwalk.kernels.real_draws import RealDraws
@@ -37,7 +36,7 @@ class RealTile:
         watched: int | None = None,
     ) -> None:
         self.schedule = schedule
-        self.stages = native.library(schedule.target, "real_rows")
+        self.stages = schedule.library("real_rows")
         # The initial values need the first interval's uniforms, and the passes the current one's.
         self._first_uniforms = uniforms = schedule.reserve(8 * programs.uniform_count)
         self._all_uniforms = schedule.reserve(8) if programs.graph.has_intervals else None

@@ -19,7 +19,7 @@ class Operand(NamedTuple):
 class RowCalls:
     def __init__(self, schedule: Schedule, lane_bits: int) -> None:
         self._schedule, self._lane_bits = schedule, lane_bits
-        self.stages = native.library(schedule.target, "integer_rows", lane_bits)
+        self.stages = schedule.library("integer_rows", lane_bits)
         self.marks = schedule.rows(lane_bits)  # not 0 for a path that has saturated
         self._free: list[int] = []
 

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import ctypes
 import struct
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import lru_cache
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from bitwalk.bits.generators import GeneratorName
 from bitwalk.bits.streams import BLOCK_SPACING, GROUP, SPACING, Block
 from bitwalk.kernels import native
 from bitwalk.kernels.layout import GENERATOR_BYTES, LINE, STREAMS, TILE, Cursor, Phase, row_bytes
@@ -22,9 +23,10 @@ GeneratorFamily = Literal["slots", "extension", "shifts"]  # the families of `Bl
 
 
 @lru_cache(maxsize=64)
-def _seed_point(seed: int) -> bytes:
+def _seed_point(seed: int, generator: GeneratorName) -> bytes:
     """The state from which a seed's addresses count, in every lane."""
-    return np.array(Block(seed, 0, 0, 0, 1).origin(1), np.uint32).repeat(STREAMS).tobytes()
+    origin = Block(seed, 0, 0, 0, 1, generator=generator).origin(1)
+    return np.array(origin, np.uint32).repeat(STREAMS).tobytes()
 
 
 class Schedule:
@@ -33,14 +35,20 @@ class Schedule:
     A *place* is an offset into the workspace.
     """
 
-    def __init__(self, target: InstructionSet, channels: int) -> None:
-        self.target, self.channels = target, channels
+    def __init__(
+        self, target: InstructionSet, channels: int, generator: GeneratorName = "xoshiro"
+    ) -> None:
+        self.target, self.channels, self.generator = target, channels, generator
         self.size = 0
         self.reserve(8 * len(Cursor))
         self.presets: dict[bytes, int] = {}
-        self._driver = native.library(target, "driver")
+        self._driver = self.library("driver")
         self._calls: list[list[tuple[int, Sequence[int]]]] = [[] for _ in Phase]
         self._families: dict[GeneratorFamily, tuple[int, int]] = {}
+
+    def library(self, writer: str, *details: Hashable) -> native.Library:
+        """As `native.library`, for stages that may draw from this schedule's generator."""
+        return native.library(self.target, writer, *details, generator=self.generator)
 
     def reserve(self, size: int) -> int:
         """A place that holds zeros when a run begins."""
@@ -118,7 +126,7 @@ class Schedule:
         for family, (first, place) in self._families.items():
             address = block.address(extension=family == "extension")
             address = block.shift_address() if family == "shifts" else address
-            workspace.put(first, _seed_point(block.seed))
+            workspace.put(first, _seed_point(block.seed, self.generator))
             workspace.put(place, struct.pack("q", address) * STREAMS)
         steps, rounds, first = range(block.steps), block.rounds, GROUP * block.index
         self.run(workspace, block.paths, block.level, steps=steps, rounds=rounds, first_point=first)

@@ -22,13 +22,6 @@ from bitwalk.kernels.sobol_rows import SobolShape, sobol_shape
 from bitwalk.kernels.target import current_target
 
 
-class BlockSums(NamedTuple):
-    """The exact integers from one block of the twin."""
-
-    sums: tuple[Sums, ...]  # one for each output
-    replicates: np.ndarray | None  # on Sobol points, the samples' sums as `[replicate, output]`
-
-
 class _Summing(NamedTuple):
     tile: IntegerTile
     binning: int  # the place of its two numbers
@@ -62,8 +55,8 @@ class Twin:
         """The nominal nanoseconds for one path, but for any Brownian bridge."""
         return self._costs(program_key(level, coupled), sobol).of(self.datapath.steps(level))
 
-    def run(self, job: Job) -> BlockSums:
-        """The sums of `job` for each output."""
+    def sums(self, job: Job) -> Sums:
+        """What a board must return for `job`."""
         block = self.datapath.block(job.block, job.constants)
         job.check_binning(self.datapath)
         key = program_key(block.level, block.coupled)
@@ -80,13 +73,15 @@ class Twin:
 
         bins = 2**self.datapath.profile.histogram_bits
         histograms = [tuple(workspace.array(x, np.int64, bins).tolist()) for x in places]
-        sums = tuple(Sums(block.paths, *each, *histograms) for each in tile.sums(workspace))
-        return BlockSums(sums, tile.replicates(workspace) if block.sobol else None)
-
-    def sums(self, job: Job) -> Sums:
-        """What a board must return for `job`: the sums of its one output."""
-        (sums,) = self.run(job).sums
-        return sums
+        fine_counts, coarse_counts, *_ = *histograms, (), ()
+        outputs = tile.sums(workspace)
+        totals = tile.replicates(workspace) if block.sobol else [()] * len(outputs)
+        return Sums.of_outputs(
+            [
+                Sums(block.paths, *each, fine_counts, coarse_counts, tuple(replicates))
+                for each, replicates in zip(outputs, totals, strict=True)
+            ]
+        )
 
     def paths(self, job: Job) -> PathOutputs:
         """The results of each of the job's paths."""
@@ -102,6 +97,10 @@ class Twin:
         sample, fine, coarse = np.split(exported[:-1, : block.paths], 3)
         return PathOutputs(sample, fine, coarse, exported[-1, : block.paths] != 0)
 
+    def schedule(self) -> Schedule:
+        """An empty one for this twin's draws."""
+        return Schedule(self.target, len(self.datapath.laws), self.datapath.profile.generator)
+
     def tile(
         self, schedule: Schedule, key: ProgramKey, sobol: SobolShape | None, fused: Fused
     ) -> IntegerTile:
@@ -111,7 +110,7 @@ class Twin:
     def _prepare_paths(
         self, key: ProgramKey, sobol: SobolShape | None, fused: Fused
     ) -> tuple[IntegerTile, list[int]]:
-        tile = self.tile(Schedule(self.target, len(self.datapath.laws)), key, sobol, fused)
+        tile = self.tile(self.schedule(), key, sobol, fused)
         places = []
         for row in (*tile.sample, *tile.fine, *tile.coarse, tile.marks):
             places.append(tile.schedule.reserve(8))
@@ -123,7 +122,7 @@ class Twin:
     def _prepare_sums(
         self, key: ProgramKey, sobol: SobolShape | None, binned: bool, fused: Fused
     ) -> _Summing:
-        schedule = Schedule(self.target, len(self.datapath.laws))
+        schedule = self.schedule()
         tile = self.tile(schedule, key, sobol, fused)
         bins = 2**self.datapath.profile.histogram_bits
         binning, histograms = schedule.reserve(16), []

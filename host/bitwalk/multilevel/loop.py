@@ -240,7 +240,8 @@ def _slack(state: Assessment[T], plan: Plan, work: float) -> float:
     slack = max(error / tuning.SHRINK, tuning.STOP_SHORT if plan.duration > work else 1)
     # The time goes with the inverse square of the error.
     block_time = plan.hierarchy.routes[0].plain.term.block_time
-    shortest = tuning.BOARD_ROUND if plan.board_time else tuning.SHORT_ROUND * block_time
+    is_on_boards = plan.board_time and state.is_device_named
+    shortest = tuning.BOARD_ROUND if is_on_boards else tuning.SHORT_ROUND * block_time
     slack = min(slack, math.sqrt(plan.duration / shortest))
     longest = min(tuning.GROWTH * max(work, shortest), state.goal.longest_round)
     slack = max(slack, math.sqrt(plan.duration / longest))

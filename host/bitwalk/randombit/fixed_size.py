@@ -7,9 +7,11 @@ same standard error holds for pairwise independent paths.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
+from typing import Any
 
 import numpy as np
 
@@ -19,11 +21,13 @@ from bitwalk.multilevel.bias import remaining_bias, stagnant
 from bitwalk.multilevel.mean import default_eps
 from bitwalk.multilevel.tuning import FEW_EVENTS, NEGLIGIBLE
 from bitwalk.randombit.batches import Batch, Outcome, batches
+from bitwalk.randombit.on_devices import DeviceLevel, device_levels
 from bitwalk.randombit.paths import IncrementPaths
 from bitwalk.randombit.plan import FixedPlan
 from bitwalk.results import Estimate, Level, Progress, Result, about_results
 from bitwalk.runs.options import Options
 from bitwalk.runs.workers import Stopped, Workers
+from bitwalk.sampling.hardware import Hardware
 
 # Without an eps: sizes that give about three digits of any output, in some 10^8 steps.
 _DEFAULT_EPS, _DEFAULT_EPS_UNIFORM_NORM, _DEFAULT_LEEWAY = 0.002, 0.005, 3
@@ -31,63 +35,85 @@ _FIRST_LEVELS = 7  # a batch of each makes a result, however early the run is st
 _REPORT_SECONDS = 0.1
 
 
+def plan_for(paths: IncrementPaths, eps: float | None, *, pairwise: bool) -> FixedPlan:
+    uniform_norm = paths.has_extremes
+    return FixedPlan.for_eps(
+        eps or (_DEFAULT_EPS_UNIFORM_NORM if uniform_norm else _DEFAULT_EPS),
+        uniform_norm=uniform_norm,
+        noises=len(paths.graph.laws),
+        pairwise=pairwise,
+        intervals=paths.grid.intervals,
+    )
+
+
 def run_to_plan(
     paths: IncrementPaths,
     options: Options,
     workers: Workers,
+    hardware: Hardware,
     *,
     pairwise: bool,
     progress: Callable[[Progress], None] | None = None,
 ) -> Estimate:
-    uniform_norm = paths.has_extremes
-    plan = FixedPlan.for_eps(
-        options.eps or (_DEFAULT_EPS_UNIFORM_NORM if uniform_norm else _DEFAULT_EPS),
-        uniform_norm=uniform_norm,
-        noises=paths.noises,
-        pairwise=pairwise,
-        intervals=paths.grid.intervals,
-    )
+    plan = plan_for(paths, options.eps, pairwise=pairwise)
+    devices = device_levels(paths, plan, options.seed, hardware)
     outcomes = [Outcome()] * len(plan.paths)
     planned = sum(count * paths.steps(level) for level, count in enumerate(plan.paths))
     reported, stop = -math.inf, []
     try:
-        for level, outcome in _outcomes(paths, plan, options.seed, workers):
+        for level, outcome in _outcomes(paths, plan, options.seed, workers, devices):
             with np.errstate(over="ignore", invalid="ignore"):  # the total is checked
                 outcomes[level] += outcome
             if progress and workers.seconds - reported >= _REPORT_SECONDS:
                 reported = workers.seconds
-                done = sum(each.sample.count * paths.steps(n) for n, each in enumerate(outcomes))
+                done = sum(each.count * paths.steps(n) for n, each in enumerate(outcomes))
                 progress(Progress(fraction=done / planned))
     except Stopped as stopped:
         stop = [str(stopped)]
-    outcomes = [outcome for outcome in outcomes if outcome.sample.count]
+    outcomes = list(takewhile(lambda outcome: outcome.sample.count, outcomes))
     outputs = range(len(paths.problem.outputs))
     found = (_result(paths, n, outcomes, options.eps, stopped=bool(stop)) for n in outputs)
     results, doubts = zip(*found, strict=True)
-    levels = tuple(_level(level, outcome.sample[0]) for level, outcome in enumerate(outcomes))
+    levels = [_level(level, outcome, 0) for level, outcome in enumerate(outcomes)]
+    bits = [plan.random_bits(level.level, level.cpu_samples) for level in levels]
+    for level, device in devices.items():
+        if level < len(levels):
+            levels[level] = replace(levels[level], route="nested", precision=device.name)
+            bits[level] = device.random_bits(outcomes[level])
     return Estimate.of(
         results,
         seed=options.seed,
         seconds=workers.seconds,
         warnings=(*stop, *about_results(results, doubts)),
-        random_bits=sum(plan.random_bits(level.level, level.cpu_samples) for level in levels),
+        random_bits=sum(bits),
         scheme=paths.graph.scheme,
-        levels=levels,
+        levels=tuple(levels),
     )
 
 
 def _outcomes(
-    paths: IncrementPaths, plan: FixedPlan, seed: int, workers: Workers
+    paths: IncrementPaths,
+    plan: FixedPlan,
+    seed: int,
+    workers: Workers,
+    devices: Mapping[int, DeviceLevel],
 ) -> Iterator[tuple[int, Outcome]]:
     """Coarse levels first: they hold the most variance, and a stopped run has no gap."""
 
     def tasks(chosen: Iterable[Batch]) -> Iterator[Callable[[], tuple[int, Outcome]]]:
         return (partial(_run_batch, paths, batch) for batch in chosen)
 
-    levels = [batches(plan, seed, level) for level in range(len(plan.paths))]
+    levels = [
+        devices[level].batches() if level in devices else batches(plan, seed, level)
+        for level in range(len(plan.paths))
+    ]
     first = [next(level) for level in islice(levels, _FIRST_LEVELS)]
-    for chosen, stoppable in ((first, False), (chain(*levels), True)):
-        yield from (result for _, result in workers.map(tasks(chosen), stoppable=stoppable))
+    yield from (result for _, result in workers.map(tasks(first), stoppable=False))
+    queues: dict[str, list[Iterator[Any]]] = {"": [tasks(chain(*levels))]}
+    for each in devices.values():
+        queues.setdefault(each.name, []).append(each.blocks())
+    # The queues end in any order, but each has sums of its own, so the digits do not depend on it.
+    yield from (result for _, result in workers.map(*(chain(*each) for each in queues.values())))
 
 
 def _run_batch(paths: IncrementPaths, batch: Batch) -> tuple[int, Outcome]:
@@ -98,7 +124,7 @@ def _result(
     paths: IncrementPaths, output: int, outcomes: list[Outcome], eps: float | None, *, stopped: bool
 ) -> tuple[Result, list[str]]:
     """The result for one output, and the reasons why it has not converged."""
-    levels = [_level(level, outcome.sample[output]) for level, outcome in enumerate(outcomes)]
+    levels = [_level(level, outcome, output) for level, outcome in enumerate(outcomes)]
     outputs = sum((outcome.fine[output] for outcome in outcomes), Moments())
     std_error, random = math.hypot(*(n.std_error for n in levels)), paths.structure.random[output]
     if not math.isfinite(std_error + outputs.m4):
@@ -144,11 +170,14 @@ def _result(
     return result, doubts
 
 
-def _level(level: int, sample: Moments) -> Level:
+def _level(level: int, outcome: Outcome, output: int) -> Level:
+    with np.errstate(over="ignore", invalid="ignore"):  # the total is checked
+        mean, squared_error = (float(np.ravel(each)[output]) for each in outcome.estimate())
     return Level(
         level=level,
-        cpu_samples=sample.count,
-        mean=sample.mean,
-        variance=sample.variance,
-        std_error=math.sqrt(sample.variance / sample.count),
+        device_samples=outcome.device.count,
+        cpu_samples=outcome.sample.count,
+        mean=mean,
+        variance=outcome.sample[output].variance,
+        std_error=math.sqrt(squared_error),
     )

@@ -8,11 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from bitwalk.expr import walk
+from bitwalk.fixed.datapath import Datapath
 from bitwalk.multilevel.sampler import Structure
 from bitwalk.preparation import prepared
 from bitwalk.problem import Problem
 from bitwalk.problem.model import Model
-from bitwalk.sampling.hardware import double_kernel
+from bitwalk.sampling.hardware import double_kernel, fitted_graph
 from bitwalk.sampling.structure import structure_of
 from bitwalk.schemes import SCHEMES, StepGraph, step_graph
 from bitwalk.schemes.algebra import WATCHING
@@ -23,6 +24,7 @@ from bitwalk.timegrid import TimeGrid
 class IncrementPaths:
     problem: Problem
     scheme: str = "euler"
+    datapath: Datapath | None = None  # that of a board, which the paths must follow
 
     @cached_property
     def model(self) -> Model:
@@ -30,6 +32,8 @@ class IncrementPaths:
 
     @property
     def graph(self) -> StepGraph:
+        if self.datapath:
+            return fitted_graph(step_graph(self.model, self.scheme), self.datapath, "the board")
         # A Brownian bridge between the steps would take bits that Mayer's counts do not have.
         return step_graph(self.model, self.scheme, normal_only=True)
 

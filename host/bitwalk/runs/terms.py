@@ -44,6 +44,7 @@ class Term:
     cheap: bool = False  # whether its paths are low-precision ones alone
     device: str = ""  # the board on which it runs beside the CPU, if it does
     block_time: float = BLOCK_TIME  # nanoseconds of work that repay the fixed cost of a block
+    streak: int = 1  # the blocks to run in a row, if turning to this term has a cost too
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class PathRequest:
         return math.ceil(units / count) * term.least
 
     def blocks(self, before: Record, now: Record) -> Iterator[tuple[float, int, int]]:
-        """Those still missing: for each, the share that precedes it, its index, and its paths.
+        """Those still missing: for each, the share before its streak, its index, and its paths.
 
         Args:
             before: The term's record when the request was made.
@@ -72,7 +73,8 @@ class PathRequest:
         size, least = self.block_size(), self.term.least
         end = before.paths + math.ceil(self.paths / least) * least
         for index, first in enumerate(range(now.paths, end, size), now.blocks):
-            share = (first - before.paths) / self.paths
+            done = first - before.paths
+            share = (done - done % (self.term.streak * size)) / self.paths
             if self.term.sobol:  # which are even only in round numbers, so none may be added
                 yield share, first // least, min(size, end - first)
             else:

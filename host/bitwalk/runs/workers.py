@@ -15,7 +15,8 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 Queue = Iterable[Callable[[], T] | Future[T]]
 
-_AHEAD = 4  # blocks in flight for each thread or board, so that none of them waits for work
+_AHEAD = 4  # blocks in flight for each thread, so that none of them waits for work
+_AHEAD_ON_BOARD = 16  # it must go on while one of its blocks is replayed on a slower CPU
 _POLL_SECONDS = 0.05  # between looks at the clock and at Ctrl-C
 
 
@@ -98,7 +99,7 @@ class Workers:
         first = list(islice(queue, 1))
         queue = chain(first, queue)
         if first and isinstance(first[0], Future):
-            return _InFlight(queue, _AHEAD, bundled=False)
+            return _InFlight(queue, _AHEAD_ON_BOARD, bundled=False)
         bundles = iter(lambda: list(islice(queue, self._bundle)), [])
         if alone and self._threads == 1 and self._client is None:
             return _InFlight(map(_run_here, bundles), 1, bundled=True)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from bitwalk.multilevel.hierarchy import Hierarchy
+from bitwalk.multilevel.routes import Route
 from bitwalk.sampling.hardware import Hardware
 from bitwalk.sampling.nestings import WIDE_SAVING
 
@@ -10,10 +11,15 @@ _NOTABLE_SATURATION = 0.01  # the share of saturated paths that begins to cost t
 _LINK_TIME = 1e8  # nanoseconds for connecting, checking, and the ends of the rounds
 
 
+def _is_named(route: Route) -> bool:
+    """Whether it runs on a board, or in a precision that the user has given."""
+    return bool(route.terms[0].term.device or (route.nesting and route.nesting.chosen))
+
+
 def advice_on_boards(hardware: Hardware, best: Hierarchy) -> Iterator[str]:
     """Remarks on saturation, and on what the boards were worth by the cost models."""
     for route in (route for routes in best.levels.routes.values() for route in routes):
-        if route.nesting and route.nesting.chosen and route.saturation > _NOTABLE_SATURATION:
+        if _is_named(route) and route.saturation > _NOTABLE_SATURATION:
             yield (
                 f"Saturation: {route.saturation:.0%} of the low-precision paths on level "
                 f"{route.level} left their range. That costs time but no accuracy. Build the board "
@@ -22,14 +28,14 @@ def advice_on_boards(hardware: Hardware, best: Hierarchy) -> Iterator[str]:
             break
     if not (names := ", ".join(board.name for board in hardware.boards)):
         return
-    if not any(route.nesting for route in best.routes):
+    if not (hardware.profiles or any(route.nesting for route in best.routes)):
         if best.allowed:
             yield (
                 f"No samples of {names} were of use: its datapath does not follow this problem "
                 "closely enough. Build it with more precision, or use the twin."
             )
         return
-    times = dict.fromkeys([each.term.device for each in best.terms], 0.0)
+    times = dict.fromkeys(["", *(each.term.device for each in best.terms)], 0.0)
     on_twin = 0.0  # the boards' paths
     for route in best.routes:
         for each in route.terms:

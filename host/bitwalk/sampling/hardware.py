@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
+from bitwalk.errors import DeviceError
 from bitwalk.fixed.compiler import Unrepresentable, compile_datapath
 from bitwalk.fixed.datapath import Datapath
 from bitwalk.fixed.job import Device
@@ -33,13 +34,31 @@ class Hardware:
         return self.boards[0].datapath.scheme if self.boards else self.profile_scheme
 
     @property
+    def has_precision(self) -> bool:
+        """Whether the twin's profile is the user's."""
+        return bool(self.profiles.keys() - TWIN_PROFILES.keys())
+
+    @property
     def is_named(self) -> bool:
-        """Whether the user has chosen a board or a precision, and so wants it used."""
-        return bool(self.boards or self.profiles.keys() - TWIN_PROFILES.keys())
+        """Whether the user has chosen a board or a precision."""
+        return bool(self.boards) or self.has_precision
 
     @property
     def warnings(self) -> list[str]:
         return [warning for board in self.boards for warning in board.warnings]
+
+
+def fitted_graph(graph: StepGraph, datapath: Datapath, board: str) -> StepGraph:
+    """`graph` with the channels of a board's datapath.
+
+    The board may have been built for values at which a wall acts, and so draw for its bridge.
+    """
+    if not (fitted := graph if graph.laws == datapath.laws else graph.with_laws(datapath.laws)):
+        raise DeviceError(
+            f"{board} was built for values at which other walls act. Rebuild it for these with "
+            "`bitwalk build`, then `bitwalk flash`"
+        )
+    return fitted
 
 
 def twin_datapath(

@@ -7,14 +7,14 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
+from typing import TypeVar
 
 from bitwalk.bits import bridge, streams
-from bitwalk.bits.sobol import SobolPoints
-from bitwalk.fixed.job import Device, Job, Sums, paths_per_second
+from bitwalk.bits.sobol import GATEWARE_DEPTH, SobolPoints
+from bitwalk.fixed.job import Device, Job, Sums, busy_share
 from bitwalk.fixed.profile import NARROW, Profile
 from bitwalk.kernels import DRAW_BITS, TILE
 from bitwalk.kernels.costs import bridge_cost
-from bitwalk.kernels.twin import BlockSums
 from bitwalk.multilevel.sampler import NestedTerms, Nesting
 from bitwalk.runs.sums import TermSums
 from bitwalk.runs.terms import Task, Term
@@ -22,12 +22,18 @@ from bitwalk.sampling.hardware import TWIN_PROFILES, Hardware, twin_datapath, tw
 from bitwalk.sampling.paths import FIRST_DATAPATH, BoundDatapath, LevelPaths
 from bitwalk.sampling.summation import Summation, catching_faults
 
+T = TypeVar("T")
+
 # What is expected of a datapath until it has been derived.
 NARROW_SAVING, WIDE_SAVING = 8, 4  # a double-precision path's cost over one in 16 or 32-bit lanes
 _SETUP_STEPS = 3e6  # deriving it takes about as long as this many double-precision steps
 _SETUP_STEPS_AN_INTERVAL = 5e4  # and its range analysis steps through every interval in numpy
 _ANOTHER_ROUND = 6e6  # nanoseconds for planning again once it has been piloted
 _SETUP_AN_OUTPUT = 5e5  # nanoseconds for each further output
+
+_LONGEST_REPLAY = 1e8  # nanoseconds
+# Tables are loaded anew for each level. So many blocks in a row keep that to a tenth of the time.
+_STREAK_A_TABLE, _ENTRIES_A_BLOCK = 3, 16
 
 
 def on_twin(
@@ -58,23 +64,34 @@ def on_twin(
     ]
 
 
-def on_boards(paths: LevelPaths, hardware: Hardware, summation: Summation) -> Nesting:
-    """Every board, and the twin if it is named too, takes a share in proportion to its speed."""
-    recipes = [
-        _Recipe(paths, summation, number, board.datapath.profile, board)
+def on_boards(paths: LevelPaths, hardware: Hardware, summation: Summation) -> list[Nesting]:
+    """One for the boards, and if the twin is named too, one in which it joins them.
+
+    Each device takes a share in proportion to its speed. There is none if the paths are too long
+    for the boards' bridge.
+    """
+    sobol = hardware.boards[0].datapath.sobol
+    if sobol and bridge.depth_for(paths.steps) > GATEWARE_DEPTH:
+        return []
+    boards = [
+        _Recipe(paths, summation, number, board.datapath.profile, board, sobol)
         for number, board in enumerate(hardware.boards, 1)
     ]
-    recipes += [
-        _Recipe(paths, summation, 0, each) for each in list(hardware.profiles.values())[-1:]
-    ]
-    return Nesting(
-        f"{paths.key}/boards",
-        " + ".join(recipe.board.name if recipe.board else "twin" for recipe in recipes),
-        cache(lambda: _shared([found for recipe in recipes for found in recipe.derive()])),
-        cache(lambda: _shared([found for recipe in recipes for found in recipe.forecast()])),
-        recipes[0].variance_ratio,
-        chosen=True,
-    )
+
+    def nesting(name: str, recipes: Sequence[_Recipe]) -> Nesting:
+        return Nesting(
+            f"{paths.key}/{name}{'/sobol' * bool(sobol)}",
+            " + ".join(recipe.board.name if recipe.board else "twin" for recipe in recipes),
+            cache(lambda: _shared([found for recipe in recipes for found in recipe.derive()])),
+            cache(lambda: _shared([found for recipe in recipes for found in recipe.forecast()])),
+            recipes[0].variance_ratio,
+            chosen=not hardware.profiles,
+            sobol=bool(sobol),
+        )
+
+    twins = (_Recipe(paths, summation, 0, x, sobol=sobol) for x in hardware.profiles.values())
+    joined = [nesting("boards and twin", [*boards, twin]) for twin in list(twins)[-1:]]
+    return [nesting("boards", boards), *joined]
 
 
 def _shared(pipelines: Sequence[NestedTerms]) -> list[NestedTerms]:
@@ -114,7 +131,7 @@ class _Recipe:
 
     @cached_property
     def _forecast(self) -> list[NestedTerms]:
-        saving = NARROW_SAVING if self.profile is NARROW else WIDE_SAVING
+        saving = NARROW_SAVING if self.profile.state_bits <= NARROW.state_bits else WIDE_SAVING
         return [self._pipeline("forecast", self.paths.cost / saving)]
 
     @cached_property
@@ -130,8 +147,7 @@ class _Recipe:
         paths, profile = self.paths, self.summation.twin_profile(self.profile)
         if self.board:
             return BoundDatapath(paths, self.board.datapath)
-        if self.sobol:  # the bridge's draws reach further out than those of a small table
-            profile = replace(profile, table_bits=max(profile.table_bits, bridge.FINE_INDEX_BITS))
+        profile = profile.for_bridge() if self.sobol else profile
         datapath = twin_datapath(paths.graph, paths.values, profile, paths.level)
         fits = datapath and (datapath.takes_sobol_points or not self.sobol)
         return BoundDatapath(paths, datapath) if datapath and fits else None
@@ -155,8 +171,7 @@ class _Recipe:
             cheap=True,
         )
         if self.board:
-            cost, device = 1e9 / paths_per_second([self.board], paths.level), f"board {self.number}"
-            cheap = replace(cheap, cost=cost, device=device, block_time=overheads.board_block_time)
+            cheap = self._on_board(cheap, self.board)
         correction = Term(
             f"{key}/correction",
             paths.level,
@@ -172,12 +187,30 @@ class _Recipe:
         )
         return NestedTerms(cheap, correction)
 
+    def _on_board(self, twin: Term, board: Device) -> Term:
+        paths, block_time = self.paths, self.summation.overheads.board_block_time
+        counts_both = paths.coupled and self.summation.keeps_law
+        busy = busy_share(board.datapath, board.lanes, paths.level, counts_both=counts_both)
+        cost = 1e9 * paths.steps / board.steps_per_second / busy
+        # A round waits until the twin has replayed its last block, so a fast board gets short ones.
+        most = max(2 * block_time / cost, _LONGEST_REPLAY / twin.cost)
+        tables = (x for x in BoundDatapath(paths, board.datapath).constants if isinstance(x, tuple))
+        return replace(
+            twin,
+            cost=cost,
+            most=min(twin.most, math.ceil(most)),
+            device=f"board {self.number}",
+            block_time=block_time,
+            streak=1 + sum(math.ceil(len(x) / _ENTRIES_A_BLOCK) + _STREAK_A_TABLE for x in tables),
+        )
+
     def _job(self, index: int, count: int, *, correction: bool) -> tuple[BoundDatapath, Job]:
         bound = self._bound
         assert bound is not None, "no datapath fits, so there is nothing to sample"
         block = self.paths.block(
             FIRST_DATAPATH + 2 * self.number + correction, index, count, self.sobol
         )
+        block = bound.datapath.block(block, bound.constants)
         return bound, Job(
             block, bound.constants, None if correction else self.summation.binning(bound)
         )
@@ -190,16 +223,16 @@ class _Recipe:
         bound, job = self._job(index, count, correction=False)
         if not self.board:
             return partial(_on_twin, self.summation, bound, job)
-        convert = partial(self.summation.of_integers, bound)
-        return _converted(self.board.submit(job), lambda sums: convert(BlockSums((sums,), None)))
+        return converted(self.board.submit(job), partial(self.summation.of_integers, bound))
 
 
 def _on_twin(summation: Summation, bound: BoundDatapath, job: Job) -> TermSums:
-    return summation.of_integers(bound, twin_kernel(bound.datapath).run(job))
+    return summation.of_integers(bound, twin_kernel(bound.datapath).sums(job))
 
 
-def _converted(sums: Future[Sums], convert: Callable[[Sums], TermSums]) -> Future[TermSums]:
-    result: Future[TermSums] = Future()
+def converted(sums: Future[Sums], convert: Callable[[Sums], T]) -> Future[T]:
+    """The future of what `convert` makes of a board's sums."""
+    result: Future[T] = Future()
 
     def finish(_: object) -> None:
         if sums.cancelled():

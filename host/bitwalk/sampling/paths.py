@@ -9,6 +9,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from bitwalk.bits.generators import XOSHIRO
 from bitwalk.bits.sobol import DIMENSIONS, SobolPoints
 from bitwalk.bits.streams import Block
 from bitwalk.expr.graph import to_rows
@@ -48,7 +49,9 @@ class LevelPaths:
 
     def random_draws(self, sobol: SobolPoints | None) -> int:
         """Those of its draws that are pseudo-random on these points, or without any."""
-        return max(self.draws - DIMENSIONS, 0) if sobol else self.draws
+        if not sobol:
+            return self.draws
+        return max(self.draws - (sobol.in_turn * len(self.graph.laws) or DIMENSIONS), 0)
 
     @cached_property
     def cost(self) -> float:
@@ -96,7 +99,9 @@ class BoundDatapath:
     @property
     def fingerprint(self) -> str:
         """Cheap samples cancel only against corrections from the very same integers."""
-        return _fingerprint(self.datapath.ops, self.datapath.registers, self.constants)
+        datapath = self.datapath
+        other_bits = [datapath.generator.name] * (datapath.generator is not XOSHIRO)
+        return _fingerprint(datapath.ops, datapath.registers, self.constants, *other_bits)
 
 
 @lru_cache(maxsize=32)

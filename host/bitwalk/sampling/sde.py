@@ -21,7 +21,7 @@ from bitwalk.resolution import is_plain
 from bitwalk.runs.sums import TAIL_BLOCKS
 from bitwalk.runs.terms import Term
 from bitwalk.sampling.components import ranked_points, turned
-from bitwalk.sampling.hardware import Hardware, double_kernel
+from bitwalk.sampling.hardware import Hardware, double_kernel, fitted_graph
 from bitwalk.sampling.nestings import on_boards, on_twin
 from bitwalk.sampling.paths import EXACT, LOOK, LevelPaths
 from bitwalk.sampling.rare_jumps import hidden_outlier
@@ -139,16 +139,13 @@ class SdeSampler:
 
     def _step_graph(self, scheme: str, *, smooth: bool) -> StepGraph:
         graph = self.variants.graph(step_graph(self.model, scheme, smooth=smooth))
-        # A board may have been built for values at which a wall acts, and so draw for its bridge.
-        for board in (each for each in self.hardware.boards if each.datapath.scheme == scheme):
-            if (laws := board.datapath.laws) != graph.laws:
-                if board is not self.hardware.boards[0] or not (fitted := graph.with_laws(laws)):
-                    raise DeviceError(
-                        f"{board.name} was built for values at which other walls act. Rebuild it "
-                        "for these with `bitwalk build`, then `bitwalk flash`"
-                    )
-                graph = fitted
-        return graph
+        boards = [each for each in self.hardware.boards if each.datapath.scheme == scheme]
+        if len({board.datapath.laws for board in boards}) > 1:
+            raise DeviceError(
+                "the boards were built for values at which different walls act. Rebuild them "
+                "alike with `bitwalk build`, then `bitwalk flash`"
+            )
+        return fitted_graph(graph, boards[0].datapath, boards[0].name) if boards else graph
 
     def _paths(self, scheme: str, level: int, coupled: bool) -> LevelPaths:
         graph = self._graph(scheme, smooth=self.smooth)
@@ -203,13 +200,15 @@ class SdeSampler:
 
     def _nestings(self, scheme: str, level: int, coupled: bool) -> list[Nesting]:
         paths, hardware = self.paths(scheme, level, coupled), self.hardware
-        if hardware.boards:
-            return [on_boards(paths, hardware, self.summation)] * (scheme == hardware.scheme)
+        runs_scheme = hardware.boards and scheme == hardware.scheme
+        found = on_boards(paths, hardware, self.summation) if runs_scheme else []
         profiles = hardware.profiles if self.structure.random.any() else {}
-        found = [] if self.needs_sobol else on_twin(paths, profiles, self.summation)
+        found += [] if self.needs_sobol else on_twin(paths, profiles, self.summation)
         # The twin keeps no histogram for each replicate. A named precision keeps its own table.
-        is_wanted = not self.summation.keeps_law and (self.needs_sobol or not hardware.is_named)
-        if is_wanted and (points := self._ranked(scheme)):
+        is_wanted = not self.summation.keeps_law and (
+            self.needs_sobol or not hardware.has_precision
+        )
+        if profiles and is_wanted and (points := self._ranked(scheme)):
             found += on_twin(paths, profiles, self.summation, points)
         return found
 

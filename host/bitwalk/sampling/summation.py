@@ -11,10 +11,9 @@ import numpy as np
 
 from bitwalk.bits.streams import Block
 from bitwalk.errors import PathError
-from bitwalk.fixed.job import Binning, Job
+from bitwalk.fixed.job import Binning, Job, Sums
 from bitwalk.fixed.profile import Profile
 from bitwalk.kernels import correction_moments
-from bitwalk.kernels.twin import BlockSums
 from bitwalk.moments import Moments
 from bitwalk.runs.sums import NO_SAMPLES, Batches, Fault, Summary, TermSums
 from bitwalk.runs.terms import BLOCK_TIME
@@ -62,7 +61,7 @@ class Summation(Protocol):
     def binning(self, bound: BoundDatapath) -> Binning | None:
         """The histogram for which a device is asked, if any."""
 
-    def of_integers(self, bound: BoundDatapath, block: BlockSums) -> TermSums:
+    def of_integers(self, bound: BoundDatapath, block: Sums) -> TermSums:
         """From what the twin or a board returns."""
 
 
@@ -95,9 +94,9 @@ class MomentSummation:
     def binning(self, bound: BoundDatapath) -> None:
         return None
 
-    def of_integers(self, bound: BoundDatapath, block: BlockSums) -> TermSums:
-        (unit, zero), sums, count = bound.scales, block.sums, block.sums[0].count
-        totals = block.replicates
+    def of_integers(self, bound: BoundDatapath, block: Sums) -> TermSums:
+        (unit, zero), sums, count = bound.scales, block.outputs, block.count
+        totals = np.array([each.replicates for each in sums]).T if block.replicates else None
         totals = None if totals is None else unit * totals + zero * (count / len(totals))
         # In exact integers, Σx² − (Σx)² / n cannot cancel.
         m2 = np.array([float(Fraction(count * s.squares - s.total**2, count)) for s in sums])

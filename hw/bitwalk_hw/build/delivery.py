@@ -4,7 +4,7 @@ import hashlib
 import math
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, replace
 from importlib.metadata import version
@@ -20,7 +20,7 @@ from bitwalk_hw.boards import Board
 from bitwalk_hw.build.flow import Check, Flow, Implementation, clock_for, sources_for
 from bitwalk_hw.build.synthesis import FAMILIES
 from bitwalk_hw.build.tools import Progress, tool_version
-from bitwalk_hw.schedule import steps_per_clock
+from bitwalk_hw.schedule import FULL_RATE_LEVEL, steps_per_clock
 
 _CACHED = "bitstream"
 
@@ -30,23 +30,27 @@ def deliver(
     board: Board,
     *,
     name: str,
-    lanes: int,
-    may_drop_lanes: bool,
+    lane_choices: Sequence[int],
+    highest_mhz: float | None,
     out: Path,
     check: Check,
     progress: Progress,
     warnings: tuple[str, ...] = (),
 ) -> Path:
-    """Write NAME-BOARD.json and its bitstream to `out`, and return the path of the first."""
+    """Write NAME-BOARD.json and its bitstream to `out`, and return the path of the first.
+
+    A design for Sobol points is NAME-BOARD-sobol, so that it can lie beside the other.
+    """
     family = FAMILIES[board.family]
-    manifest_path = out / f"{name}-{board.name}.json"
-    bitstream_path = out / f"{name}-{board.name}{board.suffix}"
+    stem = f"{name}-{board.name}" + ("-sobol" if design.datapath.sobol else "")
+    manifest_path, bitstream_path = out / f"{stem}.json", out / f"{stem}{board.suffix}"
     _prepare_folder(manifest_path, bitstream_path)
 
     tools = {"bitwalk": __version__, "amaranth": version("amaranth")}
     tools |= {tool: tool_version(tool) for tool in ("yosys", f"nextpnr-{board.family}")}
-    first_try = sources_for(design, board, lanes, clock_for(board, board.clock_mhz))
-    settings = board.name, may_drop_lanes, family.synthesis, family.route_options
+    clock = clock_for(board, highest_mhz or board.clock_mhz)
+    first_try = sources_for(design, board, lane_choices[0], clock)
+    settings = board.name, list(lane_choices), highest_mhz, family.synthesis, family.route_options
     recipe = first_try.design_hash, settings, tools
     entry = cache_dir("bitstreams") / hashlib.sha256(repr(recipe).encode()).hexdigest()[:24]
     try:
@@ -55,7 +59,7 @@ def deliver(
     except BitwalkError:
         with _work_folder(entry) as work:
             flow = Flow(design=design, board=board, check=check, folder=work, progress=progress)
-            _fill(entry, flow, flow.run(lanes, may_drop_lanes=may_drop_lanes), name, tools)
+            _fill(entry, flow, flow.run(lane_choices, highest_mhz), name, tools)
         manifest, bitstream = _cached(entry)
 
     # The manifest comes first: it marks the bitstream as ours, and its hash exposes a torn pair.
@@ -102,7 +106,7 @@ def _cached(entry: Path) -> tuple[Manifest, bytes]:
 
 
 def _fill(entry: Path, flow: Flow, built: Implementation, name: str, tools: dict[str, str]) -> None:
-    rate = steps_per_clock(flow.design.datapath, built.lanes) * built.clock.hz
+    rate = steps_per_clock(flow.design.datapath, built.lanes, FULL_RATE_LEVEL) * built.clock.hz
     manifest = Manifest(
         board=flow.board.name,
         problem=name,

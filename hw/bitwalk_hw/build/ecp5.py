@@ -1,6 +1,8 @@
 """The Lattice ECP5."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import count
 from types import MappingProxyType
 
 from amaranth.hdl import ClockSignal, Instance, Module, Signal
@@ -8,11 +10,15 @@ from amaranth.lib.io import Buffer, SingleEndedPort
 
 from bitwalk_hw.build.absorption import Absorption, FlipFlop, new_cell
 from bitwalk_hw.build.family import Clock, Family
-from bitwalk_hw.build.netlist import TOP, Cell, Net, Netlist, pin
+from bitwalk_hw.build.netlist import TOP, Cell, Net, Netlist, number, pin
 from bitwalk_hw.resources import Resources
 
 _LUTS_IN = {"LUT4": 1, "CCU2C": 2, "TRELLIS_DPR16X4": 6}
 _DIVIDERS = range(1, 129)
+_ROUTED_CONTROLS = {
+    "MULT18X18D": ("CE0", "RST0", "SIGNEDA", "SIGNEDB", "SOURCEA", "SOURCEB"),
+    "TRELLIS_DPR16X4": ("WRE",),
+}
 
 
 class Ecp5Absorption(Absorption):
@@ -39,9 +45,41 @@ class Ecp5Absorption(Absorption):
     def lut(self, table: str, inputs: Sequence[Net], output: Net) -> Cell:
         return new_cell("LUT4", {"INIT": table}, dict(zip("ABCD", inputs, strict=True)), Z=output)
 
+    def apply(self, netlist: Netlist) -> None:
+        """Also move registers into RAM blocks, whose bare outputs come some 5 ns later."""
+        super().apply(netlist)
+        cells, loads = netlist.cells, netlist.loads()
+        copiers = {
+            ff.data: name
+            for name, cell in cells.items()
+            if (ff := self.flip_flop(cell)) and ff.only_copies and not _starts_high(cell)
+        }
+        for ram in netlist.of_type("DP16KD"):
+            # A word of 36 bits is read by side B, through the outputs of both sides.
+            for sides in ["AB"] if number(ram, "DATA_WIDTH_B") == 36 else ["A", "B"]:
+                outputs = (f"DO{side}{bit}" for side in sides for bit in range(18))
+                used = {port: net for port in outputs if loads[net := pin(ram, port, "x")]}
+                used = {port: net for port, net in used.items() if isinstance(net, int)}
+                controls = [pin(ram, port + sides[-1]) for port in ("CE", "RST")]
+                is_private = all(loads[net] == 1 and net in copiers for net in used.values())
+                if not (used and is_private and controls == ["1", "0"]):
+                    continue
+                for port, net in used.items():
+                    ram["connections"][port] = [pin(cells.pop(copiers[net]), "Q")]
+                for side in sides:
+                    ram["parameters"][f"REGMODE_{side}"] = "OUTREG"
+                    ram["connections"][f"OCE{side}"] = ["1"]
+                    ram["port_directions"][f"OCE{side}"] = "input"
+
+
+def _starts_high(flip_flop: Cell) -> bool:
+    return flip_flop["parameters"].get("REGSET", "").strip() == "SET"
+
 
 class Ecp5(Family):
     synthesis = f"synth_lattice -family ecp5 -top {TOP} -nowidelut -run :check"
+    # The default placer packs a large design so tightly that it cannot be routed.
+    route_options = ("--placer", "static")
     absorption = Ecp5Absorption()
 
     def clocks(self, reference_hz: float) -> Iterator[Clock]:
@@ -87,6 +125,23 @@ class Ecp5(Family):
             o_LOCK=locked,
         )
         return locked
+
+    def for_routing(self, netlist: Netlist) -> Netlist:
+        """With a LUT beside each multiplier and LUT RAM for its constant controls.
+
+        nextpnr would drive them all from one cell, and takes very long to route that net.
+        """
+        cells, fresh = dict(netlist.cells), count(netlist.highest_net() + 1)
+        levels: dict[object, int] = defaultdict(fresh.__next__)
+        for name, cell in netlist.cells.items():
+            ports = dict(cell["connections"])
+            owner = tuple(ports.get("WAD", [name]))  # the cells of one RAM share their address
+            for port in _ROUTED_CONTROLS.get(cell["type"], ()):
+                if (level := pin(cell, port, "x")) in ("0", "1"):
+                    ports[port] = [net := levels[owner, level]]
+                    cells[f"level_{net}"] = self.absorption.lut(16 * str(level), ["0"] * 4, net)
+            cells[name] = cell | {"connections": ports}
+        return netlist.with_cells(cells)
 
     def count(self, netlist: Netlist) -> Resources:
         return Resources(

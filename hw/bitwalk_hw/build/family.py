@@ -41,6 +41,10 @@ class Family(ABC):
     def count(self, netlist: Netlist) -> Resources:
         """What a synthesised netlist occupies."""
 
+    def for_routing(self, netlist: Netlist) -> Netlist:
+        """The same circuit in the form that nextpnr copes with best."""
+        return netlist
+
     def fmax_mhz(self, netlist: Netlist, reported_mhz: float) -> float:
         """nextpnr's figure, lowered for whatever nextpnr does not time."""
         return reported_mhz

@@ -1,30 +1,31 @@
 """From a design to a bitstream that has passed netlist simulation and static timing."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from bitwalk.errors import DeviceError
+from bitwalk.errors import DeviceError, InputError
 from bitwalk.fixed.design import Design
 from bitwalk_hw.boards import Board
 from bitwalk_hw.build.family import Clock
 from bitwalk_hw.build.netlist import Netlist
 from bitwalk_hw.build.routing import NoRoom, pack, place_and_route
+from bitwalk_hw.build.search import BuildSearch
 from bitwalk_hw.build.sizing import count_lanes
 from bitwalk_hw.build.synthesis import FAMILIES, synthesise
 from bitwalk_hw.build.tools import Progress
 from bitwalk_hw.build.top import Sources, generate, reference_hz
 from bitwalk_hw.link import System
 from bitwalk_hw.resources import Resources
+from bitwalk_hw.schedule import FULL_RATE_LEVEL, steps_per_clock
 
 # Runs a design's netlist, given the board's oscillator in Hz, and raises DeviceError
 # unless it computes what the reference does. The simulator lives in bitwalk_sim.
 Check = Callable[[Netlist, Design, float], None]
 
-ATTEMPTS = 6  # at different clocks or lanes
 SEEDS = 3
 NEAR_MISS = 0.96  # of the clock; another seed may then make up the rest
-BACK_OFF = 0.97  # of the best Fmax so far, because the next run will differ
 
 
 @dataclass(frozen=True)
@@ -41,10 +42,7 @@ def clock_for(board: Board, mhz: float) -> Clock:
     """The fastest clock of the board's PLL up to `mhz`."""
     clock = FAMILIES[board.family].clock_up_to(mhz, reference_hz(board))
     if clock is None:
-        raise DeviceError(
-            f"timing is met only below {mhz:.1f} MHz, which the {board.name}'s PLL cannot make. "
-            "Try a --precision with shorter words, so that each product fits one multiplier."
-        )
+        raise InputError(f"the {board.name}'s PLL makes no clock as slow as {mhz:g} MHz")
     return clock
 
 
@@ -60,26 +58,39 @@ class Flow:
     folder: Path  # for the tools' files
     progress: Progress
 
-    def run(self, lanes: int, *, may_drop_lanes: bool) -> Implementation:
-        """Try other seeds, then lower clocks, for timing, and fewer lanes for room."""
-        clock = clock_for(self.board, self.board.clock_mhz)
-        for _ in range(ATTEMPTS):
+    def run(self, lane_choices: Sequence[int], highest_mhz: float | None) -> Implementation:
+        """The fastest implementation that a search finds, with any of these counts of lanes."""
+        datapath, board = self.design.datapath, self.board
+        search = BuildSearch(
+            {lanes: steps_per_clock(datapath, lanes, FULL_RATE_LEVEL) for lanes in lane_choices},
+            [clock.mhz for clock in FAMILIES[board.family].clocks(reference_hz(board))],
+            first_mhz=highest_mhz or board.clock_mhz,
+            highest_mhz=highest_mhz or math.inf,
+        )
+        best, failure = None, ""
+        while found := search.next_trial():
+            lanes, clock = found.lanes, clock_for(board, found.mhz)
             trial = f"{count_lanes(lanes)} at {clock.mhz:.4g} MHz"
             try:
                 outcome = self._attempt(lanes, clock, trial)
             except NoRoom as error:
-                failure = f"{trial} did not fit the {self.board.name}: {error}"
-                if lanes == 1 or not may_drop_lanes:
-                    break
-                lanes = lanes * 7 // 8
+                search.found_no_room(found)
+                self.progress(failure := f"{trial} did not fit the {board.name}: {error}")
+                continue
+            if isinstance(outcome, Implementation):
+                best = outcome
+                search.timed(found, outcome.fmax_mhz)
+                self.progress(f"{trial} met timing, which allows {outcome.fmax_mhz:.1f} MHz")
             else:
-                if isinstance(outcome, Implementation):
-                    return outcome
-                failure = f"{trial} missed timing, with at most {outcome:.1f} MHz"
-                clock = clock_for(self.board, BACK_OFF * outcome)
-            self.progress(failure)
-        fewer = "fewer --lanes or " if lanes > 1 else ""
-        raise DeviceError(f"{failure}. Try {fewer}a --precision with shorter words.")
+                search.timed(found, outcome)
+                self.progress(failure := f"{trial} missed timing, with at most {outcome:.1f} MHz")
+        if best is None:
+            fewer = "fewer --lanes or " if min(lane_choices) > 1 else ""
+            raise DeviceError(
+                f"{failure}. Try {fewer}a --precision with shorter words, so that each product "
+                "fits one multiplier."
+            )
+        return best
 
     def _attempt(self, lanes: int, clock: Clock, trial: str) -> Implementation | float:
         """The result, or the best Fmax if that is too low."""

@@ -13,6 +13,8 @@ from bitwalk_hw.resources import Resources
 
 # The loop filter's setting is one more for each of these that the phase detector's input reaches.
 _FILTER_STEPS_HZ = (0, 17e6, 26e6, 44e6, 66e6, 101e6)
+# The cells of a tile share one enable and one reset, so those of fewer flip-flops go into LUTs.
+_TILE_CELLS = 8
 
 
 class Ice40(Family):
@@ -25,7 +27,10 @@ class Ice40(Family):
         memory_libmap -lib +/ice40/brams.txt
         setundef -zero -params t:$__ICE40_RAM4K_
         techmap -map +/ice40/brams_map.v
-        synth_ice40 -top {TOP} -device u -dffe_min_ce_use 4 -run map_ffram:check
+        synth_ice40 -top {TOP} -device u -run map_ffram:map_ffs
+        dfflegalize -cell $_DFFE_PP_ 0 -cell $_SDFFCE_PP?P_ 0 -cell $_SDFF_PP?_ 0 -cell $_DFF_P_ 0 \
+            -mince {_TILE_CELLS} -minsrst {_TILE_CELLS}
+        synth_ice40 -top {TOP} -device u -run map_ffs:check
     """
     # The default placer takes minutes to legalise a chip that is 85% full, and may never end.
     route_options = ("--placer", "static")

@@ -4,6 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,12 @@ class Netlist:
     def cells(self) -> dict[str, Cell]:
         return self.document["modules"][TOP]["cells"]
 
+    def with_cells(self, cells: dict[str, Cell]) -> "Netlist":
+        modules = self.document["modules"]
+        return Netlist(
+            self.document | {"modules": modules | {TOP: modules[TOP] | {"cells": cells}}}
+        )
+
     @property
     def ports(self) -> dict[str, list[Net]]:
         return {name: p["bits"] for name, p in self.document["modules"][TOP]["ports"].items()}
@@ -46,7 +53,8 @@ class Netlist:
 
     def highest_net(self) -> int:
         named = self.document["modules"][TOP]["netnames"].values()
-        return max(net for name in named for net in name["bits"] if isinstance(net, int))
+        every = chain(*(name["bits"] for name in named), self.drivers())
+        return max(net for net in every if isinstance(net, int))
 
 
 def nets(cell: Cell, direction: str) -> Iterator[Net]:

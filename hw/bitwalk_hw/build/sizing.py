@@ -3,12 +3,13 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 
 from bitwalk.errors import InputError
 from bitwalk.fixed.design import Design
 from bitwalk.fixed.profile import Profile
 from bitwalk_hw.boards import BOARDS, Board
-from bitwalk_hw.schedule import MAX_LANES, check_lanes
+from bitwalk_hw.schedule import check_lanes
 
 Derive = Callable[[Profile], Design]
 
@@ -21,16 +22,20 @@ _ECONOMIES = (
 
 def fit(
     derive: Derive, board: Board, profile: Profile | None, lanes: int | None
-) -> tuple[Design, int]:
-    """The design and the lanes to start from. The default profile may lose its histogram."""
+) -> tuple[Design, list[int]]:
+    """The design, and the counts of lanes to try, the fastest first.
+
+    The board's default profile loses its histogram if that does not fit.
+    """
     if lanes is not None:
         check_lanes(lanes)
-    profiles = [profile] if profile else [board.profile, replace(board.profile, histogram_bits=0)]
-    for design in map(derive, profiles):
-        chosen = lanes or max(1, min(board.lanes_that_fit(design.datapath), MAX_LANES))
-        lacking = board.footprint(design.datapath).total(chosen).beyond(board.capacity)
-        if not lacking:
-            return design, chosen
+    first = derive(profile) if profile else _in_default_precision(derive, board)
+    leaner = [] if profile else [replace(first.datapath.profile, histogram_bits=0)]
+    for design in chain([first], map(derive, leaner)):
+        choices = [lanes] if lanes else board.lane_choices(design.datapath) or [1]
+        chosen = choices[0]
+        if not (lacking := board.footprint(design.datapath).total(chosen).beyond(board.capacity)):
+            return design, choices
     remedies = "".join(f"\n  {remedy}" for remedy in _remedies(derive, board, design))
     raise InputError(
         f"with {count_lanes(chosen)}, this problem is too large for the {board.name}: "
@@ -38,6 +43,14 @@ def fit(
         + (f"What would fit:{remedies}" if remedies else "It fits no supported board.")
         + "\nThe twin runs it without a board, and `bitwalk verilog` writes it for a larger FPGA."
     )
+
+
+def _in_default_precision(derive: Derive, board: Board) -> Design:
+    """The design with the first of the board's profiles that is precise enough for the problem."""
+    for profile in board.profiles[:-1]:
+        with suppress(InputError):
+            return derive(profile)
+    return derive(board.profiles[-1])
 
 
 def count_lanes(lanes: int) -> str:
@@ -51,7 +64,9 @@ def _remedies(derive: Derive, board: Board, design: Design) -> Iterator[str]:
         yield from _leaner_profile(derive, board, design.datapath.profile)
     for other in BOARDS.values():
         with suppress(InputError):  # its precision may not be enough
-            if other != board and (lanes := other.lanes_that_fit(derive(other.profile).datapath)):
+            if other == board:
+                continue
+            if lanes := other.lanes_that_fit(_in_default_precision(derive, other).datapath):
                 yield f"--board {other.name}, with {count_lanes(lanes)} at its default precision"
 
 

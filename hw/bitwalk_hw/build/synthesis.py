@@ -38,5 +38,5 @@ def synthesise(rtlil: str, family: Family, folder: Path, progress: Progress = qu
     run_tool(["yosys", f"{TOP}.ys"], folder, progress, watch)
     netlist = Netlist.load(folder / f"{TOP}.json")
     family.absorption.apply(netlist)
-    netlist.save(folder / f"{TOP}.json")
+    family.for_routing(netlist).save(folder / f"{TOP}.json")
     return netlist

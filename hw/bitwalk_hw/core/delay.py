@@ -1,12 +1,15 @@
-"""Pipeline registers and delay lines."""
+"""Pipeline registers, RAM and delay lines."""
 
 from collections import defaultdict
 from collections.abc import Iterable
 from itertools import pairwise
+from typing import Any
 
 from amaranth import Cat, Elaboratable, Module, Signal, Value, signed
-from amaranth.hdl import ShapeLike
+from amaranth.hdl import ShapeLike, ValueLike
+from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
+from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
 from bitwalk_hw.schedule import delays_in_ram
@@ -22,6 +25,28 @@ def register(m: Module, value: Value, name: str, shape: ShapeLike | None = None)
     return later
 
 
+def without_reset(interface: Any) -> Any:
+    """`interface`, whose outputs now ignore the reset, as all registers in a cluster must."""
+    for name, member in interface.signature.members.items():
+        if member.flow == Out:
+            port = getattr(interface, name)
+            setattr(interface, name, Signal.like(port, name=port.name, reset_less=True))
+    return interface
+
+
+def rest(m: Module, is_idle: Value, *registers: Signal) -> None:
+    """Give the registers their initial values while `is_idle`, whatever was assigned before."""
+    with m.If(is_idle):
+        m.d.sync += [each.eq(each.init) for each in registers]
+
+
+def named(m: Module, value: Value, name: str) -> Signal:
+    """`value` in the same clock, as a signal that `Delays` can tap."""
+    signal = Signal(value.shape(), name=name)
+    m.d.comb += signal.eq(value)
+    return signal
+
+
 def delayed(m: Module, value: Value, clocks: int, name: str) -> Value:
     """`value` after `clocks` flip-flops."""
     for clock in range(clocks):
@@ -29,9 +54,10 @@ def delayed(m: Module, value: Value, clocks: int, name: str) -> Value:
     return value
 
 
-def countdown(bits: int, name: str) -> Signal:
+def countdown(bits: int, name: str, *, reset_less: bool = False) -> Signal:
     """A count less one, whose sign bit says that nothing is left, as it does after a reset."""
-    return Signal(signed(bits + 1), name=name, init=-(1 << bits))  # an initial 1 costs an inverter
+    lowest = -(1 << bits)  # and not −1, since each initial 1 costs an inverter
+    return Signal(signed(bits + 1), name=name, init=lowest, reset_less=reset_less)
 
 
 def chained_sum(m: Module, values: Iterable[Value], shape: ShapeLike, name: str) -> Value:
@@ -45,15 +71,47 @@ def chained_sum(m: Module, values: Iterable[Value], shape: ShapeLike, name: str)
     return total
 
 
+class Ram(wiring.Component):
+    """`word` is the one at `index` a clock later. It is undefined if that was being written."""
+
+    def __init__(self, bits: int, shape: ShapeLike, init: Iterable[int] = ()) -> None:
+        self._init = list(init)
+        reading = {"index": In(bits), "word": Out(shape)}
+        super().__init__(reading | {"write": In(1), "address": In(bits), "data": In(shape)})
+
+    def store(self, write: ValueLike, address: Value, data: Value) -> list[Any]:
+        """The assignments to the ports for writing."""
+        return [self.write.eq(write), self.address.eq(address), self.data.eq(data)]
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        shape, depth = self.word.shape(), 2 ** len(self.index)
+        # Yosys heeds this attribute only where it merges the read register into the RAM itself.
+        ram = Memory(shape=shape, depth=depth, init=self._init, attrs={"no_rw_check": 1})
+        m.submodules.ram = ram
+        writer, reader = ram.write_port(), ram.read_port(domain="comb")
+        # Nothing depends on this register's initial value, which block RAM may have to emulate.
+        word = Signal(shape, reset_less=True, attrs={ANY_INIT: 1})
+        m.d.sync += word.eq(reader.data)
+        m.d.comb += [
+            writer.en.eq(self.write),
+            writer.addr.eq(self.address),
+            writer.data.eq(self.data),
+            reader.addr.eq(self.index),
+            self.word.eq(word),
+        ]
+        return m
+
+
 class Delays(Elaboratable):
     """All the delay lines of one pipeline.
 
     The taps on a signal share one line. Long stretches go into RAM, those of equal length into the
-    same one, and advance only while `running`; single bits always advance.
+    same one, and advance only while `active`; single bits always advance.
     """
 
-    def __init__(self, running: Value) -> None:
-        self._running = running
+    def __init__(self, active: Value) -> None:
+        self._active = active
         self._taps: dict[int, dict[int, Signal]] = {}
 
     def tap(self, signal: Signal, clocks: int) -> Signal:
@@ -75,24 +133,12 @@ class Delays(Elaboratable):
                 else:
                     m.d.comb += sink.eq(delayed(m, source, clocks, source.name))
 
-        position = Signal(ceil_log2(max([_SHALLOWEST_RAM, *long])))
-        m.d.sync += position.eq(position + self._running)
+        position = Signal(ceil_log2(max([_SHALLOWEST_RAM, *long])), reset_less=True)
+        m.d.sync += position.eq(position + self._active)
         for clocks, lines in long.items():
             sources, sinks = (Cat(ends) for ends in zip(*lines, strict=True))
             bits = ceil_log2(max(clocks, _SHALLOWEST_RAM))
-            # No word is read while it is written, so synthesis need not guard against that. Yosys
-            # heeds the attribute only where it merges the read register into the RAM itself.
-            ram = Memory(shape=len(sources), depth=2**bits, init=[], attrs={"no_rw_check": 1})
-            m.submodules[f"ram_{clocks}"] = ram
-            writer, reader = ram.write_port(), ram.read_port(domain="comb")
-            # Nothing depends on this register's initial value, which block RAM may have to emulate.
-            read = Signal(len(sources), name=f"read_{clocks}", reset_less=True, attrs={ANY_INIT: 1})
-            m.d.sync += read.eq(reader.data)
-            m.d.comb += [
-                writer.addr.eq(position),
-                writer.data.eq(sources),
-                writer.en.eq(1),
-                reader.addr.eq(register(m, position - (clocks - 2), f"behind_{clocks}", bits)),
-                sinks.eq(read),
-            ]
+            behind = register(m, position - (clocks - 2), f"behind_{clocks}", bits)
+            m.submodules[f"ram_{clocks}"] = ram = Ram(bits, len(sources))
+            m.d.comb += [*ram.store(1, position, sources), ram.index.eq(behind), sinks.eq(ram.word)]
         return m

@@ -9,14 +9,14 @@ from bitwalk.devices import registers, trials
 from bitwalk.devices.comparison import ServedLevels
 from bitwalk.errors import InputError
 from bitwalk.fixed import reference
-from bitwalk.fixed.datapath import Constants
+from bitwalk.fixed.datapath import Constants, Datapath
 from bitwalk.fixed.design import LEVELS, Design
 from bitwalk_hw.core.top import Core
 from bitwalk_hw.core.verilog import to_verilog
 from bitwalk_hw.core.wishbone import WishboneCore
-from bitwalk_hw.schedule import check_lanes, steps_per_clock
+from bitwalk_hw.schedule import FULL_RATE_LEVEL, check_lanes, steps_per_clock
 
-FORMAT = 1
+FORMATS = 1, 2  # the second only for a design that `has_options`
 MODULE = "bitwalk_core"
 
 _REGISTERS = {
@@ -35,6 +35,12 @@ _REGISTERS = {
     "CONSTANTS": "the level's constants, a word each",
     "FINE_BINS": "the histogram of the fine outputs",
     "COARSE_BINS": "that of the coarse outputs",
+}
+_SOBOL_REGISTERS = {
+    "FIRST_GROUP": "the first Sobol point of each replicate, over 32",
+    "LAST_STEP": "the steps of a path, less 1",
+    "DEPTH": "the bits of LAST_STEP",
+    "SHIFT_ORIGIN": "the state of the shifts' generator; 4 words",
 }
 
 
@@ -69,11 +75,11 @@ class Export:
         """What a program needs to drive the core. docs/core.md explains the keys."""
         datapath = self.design.datapath
         return {
-            "format": FORMAT,
+            "format": FORMATS[datapath.has_options],
             "module": MODULE,
             "identity": self.identity,
             "lanes": self.lanes,
-            "steps_per_clock": steps_per_clock(datapath, self.lanes),
+            "steps_per_clock": steps_per_clock(datapath, self.lanes, FULL_RATE_LEVEL),
             "bins": datapath.profile.histogram_bits and 2**datapath.profile.histogram_bits,
             "registers": {name: address for name, (address, _) in self._registers.items()},
             "values": {name: self.values[name] for name in self.design.ranges},
@@ -89,7 +95,19 @@ class Export:
     def _registers(self) -> dict[str, tuple[int, str]]:
         """The address and the meaning of each."""
         found = {name: (getattr(registers, name), text) for name, text in _REGISTERS.items()}
-        if registers.table_end(datapath := self.design.datapath):
+        datapath = self.design.datapath
+        places = registers.ResultMap.of(datapath)
+        sums = {"COUNT": places.count, "SATURATED": places.saturated}
+        sums |= {"TOTAL": places.total(0), "SQUARES": places.squares(0)}
+        found |= {name: (address, _REGISTERS[name]) for name, address in sums.items()}
+        if places.outputs > 1:
+            text = f"TOTAL and SQUARES of each of the {places.outputs - 1} further outputs"
+            found["FURTHER"] = places.total(1), text
+        if datapath.sobol:
+            found["REPLICATES"] = places.replicates(0).start, "each output's TOTAL by replicate"
+            first = registers.sobol_register(datapath)
+            found |= {n: (first + getattr(registers, n), x) for n, x in _SOBOL_REGISTERS.items()}
+        if registers.table_end(datapath):
             first = registers.table_register(datapath)
             found["TABLE"] = first, "write each list under tables in the description from here on"
         return found
@@ -100,15 +118,24 @@ class Export:
 
     def _level(self, level: int) -> dict[str, Any]:
         datapath = self.design.datapath
-        outputs = ("single", "difference", "fine", "coarse")
-        scales = {
-            name: datapath.scale(getattr(datapath, name), self.values, level) for name in outputs
-        }
+        first, *further = (
+            self._scales(datapath.for_output(n), level) for n in range(len(datapath.outputs))
+        )
         constants = datapath.bind(self.values, level)
         return {
             "level": level,
             "constants": registers.constant_words(constants),
             **self._tables(constants),
+            **first,
+            **({"further": further} if further else {}),
+        }
+
+    def _scales(self, datapath: Datapath, level: int) -> dict[str, Any]:
+        names = ("single", "difference", "fine", "coarse")
+        scales = {
+            name: datapath.scale(getattr(datapath, name), self.values, level) for name in names
+        }
+        return {
             "units": {name: unit for name, (unit, _) in scales.items()},
             "zero": scales["single"][1],
         }
@@ -139,9 +166,9 @@ class Export:
             "A Wishbone B4 classic slave with 32-bit data; rst is synchronous and active high.",
             "",
             "Registers, by word address. Numbers of several words have the lowest first.",
-            *(f"  0x{address:05x} {r:<12}{text}" for r, (address, text) in self._registers.items()),
+            *(f"  0x{address:05x} {r:<13}{text}" for r, (address, text) in self._registers.items()),
             "",
-            "For each job write MODE to the last constant, start, wait while busy, and read.",
+            "For each job write the registers from MODE on, start, wait while busy, and read.",
             "The mean is single_unit * TOTAL / COUNT + zero, or, for a coupled job,",
             "difference_unit * TOTAL / COUNT. Both carry the bias of low precision until they are",
             "corrected with double-precision samples.",

@@ -1,55 +1,53 @@
-"""xoshiro128++ in gates: a lane's generator, and the seeder that spaces the generators apart."""
+"""The generators in gates: a unit's own, and the seeder that spaces the generators apart."""
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from bitwalk.bits.streams import SPACING, slot_bits
-from bitwalk.bits.xoshiro import STATE_BITS, WORD_BITS, jump_polynomial
+from bitwalk.bits.generators import STATE_BITS, WORD_BITS, XOSHIRO, Generator
+from bitwalk.bits.streams import SPACING
 from bitwalk_hw.core.delay import delayed, register
+from bitwalk_hw.schedule import INDEX_TIME
 
 STATE_WORDS = STATE_BITS // WORD_BITS
 
 
-def _words(name: str) -> list[Signal]:
-    return [Signal(WORD_BITS, name=f"{name}_{letter}", reset_less=True) for letter in "abcd"]
+def _words(name: str) -> tuple[Signal, ...]:
+    return tuple(Signal(WORD_BITS, name=f"{name}_{letter}", reset_less=True) for letter in "abcd")
 
 
-def _advanced(state: list[Signal]) -> list[Value]:
-    a, b, c, d = state
-    mixed_c, mixed_d = a ^ c, b ^ d
-    return [a ^ mixed_d, b ^ mixed_c, mixed_c ^ b.shift_left(9), mixed_d.rotate_left(11)]
+class Slots(wiring.Component):
+    """The next `lanes` slots for each clock with `draw` high, `INDEX_TIME` clocks later.
 
-
-class Generator(wiring.Component):
-    """A table index for each clock with `draw` high, `INDEX_TIME` clocks later.
-
-    `load` takes `seed` as the state. It must keep one clock away from any `draw`.
+    `load` takes `seed` as the state. It must keep two clocks away from any `draw` before it.
     """
 
-    def __init__(self, table_bits: int) -> None:
-        ports = {"seed": In(STATE_BITS), "load": In(1), "draw": In(1), "index": Out(table_bits)}
-        super().__init__(ports)
+    def __init__(self, generator: Generator, *, slot_bits: int, lanes: int) -> None:
+        self._generator = generator
+        ports = {"seed": In(STATE_BITS), "load": In(1), "draw": In(1)}
+        super().__init__(ports | {"slots": Out(slot_bits).array(lanes)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        width = slot_bits(len(self.index))
-        state = a, _, _, d = _words("state")
-        slot = Signal(range(WORD_BITS // width), reset_less=True)
-        m.d.sync += slot.eq(Mux(self.load, 0, slot + self.draw))
+        state, slots = _words("state"), Cat(self.slots)
+        part = Signal(range(WORD_BITS // len(slots)), reset_less=True)
+        m.d.sync += part.eq(Mux(self.load, 0, part + self.draw))
+        begins_word = register(m, self.draw & (part == 0), "begins_word")
+        takes_word = register(m, begins_word, "takes_word")
 
-        # A word lasts at least two clocks, so each of the scrambler's sums has a clock to itself.
-        advance = register(m, self.draw & (slot == 0), "advance")
-        inner = register(m, a + d, "inner", WORD_BITS)
+        if self._generator is XOSHIRO:  # each of its scrambler's two sums needs a clock to itself
+            a, _, _, d = state
+            inner = register(m, a + d, "inner", WORD_BITS)
+            advance, output = begins_word, inner.rotate_left(7) + register(m, a, "outer")
+        else:
+            advance, output = takes_word, self._generator.output(state)
         word = Signal(WORD_BITS, reset_less=True)
-        with m.If(advance):
-            m.d.sync += word.eq(inner.rotate_left(7) + a)
+        with m.If(takes_word | (len(part) == 0)):
+            m.d.sync += word.eq(output)
         with m.If(advance | self.load):
-            for number, (old, new) in enumerate(zip(state, _advanced(state), strict=True)):
-                m.d.sync += old.eq(Mux(self.load, self.seed.word_select(number, WORD_BITS), new))
-
-        bits = word.word_select(delayed(m, slot, 2, "slot"), width)
-        m.d.comb += self.index.eq(register(m, bits[-len(self.index) :], "top_bits"))
+            for n, (old, new) in enumerate(zip(state, self._generator.advance(state), strict=True)):
+                m.d.sync += old.eq(Mux(self.load, self.seed.word_select(n, WORD_BITS), new))
+        m.d.comb += slots.eq(word.word_select(delayed(m, part, INDEX_TIME, "part"), len(slots)))
         return m
 
 
@@ -60,7 +58,8 @@ class Seeder(wiring.Component):
     A jump ends when `running` falls. Only then may bit k of `write` set word k to `write_data`.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, generator: Generator) -> None:
+        self._generator = generator
         super().__init__(
             {
                 "write": In(STATE_WORDS),
@@ -78,7 +77,7 @@ class Seeder(wiring.Component):
         m.d.comb += self.state.eq(Cat(state))
 
         # Horner's rule for the jump polynomial in the generator's matrix, highest power first.
-        coefficients = Const(jump_polynomial(SPACING), STATE_BITS)[::-1]
+        coefficients = Const(self._generator.jump_polynomial(SPACING), STATE_BITS)[::-1]
         term = Signal(range(STATE_BITS + 1), reset_less=True)
         m.d.sync += term.eq(Mux(self.ready, 0, term + 1))
         # The coefficient is picked in two clocks: its byte, and then its bit.
@@ -92,9 +91,8 @@ class Seeder(wiring.Component):
         with m.Elif(self.jump):
             m.d.sync += self.ready.eq(0)
 
-        for own, old, new, write in zip(
-            state, partial, _advanced(partial), self.write, strict=True
-        ):
+        advanced: tuple[Value, ...] = self._generator.advance(partial)
+        for own, old, new, write in zip(state, partial, advanced, self.write, strict=True):
             m.d.sync += old.eq(Mux(summing, new ^ Mux(adds, own, 0), 0))
             with m.If(finished | write):
                 m.d.sync += own.eq(Mux(self.running, old, self.write_data))

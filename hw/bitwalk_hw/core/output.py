@@ -1,78 +1,75 @@
-"""The output stage: from a path's last registers to its sample."""
+"""The output stage: from a path's last registers to its samples."""
 
-from collections.abc import Sequence
 from functools import reduce
 from operator import or_
 
-from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from bitwalk.fixed.datapath import Datapath, Op
 from bitwalk_hw.core.delay import Delays, register
 from bitwalk_hw.core.lane import finals_signature
 from bitwalk_hw.core.orders import orders_signature, outputs_signature, sample_signature
 from bitwalk_hw.core.pipeline import Pipeline, is_live
-from bitwalk_hw.schedule import schedule_for
+from bitwalk_hw.schedule import GATHERING_CLOCKS, CoreSchedule
 
 
 class OutputStage(wiring.Component):
-    """A path a clock: its `outputs` once both exist, and its `sample` at the schedule's `depth`.
+    """A path a clock: its `outputs` once both exist, and its `sample` after the schedule's `depth`.
 
-    No two lanes may be `counted` in the same clock.
+    No two `pairs` of lanes may count a path in the same clock.
     """
 
-    def __init__(self, datapath: Datapath, *, lanes: int) -> None:
-        self._datapath = datapath
+    def __init__(self, schedule: CoreSchedule, *, pairs: int) -> None:
+        self._schedule = schedule
         super().__init__(
             {
-                "orders": In(orders_signature(datapath)),
-                "lanes": In(finals_signature(datapath)).array(lanes),
-                "outputs": Out(outputs_signature(datapath)),
-                "sample": Out(sample_signature(datapath)),
+                "orders": In(orders_signature(schedule)),
+                "pairs": In(finals_signature(schedule)).array(pairs),
+                "outputs": Out(outputs_signature(schedule)),
+                "sample": Out(sample_signature(schedule)),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        datapath, coupled = self._datapath, self.orders.coupled
-        schedule = schedule_for(datapath)
-        m.submodules.delays = delays = Delays(self.orders.running)
+        schedule, coupled = self._schedule, self.orders.coupled
+        m.submodules.delays = delays = Delays(self.orders.active)
 
-        def chosen(values: Sequence[Value], time: int) -> Value:
-            """Of one value from each lane, that of the counted path, or 0."""
-            pairs = zip(self.lanes, values, strict=True)
-            return reduce(or_, (Mux(delays.tap(lane.counted, time), v, 0) for lane, v in pairs))
+        def gathered(name: str) -> Value:
+            """That member of the counted path a clock later. The register is near its lanes."""
+            values = [getattr(pair, name) for pair in self.pairs]
+            near = (reduce(or_, values[first : first + 2]) for first in range(0, len(values), 2))
+            return reduce(or_, (register(m, each, f"near_{name}") for each in near))
 
-        def source(op: Op, time: int) -> Value:
-            return chosen([getattr(lane, f"register{op.index}") for lane in self.lanes], time)
+        def flag(name: str) -> Signal:
+            """The same after `GATHERING_CLOCKS`."""
+            return register(m, gathered(name), name)
 
-        pipeline = Pipeline(m, datapath, schedule.output, self.orders, delays, source)
-        pipeline.build()
+        pipeline = Pipeline(m, schedule, schedule.output, self.orders, delays)
+        pipeline.build(lambda _, op, time: gathered(f"register{op.index}"))
 
-        counted = Signal()
-        m.d.comb += counted.eq(Cat(lane.counted for lane in self.lanes).any())
-        fine, coarse = schedule.results["fine"], schedule.results["coarse"]
-        time = max(schedule.output.ready[fine], schedule.output.ready[coarse], 1)
+        counted, known = flag("counted"), 1 + GATHERING_CLOCKS
+        fine, coarse = schedule.results[0]["fine"], schedule.results[0]["coarse"]
+        time = max(schedule.output.ready[fine], schedule.output.ready[coarse], known)
         m.d.comb += [
-            self.outputs.valid.eq(delays.tap(counted, time)),
+            self.outputs.valid.eq(delays.tap(counted, time - known)),
             self.outputs.fine.eq(pipeline.at(fine, time)),
             self.outputs.coarse.eq(pipeline.at(coarse, time)),
         ]
 
-        time = schedule.depth - 1
-        valid = delays.tap(counted, time)
-        single, difference = (
-            pipeline.at(schedule.results[n], time) for n in ("single", "difference")
+        time = schedule.depth
+        valid = delays.tap(counted, time - known)
+        in_steps = delays.tap(flag("saturated"), time - GATHERING_CLOCKS - schedule.saturation_time)
+        in_output = pipeline.saturated(
+            lambda number, _: is_live(schedule.datapath, number, "output", coupled), time
         )
-        in_lane = chosen([lane.saturated for lane in self.lanes], schedule.saturation_time)
-        in_steps = delays.tap(register(m, in_lane, "in_steps"), time - 1 - schedule.saturation_time)
-        in_output = pipeline.saturated(lambda n, _: is_live(datapath, n, "output", coupled), time)
-        members = {
-            "valid": valid,
-            "value": Mux(valid, Mux(coupled, difference, single), 0),
-            "saturated": valid & (in_steps | in_output),
-        }
+        members = {"valid": valid, "saturated": valid & (in_steps | in_output)}
+        for number, result in enumerate(schedule.results):
+            single, difference = (pipeline.at(result[n], time) for n in ("single", "difference"))
+            members[f"value{number}"] = Mux(valid, Mux(coupled, difference, single), 0)
+        if schedule.datapath.sobol:
+            members["replicate"] = delays.tap(flag("replicate"), time - known)
         for name, value in members.items():
             m.d.comb += getattr(self.sample, name).eq(register(m, value, f"finished_{name}"))
         return m

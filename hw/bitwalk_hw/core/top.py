@@ -1,6 +1,5 @@
 """The core: a register port in front of a dispatcher, a chain of clusters and their sums."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
@@ -11,15 +10,16 @@ from bitwalk.bits.streams import MAX_LEVEL
 from bitwalk.devices import registers
 from bitwalk.devices.registers import ADDRESS_BITS, WORD_BITS
 from bitwalk.fixed.datapath import Datapath
+from bitwalk.fixed.job import cluster_sizes
 from bitwalk.fixed.verify import verify
 from bitwalk_hw.core.cluster import Cluster
-from bitwalk_hw.core.delay import chained_sum, delayed, register
+from bitwalk_hw.core.delay import Delays, delayed, named, register
 from bitwalk_hw.core.dispatcher import Dispatcher
 from bitwalk_hw.core.generator import STATE_WORDS
-from bitwalk_hw.core.histogram import PROBE_LATENCY, Histograms
 from bitwalk_hw.core.orders import Orders, orders_signature
-from bitwalk_hw.core.totals import COUNT_BITS, Totals
-from bitwalk_hw.schedule import check_lanes, cluster_sizes
+from bitwalk_hw.core.pipeline import Pipeline
+from bitwalk_hw.core.results import Results
+from bitwalk_hw.schedule import check_lanes, schedule_for
 
 
 class Core(wiring.Component):
@@ -33,7 +33,8 @@ class Core(wiring.Component):
     def __init__(self, datapath: Datapath, *, lanes: int, identity: int = 0) -> None:
         check_lanes(lanes)
         verify(datapath)
-        self._datapath, self._lanes, self._identity = datapath, lanes, identity
+        self.datapath, self._lanes, self._identity = datapath, lanes, identity
+        self._schedule = schedule_for(datapath, lanes)
         super().__init__(
             {
                 "address": In(ADDRESS_BITS),
@@ -48,18 +49,28 @@ class Core(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        datapath = self._datapath
-        m.submodules.dispatcher = dispatcher = Dispatcher(datapath, lanes=self._lanes)
-        clusters = [Cluster(datapath, lanes=size) for size in cluster_sizes(self._lanes)]
-        m.submodules.totals = totals = Totals(datapath, clusters=len(clusters))
-        m.d.comb += totals.clear.eq(dispatcher.clearing)
+        m.submodules.dispatcher = dispatcher = Dispatcher(self._schedule, lanes=self._lanes)
+        clusters = [Cluster(self._schedule, lanes=size) for size in cluster_sizes(self._lanes)]
+
+        results = Results(m, self._schedule, clusters, self.address)
+        results.add(registers.CONTROL, self.busy)
+        results.add(registers.IDENTITY, Const(self._identity))
+        results.add_sums(clear=dispatcher.clearing)
+        m.d.comb += [
+            self.read_data.eq(results.answer()),
+            self.read_valid.eq(delayed(m, self.read, results.latency, "read")),
+        ]
+
+        orders = self._orders(m, dispatcher)
+        probe = Mux(dispatcher.clearing, dispatcher.sweep, results.probe())
+        m.d.sync += orders.probe.eq(probe)
+        self._fill_tables(m, orders, dispatcher.sweep)
 
         # Each cluster hears from its neighbour a clock later, so no net reaches across the chip.
-        wiring.connect(m, self._orders(m, dispatcher), clusters[0].orders)
+        wiring.connect(m, orders, clusters[0].orders)
         wiring.connect(m, dispatcher.offer, clusters[0].offer)
         for number, cluster in enumerate(clusters):
             m.submodules[f"cluster{number}"] = cluster
-            wiring.connect(m, cluster.sample, totals.samples[number])
             if number:
                 nearer = clusters[number - 1]
                 _relay(m, nearer.orders, cluster.orders, f"orders{number}")
@@ -69,9 +80,7 @@ class Core(wiring.Component):
             any_free = register(m, any_free | cluster.free.any(), f"any_free{number}")
             all_free = register(m, all_free & cluster.free.all(), f"all_free{number}")
         m.d.comb += [dispatcher.any_free.eq(any_free), dispatcher.all_free.eq(all_free)]
-
         self._start_and_abort(m, dispatcher)
-        self._answer_reads(m, totals, clusters)
         return m
 
     def _start_and_abort(self, m: Module, dispatcher: Dispatcher) -> None:
@@ -86,30 +95,40 @@ class Core(wiring.Component):
 
     def _orders(self, m: Module, dispatcher: Dispatcher) -> Orders:
         """Decode the writes into the job's registers."""
-        orders = orders_signature(self._datapath).create(path=("orders",))
+        datapath, orders = self.datapath, orders_signature(self._schedule).create(path=("orders",))
 
         # A write takes effect a clock late, so that no decoder drives a wide enable.
         write_data = register(m, self.write_data, "written_data")
 
-        def written(address: int) -> Value:
-            selected = self.write & (self.address == address)
-            return register(m, selected & ~self.busy, f"writing_{address}")
+        def written(address: int, words: int = 1) -> Value:
+            selected = (self.write & (self.address == address + n) for n in range(words))
+            return register(m, Mux(self.busy, 0, Cat(selected)), f"writing_{address}")
 
-        def stored(address: int, width: int, name: str) -> Signal:
-            content = Signal(width, name=name, reset_less=True)
+        def store(address: int, port: Value) -> None:
+            content = Signal(len(port), name=f"job_{address:x}", reset_less=True)
             with m.If(written(address)):
                 m.d.sync += content.eq(write_data)
-            return content
+            m.d.comb += port.eq(content)
 
-        mode = stored(registers.MODE, sum(registers.MODE_FIELDS.values()), "mode")
-        level = Signal(registers.MODE_FIELDS["level"])
-        fields = [level if f == "level" else getattr(orders, f) for f in registers.MODE_FIELDS]
-        share = Cat(level >= MAX_LEVEL, *(level == n for n in reversed(range(MAX_LEVEL))))
-        for number in range(len(self._datapath.constants)):
-            port = getattr(orders, f"constant{number}")
-            m.d.comb += port.eq(stored(registers.CONSTANTS + number, len(port), f"job_{number}"))
-        if end := registers.table_end(self._datapath):
-            first = registers.table_register(self._datapath)
+        mode = {name: Signal(bits, name=name) for name, bits in registers.MODE_FIELDS.items()}
+        store(registers.MODE, Cat(mode.values()))
+        m.d.comb += [
+            getattr(orders, name).eq(x) for name, x in mode.items() if hasattr(orders, name)
+        ]
+        if datapath.profile.histogram_bits:
+            store(registers.BIN_LOW, orders.bin_low)
+            m.d.comb += dispatcher.histogram.eq(orders.histogram)
+        for number in range(len(datapath.constants)):
+            store(registers.CONSTANTS + number, getattr(orders, f"constant{number}"))
+        if datapath.sobol:
+            first = registers.sobol_register(datapath)
+            store(first + registers.FIRST_GROUP, orders.first_group)
+            store(first + registers.LAST_STEP, orders.last_step)
+            store(first + registers.DEPTH, orders.depth)
+            shift_writes = written(first + registers.SHIFT_ORIGIN, STATE_WORDS)
+            m.d.comb += dispatcher.write_shift_origin.eq(shift_writes)
+        if end := registers.table_end(datapath):
+            first = registers.table_register(datapath)
             in_window = (self.address > first) & (self.address <= first + registers.WINDOW)
             writing = register(m, self.write & in_window & ~self.busy, "writing_table")
             address = Signal(range(end), name="table_address", reset_less=True)
@@ -122,58 +141,35 @@ class Core(wiring.Component):
                 orders.table_address.eq(address),
                 orders.table_entry.eq(write_data),
             ]
-        origin_writes = [written(registers.ORIGIN + n) for n in range(STATE_WORDS)]
-        in_coarse = (self.address & (registers.FINE_BINS ^ registers.COARSE_BINS)).any()
-        addressed = Cat(self.address[: len(orders.probe) - 1], in_coarse)
-        probe = Mux(dispatcher.clearing, dispatcher.sweep, addressed)
+        level = mode["level"]
+        share = Cat(level >= MAX_LEVEL, *(level == n for n in reversed(range(MAX_LEVEL))))
+        m.d.sync += [
+            orders.clearing.eq(dispatcher.clearing),
+            orders.running.eq(dispatcher.running),
+            orders.active.eq(dispatcher.clearing | dispatcher.running),
+        ]
         m.d.comb += [
-            Cat(fields).eq(mode),
             orders.step_share.eq(register(m, share, "step_share")),
-            orders.bin_low.eq(stored(registers.BIN_LOW, len(orders.bin_low), "bin_low")),
             orders.last_slot.eq(dispatcher.last_slot),
-            orders.clearing.eq(register(m, dispatcher.clearing, "clearing")),
-            orders.running.eq(register(m, dispatcher.running, "running")),
-            orders.probe.eq(register(m, probe, "probe")),
             dispatcher.write_data.eq(write_data),
             dispatcher.write_paths.eq(written(registers.PATHS)),
             dispatcher.write_rounds.eq(written(registers.ROUNDS)),
-            dispatcher.write_origin.eq(Cat(origin_writes)),
-            dispatcher.histogram.eq(orders.histogram),
+            dispatcher.write_origin.eq(written(registers.ORIGIN, STATE_WORDS)),
         ]
         return orders
 
-    def _answer_reads(self, m: Module, totals: Totals, clusters: Sequence[Cluster]) -> None:
-        words = {registers.CONTROL: self.busy, registers.IDENTITY: Const(self._identity)}
-        for address, length, number in (
-            (registers.COUNT, 1, totals.count),
-            (registers.SATURATED, 1, totals.saturated),
-            (registers.TOTAL, registers.TOTAL_WORDS, totals.total),
-            (registers.SQUARES, registers.SQUARES_WORDS, totals.squares),
-        ):
-            words |= {address + n: number.shift_right(n * WORD_BITS) for n in range(length)}
-        selects = {a: register(m, self.address == a, f"reading_{a}") for a in words}
-        latency = 2
-        if bits := self._datapath.profile.histogram_bits:
-            counts = []
-            for number, cluster in enumerate(clusters):
-                histograms = Histograms(self._datapath, lanes=len(cluster.free))
-                m.submodules[f"histograms{number}"] = histograms
-                wiring.connect(m, wiring.flipped(cluster.orders), histograms.orders)
-                wiring.connect(m, cluster.outputs, histograms.outputs)
-                counts.append(histograms.count)
-            words[registers.FINE_BINS] = chained_sum(m, counts, COUNT_BITS, "bin_count")
-            page = self.address[bits:]
-            in_bins = page.matches(registers.FINE_BINS >> bits, registers.COARSE_BINS >> bits)
-            selects[registers.FINE_BINS] = register(m, in_bins, "reading_bins")
-            latency = 2 * len(clusters) + PROBE_LATENCY
-
-        answer: Value = Const(0)
-        for address, word in words.items():
-            answer |= Mux(selects[address], word, 0)
-        m.d.comb += [
-            self.read_data.eq(register(m, answer, "answer", WORD_BITS)),
-            self.read_valid.eq(delayed(m, self.read, latency, "read")),
-        ]
+    def _fill_tables(self, parent: Module, orders: Orders, sweep: Value) -> None:
+        """Work out the entries of the lanes' tables for the index `sweep`, once for all lanes."""
+        if not (stage := self._schedule.tables).ops:
+            return
+        parent.submodules.tables = m = Module()
+        m.submodules.delays = delays = Delays(orders.active)
+        index = named(m, sweep[: len(orders.fill_index)], "index")
+        pipeline = Pipeline(m, self._schedule, stage, orders, delays)
+        pipeline.build(lambda *_: index)
+        m.d.comb += orders.fill_index.eq(delays.tap(index, stage.depth))
+        for number in self._schedule.fine.of_kind("filled"):
+            m.d.comb += getattr(orders, f"filled{number}").eq(pipeline.at(number, stage.depth))
 
 
 def _relay(m: Module, source: Any, sink: Any, name: str, **replaced: Value) -> None:

@@ -1,15 +1,15 @@
 """Exact sums over the finished paths."""
 
-from amaranth import Cat, Const, Module, Mux, Shape, Signal, Value
+from amaranth import Cat, Const, Module, Mux, Shape, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
 from bitwalk.bits.streams import MAX_PATHS
-from bitwalk.fixed.datapath import Datapath
 from bitwalk_hw.core.delay import chained_sum
 from bitwalk_hw.core.orders import sample_signature
 from bitwalk_hw.core.pipeline import product
+from bitwalk_hw.schedule import CoreSchedule
 
 COUNT_BITS = MAX_PATHS.bit_length()
 _PIECE_BITS = 16
@@ -46,35 +46,32 @@ class Accumulator(wiring.Component):
 
 
 class Totals(wiring.Component):
-    """The count, saturated count, sum and sum of squares of a path a clock from each cluster.
+    """The count and saturated count, and each output's sum and sum of squares.
 
-    Each is 32 bits wider than one path's share, so that no job can overflow it. They are final
-    `TOTALS_LATENCY` + `clusters` clocks after the last path.
+    It takes a path a clock from each cluster. Each sum is 32 bits wider than one path's share, so
+    that no job can overflow it. They are final `TOTALS_LATENCY` + `clusters` clocks after the last
+    path.
     """
 
-    def __init__(self, datapath: Datapath, *, clusters: int) -> None:
-        sample = sample_signature(datapath)
-        width = sample.members["value"].shape.width
-        super().__init__(
-            {
-                "clear": In(1),
-                "samples": In(sample).array(clusters),
-                "count": Out(COUNT_BITS),
-                "saturated": Out(COUNT_BITS),
-                "total": Out(Shape(width + COUNT_BITS, signed=True)),
-                "squares": Out(2 * width - 1 + COUNT_BITS),
-            }
-        )
+    def __init__(self, schedule: CoreSchedule, *, clusters: int) -> None:
+        sample, self._outputs = sample_signature(schedule), len(schedule.results)
+        members = {"count": Out(COUNT_BITS), "saturated": Out(COUNT_BITS)}
+        for number in range(self._outputs):
+            width = sample.members[f"value{number}"].shape.width
+            members[f"total{number}"] = Out(signed(width + COUNT_BITS))
+            members[f"squares{number}"] = Out(2 * width - 1 + COUNT_BITS)
+        super().__init__({"clear": In(1), "samples": In(sample).array(clusters), **members})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        squares = [product(m, s.value, s.value, f"square{n}") for n, s in enumerate(self.samples)]
         shares = {
             "count": [sample.valid for sample in self.samples],
             "saturated": [sample.saturated for sample in self.samples],
-            "total": [sample.value for sample in self.samples],
-            "squares": [square[:-1] for square in squares],
         }
+        for number in range(self._outputs):
+            values = [getattr(sample, f"value{number}") for sample in self.samples]
+            squares = (product(m, x, x, f"square{number}_{n}") for n, x in enumerate(values))
+            shares |= {f"total{number}": values, f"squares{number}": [x[:-1] for x in squares]}
         for name, values in shares.items():
             one, total = values[0].shape(), getattr(self, name)
             shape = Shape(one.width + ceil_log2(len(values)), one.signed)

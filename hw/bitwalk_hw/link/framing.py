@@ -26,7 +26,8 @@ class SerialCrc(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        bits, done = Signal(8), Signal(3)
+        bits = Signal(8)
+        done = Signal(3)
         with m.If(self.bytes.valid):
             m.d.sync += [bits.eq(self.bytes.payload), self.busy.eq(1)]
         with m.Elif(self.busy):
@@ -59,7 +60,8 @@ class Deframer(wiring.Component):
             crc.bytes.valid.eq(self.content.valid),
             crc.clear.eq(self.closed),
         ]
-        escaped, byte = Signal(), self.line.payload
+        escaped = Signal()
+        byte = self.line.payload
         m.d.sync += [self.content.valid.eq(0), self.closed.eq(0)]
         m.d.sync += self.intact.eq(crc.value == CRC_RESIDUE)
         with m.If(self.line.valid):

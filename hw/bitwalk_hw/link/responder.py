@@ -11,14 +11,13 @@ from bitwalk.devices.protocol import (
     HEADER_BYTES,
     PAGE_WORDS,
     PHASE_BITS,
-    RECORD_BYTES,
     SEQUENCE_BYTES,
     TICK_BITS,
     WORD_BYTES,
     Command,
     Flags,
 )
-from bitwalk_hw.link.queue import BYTE_BITS, IDENTITY_START, RECORD_BITS, SLOT_BITS, queue_port
+from bitwalk_hw.link.queue import BYTE_BITS, SLOT_BITS, Lengths, queue_port
 from bitwalk_hw.link.uart import Arrivals
 
 
@@ -29,8 +28,8 @@ class Responder(wiring.Component):
     request gets one reply; and every state ends without help from the host.
     """
 
-    def __init__(self, *, request_bytes: int) -> None:
-        self._request_bytes = request_bytes
+    def __init__(self, lengths: Lengths) -> None:
+        self._lengths = lengths
         super().__init__(
             {
                 "content": In(Arrivals),  # these three as in `Deframer`
@@ -45,13 +44,13 @@ class Responder(wiring.Component):
                 "step": Out(PHASE_BITS),  # the baud rate to take when `change_step` pulses
                 "change_step": Out(1),
                 "ticks": In(TICK_BITS),
-                "queue": Out(queue_port(request_bytes)),
+                "queue": Out(queue_port(lengths)),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        queue = self.queue
+        queue, lengths = self.queue, self._lengths
         header = Signal(8 * HEADER_BYTES)
         command = header.word_select(SEQUENCE_BYTES, 8)
         argument = header[8 * SEQUENCE_BYTES + 8 :]
@@ -60,12 +59,12 @@ class Responder(wiring.Component):
         started, refused = Signal(), Signal()
 
         # The count sticks once its top bit is set, which is beyond any request.
-        received = Signal((self._request_bytes + CRC_BYTES).bit_length() + 1)
+        received = Signal((lengths.request + CRC_BYTES).bit_length() + 1)
         is_request, bare, holds_job, in_turn, allowed = (Signal() for _ in range(5))
         m.d.sync += [
             is_request.eq((received >= HEADER_BYTES + CRC_BYTES) & ((command & Flags.REPLY) == 0)),
             bare.eq(received == HEADER_BYTES + CRC_BYTES),
-            holds_job.eq(received == self._request_bytes + CRC_BYTES),
+            holds_job.eq(received == lengths.request + CRC_BYTES),
             in_turn.eq(argument[8:16] == queue.submitted),
         ]
         conditions = {
@@ -86,7 +85,8 @@ class Responder(wiring.Component):
         with m.If(self.content.valid & (received < HEADER_BYTES)):
             m.d.sync += header.eq(Cat(header[8:], self.content.payload))
 
-        sent = Signal(range(PAGE_WORDS * WORD_BYTES))  # of the header, and then of the payload
+        page_bytes = PAGE_WORDS * WORD_BYTES
+        sent = Signal(range(max(page_bytes, lengths.record)))  # of the header, then of the payload
         flags = Flags.REPLY | Mux(started, Flags.STARTED, 0) | Mux(refused, Flags.REFUSED, 0)
         sequence = [header.word_select(n, 8) for n in range(SEQUENCE_BYTES)]
         reply_header = Array([*sequence, flags, queue.submitted, queue.finished, self.ticks])
@@ -95,16 +95,16 @@ class Responder(wiring.Component):
         m.d.sync += [
             has_payload.eq(has_record | (asks[Command.IDENTIFY] | asks[Command.READ]) & ~refused),
             ends_payload.eq(
-                has_record & (sent == RECORD_BYTES - 1)
+                has_record & (sent == lengths.record - 1)
                 | asks[Command.IDENTIFY] & (sent == IDENTITY_BYTES - 1)
                 | (sent[BYTE_BITS:] == argument[:8]) & sent[:BYTE_BITS].all() & asks[Command.READ]
             ),
         ]
-        record_address = Cat(sent[:RECORD_BITS], argument[:SLOT_BITS])
-        identity_address = IDENTITY_START | sent[: exact_log2(IDENTITY_BYTES)]
+        record_address = Cat(sent[: lengths.record_bits], argument[:SLOT_BITS])
+        identity_address = lengths.identity_start | sent[: exact_log2(IDENTITY_BYTES)]
         m.d.comb += [
             queue.record_address.eq(Mux(has_record, record_address, identity_address)),
-            queue.peek_address.eq(Cat(sent, argument[8:])),
+            queue.peek_address.eq(Cat(sent[: exact_log2(page_bytes)], argument[8:])),
         ]
 
         place, in_header = sent[: exact_log2(HEADER_BYTES)], Signal()

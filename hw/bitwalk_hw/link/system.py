@@ -10,7 +10,7 @@ from bitwalk.errors import InputError
 from bitwalk.fixed.design import Design
 from bitwalk_hw.core import Core
 from bitwalk_hw.link.framing import Deframer, Framer
-from bitwalk_hw.link.queue import JobQueue
+from bitwalk_hw.link.queue import JobQueue, Lengths
 from bitwalk_hw.link.responder import Responder
 from bitwalk_hw.link.uart import Receiver, Transmitter
 
@@ -42,16 +42,13 @@ class System(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         identity = self.identity
-        request_bytes = protocol.HEADER_BYTES + identity.job_words * protocol.WORD_BYTES
         break_clocks = protocol.BREAK_BITS * identity.clock_hz // protocol.BASE_BAUD
         core = Core(self._datapath, lanes=identity.lanes)
 
         m.submodules.receiver = receiver = Receiver(break_clocks=break_clocks)
         m.submodules.deframer = deframer = Deframer()
-        m.submodules.responder = responder = Responder(request_bytes=request_bytes)
-        m.submodules.queue = queue = JobQueue(
-            core, request_bytes=request_bytes, identity=identity.encode()
-        )
+        m.submodules.responder = responder = Responder(Lengths.of(self._datapath))
+        m.submodules.queue = queue = JobQueue(core, identity=identity.encode())
         m.submodules.framer = framer = Framer()
         m.submodules.transmitter = transmitter = Transmitter()
         wiring.connect(m, deframer.content, responder.content)

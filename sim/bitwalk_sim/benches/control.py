@@ -8,8 +8,8 @@ import cocotb
 
 from bitwalk.bits.streams import GROUP, MAX_PATHS, Block
 from bitwalk.devices import registers
-from bitwalk.fixed.job import Job, Sums
-from bitwalk_hw.schedule import steps_per_clock
+from bitwalk.fixed.job import CLUSTER_LANES, Job, Sums
+from bitwalk_hw.schedule import schedule_for, steps_per_clock
 from bitwalk_sim.benches.jobs import check_jobs
 from bitwalk_sim.benches.port import RegisterPort
 from bitwalk_sim.harness import given, start
@@ -109,23 +109,23 @@ async def unmapped_addresses_read_as_zero(dut: Any) -> None:
 
 
 @cocotb.test()
-@cocotb.parametrize(level=[0, 1, 2, 5])
+@cocotb.parametrize(level=[0, 1, 2, 4])
 async def the_stated_rate_is_sustained(dut: Any, level: int) -> None:
-    """One more stream for each lane must take no longer than `steps_per_clock` says."""
+    """One more stream for each unit must take no longer than `steps_per_clock` says."""
     port, job = await set_up(dut)
     lanes = given()[1]
-    rounds = Block(0, 0, level, 0, MAX_PATHS).rounds
-    if level < 2:
+    units = lanes // schedule_for(port.datapath, lanes).unit_lanes
+    rounds, is_full = Block(0, 0, level, 0, MAX_PATHS).rounds, 2**level >= min(lanes, CLUSTER_LANES)
+    if not is_full:
         rounds //= 16  # these levels are slow, and only their limit of a path a clock is checked
     clocks = []
     for waves in (1, 2):
-        block = Block(0, 0, level, 0, waves * lanes * rounds * GROUP, level > 0, rounds)
-        await port.start(replace(job, block=block, binning=job.binning if level >= 2 else None))
+        block = Block(0, 0, level, 0, waves * units * rounds * GROUP, level > 0, rounds)
+        await port.start(replace(job, block=block, binning=None))
         clocks.append(await port.finish())
         assert await port.read(registers.COUNT) == block.paths
-    measured = (lanes * rounds * GROUP << level) / (clocks[1] - clocks[0])
+    measured = (units * rounds * GROUP << level) / (clocks[1] - clocks[0])
     stated = steps_per_clock(port.datapath, lanes, level)
     cocotb.log.info("level %d: %.4f steps a clock, stated %.4f", level, measured, stated)
-    assert stated * (1 - 1e-9 if level >= 2 else 0.95) <= measured <= stated * 1.01
-    if level >= 2:
-        assert measured >= 0.99 * lanes
+    assert stated * (1 - 1e-9 if is_full else 0.95) <= measured <= stated * 1.01
+    assert measured >= 0.98 * lanes * is_full

@@ -17,7 +17,7 @@ from bitwalk_sim.harness import Pins, given, start
 async def hand_over(dut: Any, datapath: Datapath, job: Job) -> None:
     """Play the dispatcher's part for a job of one stream."""
     block, orders, offer = job.block, Pins(dut, "orders"), Pins(dut, "offer")
-    orders.running.value = 0
+    orders.running.value, orders.active.value = 0, 1
     for number, constant in enumerate(job.constants):
         getattr(orders, f"constant{number}").value = constant
     orders.step_share.value, orders.coupled.value = 1 << MAX_LEVEL - block.level, block.coupled
@@ -46,7 +46,7 @@ async def every_path_equals_the_reference(dut: Any) -> None:
         for _ in range((passes + 2) * schedule.period + schedule.depth):
             await RisingEdge(dut.clk)
             if sample.valid.value:
-                seen["sample"].append(sample.value.value.to_signed())
+                seen["sample"].append(sample.value0.value.to_signed())
                 seen["saturated"].append(int(sample.saturated.value))
             if outputs.valid.value:
                 seen["fine"].append(outputs.fine.value.to_signed())

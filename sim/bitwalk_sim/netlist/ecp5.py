@@ -131,7 +131,7 @@ def _ram(circuit: Circuit, cell: Cell) -> None:
     memory = circuit.memory(_ram_contents(cell))
     widths = {side: number(cell, f"DATA_WIDTH_{side}") for side in "AB"}
     for side, width in widths.items():
-        setting(cell, f"REGMODE_{side}", "NOREG")
+        has_register = setting(cell, f"REGMODE_{side}", "NOREG", "OUTREG") == "OUTREG"
         setting(cell, f"CLK{side}MUX", f"CLK{side}")
         setting(cell, f"CSDECODE_{side}", "0b000")
         mode = setting(cell, f"WRITEMODE_{side}", "NORMAL", "WRITETHROUGH", "READBEFOREWRITE")
@@ -142,6 +142,8 @@ def _ram(circuit: Circuit, cell: Cell) -> None:
             setting(cell, "RESETMODE", "SYNC")
             if write != "0":
                 raise unmodelled("DP16KD with a reset on a port that writes")
+        if has_register and (reset, pin(cell, f"OCE{side}")) != ("0", "1"):
+            raise unmodelled("DP16KD with an output register that does more than copy")
         # With 36 bits, A writes through the data pins of both sides, and B reads through them.
         pins = "AB" if width == 36 else side
         inputs = [net for half in pins for net in _bus(cell, f"DI{half}", 18)]
@@ -156,7 +158,10 @@ def _ram(circuit: Circuit, cell: Cell) -> None:
                 stored = circuit.read(memory, address)
                 if mode == "WRITETHROUGH":
                     stored = circuit.lookup(MUX, [writes, stored, data])
-                circuit.register(clock, _RESETS, [stored, reset, reads, q], q)
+                found = circuit.net() if has_register else q
+                circuit.register(clock, _RESETS, [stored, reset, reads, found], found)
+                if has_register:
+                    circuit.register(clock, COPY, [found], q)
 
 
 def _io(circuit: Circuit, cell: Cell) -> None:

@@ -88,9 +88,7 @@ def _twin(graph, values, level, *, fused):
         std_error = abs(unit) * math.sqrt((squares / count - (total / count) ** 2) / count)
         return unit * total / count, std_error
 
-    return Stepper(
-        lambda n: twin.run(Job(block(n), constants)).sums[0], block(0).paths << level, summary
-    )
+    return Stepper(lambda n: twin.sums(Job(block(n), constants)), block(0).paths << level, summary)
 
 
 _STEPPERS = {

@@ -62,12 +62,15 @@ def compile_datapath(
     levels: tuple[int, int],
     ranges: Mapping[str, Interval] | None = None,
     all_labels: bool = True,
+    guards_sums: bool = False,
     as_released: bool = False,
 ) -> Datapath:
     """A datapath whose formats suit these levels, for `values` or anywhere within `ranges`.
 
     Args:
         all_labels: Whether each of the profile's own widths must belong to a signal.
+        guards_sums: Let addends be a few bits longer than their sum, so that only it saturates.
+            In gateware those bits cost far less than clamping each addend.
         as_released: Choose the formats and tables as release 0.1.0 did. This serves only to
             recognise the boards that it has flashed.
     """
@@ -76,7 +79,7 @@ def compile_datapath(
     try:
         factored, intervals = _analysed(graph, nominal, levels, box, as_released)
         formats = Formats(factored, intervals, profile, as_released=as_released)
-        datapath = Lowering(formats).datapath()
+        datapath = Lowering(formats, guards_sums=guards_sums).datapath()
         if graph.has_intervals:
             datapath = _on_grid(datapath, graph.grid(values), values, levels[0])
     except RecursionError:

@@ -17,13 +17,15 @@ from bitwalk.fixed.datapath import ENTRY, MAX_WIDTH, Constant, Datapath, OutputS
 
 _DRAW_EXTRA_BITS = 2  # beyond the index: the entries' rounding then drowns in the cells' width
 _DIFFERENCE_EXTRA_BITS = 3  # the most by which a difference is resolved better than an output
+_GUARD_BITS = 6  # hold a product of a state with any increment up to 64 times its size
 _AXES = state("x"), state("y")
 
 
 class Lowering:
-    def __init__(self, formats: Formats) -> None:
+    def __init__(self, formats: Formats, *, guards_sums: bool) -> None:
         self.formats = formats
         self.profile = formats.profile
+        self.guards_sums = guards_sums
         self.math = Arithmetic(self.profile)
         self.delays = formats.factored.delays
         self.made: dict[Expr, Fixed] = {}
@@ -253,11 +255,21 @@ class Lowering:
         if node.op == "mul":
             return math.multiply(*self._operands(inputs, exponent), exponent, bits)
 
-        args = [self.at(arg, exponent, bits) for arg in inputs]
+        is_sum = node.op in ("add", "sub")
+        args = [
+            self._addend(x, exponent, bits) if is_sum else self.at(x, exponent, bits)
+            for x in inputs
+        ]
         if node.op in ("neg", "abs"):
             negated = math.emit("sub", exponent, math.literal(0, exponent), *args, most_bits=bits)
             return negated if node.op == "neg" else math.emit("max", exponent, *args, negated)
         return math.emit(node.op, exponent, *args, most_bits=bits)
+
+    def _addend(self, node: Expr, exponent: int, bits: int) -> Fixed:
+        """`node` as a term of a sum of so many bits."""
+        if self.guards_sums and node not in self.formats.uniform and self._is_free(node):
+            bits = min(bits + _GUARD_BITS, MAX_WIDTH)
+        return self.at(node, exponent, bits)
 
     def _operands(self, inputs: tuple[Expr, ...], exponent: int) -> tuple[Fixed, Fixed]:
         first, second = sorted(inputs, key=lambda x: (self._is_free(x), x in self.formats.uniform))

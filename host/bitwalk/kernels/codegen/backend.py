@@ -5,19 +5,25 @@ from importlib import import_module
 
 import llvmlite.binding as llvm
 
+from bitwalk.bits.generators import GeneratorName
 from bitwalk.kernels.codegen.stage import Library
 from bitwalk.kernels.linker import target_machine
 from bitwalk.kernels.target import InstructionSet
 
 
 def compile_library(
-    target: InstructionSet, writer: str, details: tuple[Hashable, ...], *, triple: str = ""
+    target: InstructionSet,
+    writer: str,
+    details: tuple[Hashable, ...],
+    generator: GeneratorName = "xoshiro",
+    *,
+    triple: str = "",
 ) -> bytes:
     """Return the object code of what `codegen.<writer>.emit` writes for `details`.
 
     The code is for this machine, unless `triple` names another architecture and system.
     """
-    library = Library(target)
+    library = Library(target, generator)
     import_module(f"bitwalk.kernels.codegen.{writer}").emit(library, *details)
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()

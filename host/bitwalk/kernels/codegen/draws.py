@@ -9,8 +9,8 @@ tails are resolved to 2^−64, and no draw is infinite.
 import math
 from collections.abc import Callable
 
+from bitwalk.bits.generators import WORD_BITS
 from bitwalk.bits.streams import GROUP
-from bitwalk.bits.xoshiro import WORD_BITS
 from bitwalk.kernels.codegen import coefficients as fits
 from bitwalk.kernels.codegen.elementary import polynomial, scaled_log
 from bitwalk.kernels.codegen.generators import WORDS, Generators, indices

@@ -1,9 +1,9 @@
-"""The generators of `bits.xoshiro`, one to a vector lane."""
+"""The generators of `bits.generators`, one to a vector lane."""
 
 from llvmlite import ir
 
+from bitwalk.bits.generators import LFSR, STATE_BITS, WORD_BITS, Generator
 from bitwalk.bits.streams import GROUP
-from bitwalk.bits.xoshiro import STATE_BITS, WORD_BITS, jump_polynomial
 from bitwalk.kernels.codegen.stage import Stage, Variable, when
 from bitwalk.kernels.codegen.values import I32, I64, Value, vector
 from bitwalk.kernels.layout import STREAMS
@@ -16,18 +16,30 @@ def _rotated(word: Value, by: int) -> Value:
     return word.intrinsic("fshl", word, by)
 
 
+def _xoshiro(a: Value, b: Value, c: Value, d: Value) -> tuple[Value, list[Value]]:
+    """The output and the next state."""
+    return _rotated(a + d, 7) + a, [a ^ (b ^ d), a ^ b ^ c, a ^ c ^ (b << 9), _rotated(b ^ d, 11)]
+
+
+def _lfsr(a: Value, b: Value, c: Value, d: Value) -> tuple[Value, list[Value]]:
+    return a ^ b ^ c ^ d, [
+        (word & -1 << WORD_BITS - k) << s ^ (word << q ^ word).unsigned_shift(k - s)
+        for word, (k, q, s) in zip((a, b, c, d), LFSR.components, strict=True)
+    ]
+
+
 class Generators:
     """The generators of a tile's streams for one channel, held in registers."""
 
     def __init__(self, place: Value) -> None:
+        self.kind: Generator = place.builder.module.generator
         self.state = [Variable(place.at(n, WORDS).load(WORDS)) for n in range(4)]
 
     def next_word(self) -> Value:
-        a, b, c, d = (word.value for word in self.state)
-        ahead = a ^ (b ^ d), a ^ b ^ c, a ^ c ^ (b << 9), _rotated(b ^ d, 11)
+        output, ahead = (_lfsr if self.kind is LFSR else _xoshiro)(*(x.value for x in self.state))
         for word, new in zip(self.state, ahead, strict=True):
             word.value = new
-        return _rotated(a + d, 7) + a
+        return output
 
     def save(self, place: Value) -> None:
         for n, word in enumerate(self.state):
@@ -38,7 +50,9 @@ def leap(stage: Stage) -> None:
     """(source, destination, counts, unit): advance each generator by its count × 2^unit clocks."""
     generators, destination = Generators(stage.place()), stage.place()
     counts, unit = stage.place().load(vector(I64, STREAMS)), stage.number()
-    polynomials = stage.table([jump_polynomial(2**k) for k in range(STATE_BITS)], _POLYNOMIAL)
+    polynomials = stage.table(
+        [generators.kind.jump_polynomial(2**k) for k in range(STATE_BITS)], _POLYNOMIAL
+    )
     every_bit = counts.call(f"llvm.vector.reduce.or.{counts.suffix}", I64)
     with stage.loop(64) as bit, when((every_bit >> bit & 1).differs(0)):
         before = [word.value for word in generators.state]
@@ -49,7 +63,7 @@ def leap(stage: Stage) -> None:
 
 
 def _jumped(stage: Stage, generators: Generators, polynomial: Value) -> list[Value]:
-    """As `xoshiro.jump`."""
+    """As `Generator.jump`."""
     sums = [Variable(stage.constant(WORDS, 0)) for _ in generators.state]
     with stage.loop(STATE_BITS // WORD_BITS) as part:
         terms = Variable(polynomial.at(part, I32).load(I32).splat(STREAMS))

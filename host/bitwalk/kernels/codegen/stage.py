@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 from llvmlite import ir
 
+from bitwalk.bits.generators import GENERATORS, GeneratorName
 from bitwalk.bits.streams import GROUP
 from bitwalk.kernels.codegen.values import I32, I64, POINTER, Value, constant, vector
 from bitwalk.kernels.layout import STREAMS, Cursor
@@ -141,10 +142,11 @@ class Stage:
 class Library:
     """A module of stages for one target."""
 
-    def __init__(self, target: InstructionSet) -> None:
+    def __init__(self, target: InstructionSet, generator: GeneratorName) -> None:
         self.target = target
         self.module = ir.Module()
         self.module.fuses = target.fuses  # for `Value.fma`
+        self.module.generator = GENERATORS[generator]  # for `Generators`
 
     def add(self, name: str, write: Callable[..., None], *details: object) -> None:
         """Add the stage whose body `write(stage, *details)` emits."""

@@ -1,4 +1,4 @@
-"""The generator is the published xoshiro128++, and its period is 2^128 − 1."""
+"""The generators are the published xoshiro128++ and LFSR113, and have their full periods."""
 
 import math
 
@@ -7,17 +7,20 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bitwalk.bits import xoshiro
+from bitwalk.bits.generators import GENERATORS, LFSR, XOSHIRO
 
+each_generator = pytest.mark.parametrize("generator", GENERATORS.values(), ids=GENERATORS)
+
+START = 0x1234_5678, 0x9ABC_DEF0, 0x0F1E_2D3C, 2**32 - 1
 PERIOD = 2**128 - 1
 # The Fermat numbers F0 to F4, and the factors of F5 and F6.
 PRIME_FACTORS = (3, 5, 17, 257, 65537, 641, 6700417, 274177, 67280421310721)
 
 
-def states_from(state, count):
+def states_from(state, count, generator=XOSHIRO):
     for _ in range(count):
         yield state
-        state = xoshiro.advance(state)
+        state = generator.advance(state)
 
 
 def berlekamp_massey(bits):
@@ -35,7 +38,7 @@ def berlekamp_massey(bits):
 
 
 def power_of_x(exponent, modulus):
-    """By schoolbook squaring and long division, so as to share nothing with `xoshiro.multiply`."""
+    """By schoolbook squaring and long division, so as to share nothing with the product."""
     power = 1
     for digit in f"{exponent:b}":
         power = int("0".join(f"{power:b}"), 2) << int(digit)
@@ -56,7 +59,7 @@ def test_outputs_equal_those_of_the_reference_implementation():
     # From Blackman and Vigna's xoshiro128plusplus.c, as listed in the Rust crate rand_xoshiro.
     published = [641, 1573767, 3222811527, 3517856514, 836907274]
     published += [4247214768, 3867114732, 1355841295, 495546011, 621204420]
-    assert [xoshiro.output(state) for state in states_from((1, 2, 3, 4), 10)] == published
+    assert [XOSHIRO.output(state) for state in states_from((1, 2, 3, 4), 10)] == published
 
 
 @pytest.mark.parametrize(
@@ -67,52 +70,87 @@ def test_outputs_equal_those_of_the_reference_implementation():
     ],
 )
 def test_jump_polynomials_equal_the_published_ones(clocks, published):
-    assert xoshiro.jump_polynomial(clocks) == sum(w << 32 * i for i, w in enumerate(published))
+    assert XOSHIRO.jump_polynomial(clocks) == sum(w << 32 * i for i, w in enumerate(published))
 
 
 def test_a_jump_lands_where_the_reference_implementation_does():
-    landed = xoshiro.jump((1, 2, 3, 4), xoshiro.jump_polynomial(2**64))
+    landed = XOSHIRO.jump((1, 2, 3, 4), XOSHIRO.jump_polynomial(2**64))
     assert landed == (2843103750, 2038079848, 1533207345, 44816753)
 
 
+@each_generator
 @pytest.mark.parametrize("clocks", [0, 1, 127, 128, 129, 256, 1000])
-def test_a_jump_equals_that_many_clocks(clocks):
-    *_, expected = states_from((5, 6, 7, 2**32 - 1), clocks + 1)
-    assert xoshiro.jump((5, 6, 7, 2**32 - 1), xoshiro.jump_polynomial(clocks)) == expected
+def test_a_jump_equals_that_many_clocks(generator, clocks):
+    *_, expected = states_from(START, clocks + 1, generator)
+    assert generator.jump(START, generator.jump_polynomial(clocks)) == expected
 
 
+@each_generator
 @given(st.integers(0, PERIOD))
-def test_jump_polynomials_are_powers_of_x(clocks):
-    assert xoshiro.jump_polynomial(clocks) == power_of_x(clocks, xoshiro.POLYNOMIAL)
+def test_jump_polynomials_are_powers_of_x(generator, clocks):
+    assert generator.jump_polynomial(clocks) == power_of_x(clocks, generator.polynomial)
 
 
-def test_arrays_and_integers_agree():
+@each_generator
+def test_arrays_and_integers_agree(generator):
+    def outputs(start):
+        return [generator.output(state) for state in states_from(start, 20, generator)]
+
     starts = np.random.default_rng(0).integers(2**32, size=(4, 5), dtype=np.uint32)
-    together = [xoshiro.output(state) for state in states_from(tuple(starts), 20)]
-    alone = [[xoshiro.output(s) for s in states_from(start, 20)] for start in starts.T.tolist()]
-    assert np.transpose(together).tolist() == alone
+    assert np.transpose(outputs(tuple(starts))).tolist() == list(map(outputs, starts.T.tolist()))
 
 
-words = st.integers(0, 2**32 - 1)
+states = st.tuples(*[st.integers(0, 2**32 - 1)] * 4)
 
 
-@given(st.tuples(words, words, words, words), st.tuples(words, words, words, words))
-def test_a_clock_is_linear_over_gf2(one, other):
+@each_generator
+@given(states, states)
+def test_a_clock_is_linear_over_gf2(generator, one, other):
     def xor(a, b):
         return tuple(x ^ y for x, y in zip(a, b, strict=True))
 
-    assert xoshiro.advance(xor(one, other)) == xor(xoshiro.advance(one), xoshiro.advance(other))
+    advance = generator.advance
+    assert advance(xor(one, other)) == xor(advance(one), advance(other))
+
+
+def test_the_lfsr_is_the_xor_of_the_four_published_shift_registers():
+    """Bit by bit from the trinomials, without the shifts and masks that do a word at once."""
+    expected = np.zeros(200, int)
+    for word, (k, q, s) in zip(
+        START, [(31, 6, 18), (29, 2, 2), (28, 13, 7), (25, 3, 13)], strict=True
+    ):
+        bits = [int(bit) for bit in f"{word:032b}"[:k]]
+        while len(bits) < 201 * s + 32:
+            bits.append(bits[-k] ^ bits[q - k])
+        expected ^= [int("".join(map(str, bits[n * s :][:32])), 2) for n in range(1, 201)]
+    _, *later = states_from(START, 201, LFSR)
+    assert list(map(LFSR.output, later)) == expected.tolist()
+
+
+def test_each_of_the_lfsrs_registers_has_its_full_period_and_the_periods_are_coprime():
+    factors = {
+        31: [2**31 - 1],
+        29: [233, 1103, 2089],
+        28: [3, 5, 29, 43, 113, 127],
+        25: [31, 601, 1801],
+    }
+    assert all(is_primitive(1 << k | 1 << q | 1, factors[k]) for k, q, _ in LFSR.components)
+    assert all(math.gcd(s, 2**k - 1) == 1 for k, _, s in LFSR.components)
+    assert math.lcm(*(2**k - 1 for k in factors)) == math.prod(2**k - 1 for k in factors)
+    _, *later = states_from(START, 300, LFSR)
+    found = {berlekamp_massey(LFSR.output(x) >> bit & 1 for x in later) for bit in range(32)}
+    assert found == {LFSR.polynomial >> 15}
 
 
 def test_every_state_bit_obeys_the_characteristic_polynomial_and_no_shorter_one():
     states = list(states_from((1, 2, 3, 4), 300))
     for word in range(4):
         for bit in range(32):
-            assert berlekamp_massey(s[word] >> bit & 1 for s in states) == xoshiro.POLYNOMIAL
+            assert berlekamp_massey(s[word] >> bit & 1 for s in states) == XOSHIRO.polynomial
 
 
 def test_the_scrambler_hides_the_linearity_in_every_output_bit():
-    outputs = [xoshiro.output(state) for state in states_from((1, 2, 3, 4), 2000)]
+    outputs = [XOSHIRO.output(state) for state in states_from((1, 2, 3, 4), 2000)]
     for bit in range(32):
         complexity = berlekamp_massey(word >> bit & 1 for word in outputs).bit_length() - 1
         assert abs(complexity - 1000) <= 10  # random bits miss this about once in 2^20
@@ -124,7 +162,7 @@ def test_the_factors_of_the_period_are_prime():
 
 
 def test_the_characteristic_polynomial_is_primitive():
-    assert is_primitive(xoshiro.POLYNOMIAL, PRIME_FACTORS)
+    assert is_primitive(XOSHIRO.polynomial, PRIME_FACTORS)
 
 
 def test_the_primitivity_check_finds_just_the_two_primitive_quartics():
