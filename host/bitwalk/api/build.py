@@ -8,9 +8,10 @@ from functools import cache
 from pathlib import Path
 
 from bitwalk.api.boards import for_gateware
-from bitwalk.devices.approval import Approval, approve
+from bitwalk.devices.approval import approve
 from bitwalk.errors import InputError
 from bitwalk.extras import require_extra
+from bitwalk.fixed.design import Design
 from bitwalk.fixed.profile import Profile, load_profile
 from bitwalk.manifest import DEFAULT_FOLDER
 from bitwalk.problem import Problem
@@ -47,7 +48,7 @@ def build(
         lanes: How many paths take a step in each clock. By default, the build looks for the
             count that gives the most steps a second.
         clock: The highest clock, in MHz. By default, the build looks for the fastest.
-        scheme: The time-stepping scheme, "euler" or "milstein".
+        scheme: The time-stepping scheme, "euler", "milstein" or "exponential".
         points: "random", which is the default, or "sobol".
         generator: The bit source: "xoshiro", which is the default, or "lfsr".
         precision: A precision profile, or the path of its file. By default, the board's.
@@ -92,9 +93,11 @@ def build(
     from bitwalk_sim.netlist.check import check_netlist
     from bitwalk_sim.netlist.simulator import engine
 
+    warnings_by_digest: dict[str, tuple[str, ...]] = {}
+
     @cache
-    def approved(profile: Profile) -> Approval:
-        return approve(
+    def approved(profile: Profile) -> Design:
+        approval = approve(
             problem,
             profile.drawing(generator, points),
             scheme=scheme,
@@ -102,9 +105,11 @@ def build(
             values=problem.values,
             for_board=True,
         )
+        warnings_by_digest[approval.design.digest] = approval.warnings
+        return approval.design
 
-    design, lane_choices = fit(lambda each: approved(each).design, hardware, profile, lanes)
-    remarks = approved(design.datapath.profile).warnings
+    design, lane_choices = fit(approved, hardware, profile, lanes)
+    remarks = warnings_by_digest[design.digest]
     for remark in remarks:
         if warn:
             warn(remark)

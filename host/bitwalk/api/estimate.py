@@ -194,8 +194,8 @@ def _check_mayers_method(
         "a precision profile": devices.precision,
         "a generator": devices.generator,
     }
-    for option in (option for option, given in for_devices.items() if given):
-        if method != "random-bit":
+    for option, is_given in for_devices.items():
+        if is_given and method != "random-bit":
             raise refusal(option, "runs in double precision on the CPU", "random-bit")
     if devices.points == "sobol":
         raise InputError(f"the method '{method}' counts random bits. Leave out points.")
